@@ -1,0 +1,43 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+FOLDERS := runtime ext hil configs
+# The strict editable install links file by file, so it is redone when the list of files changes.
+FILES := $(shell find $(FOLDERS) -type f ! -name '*.pyc' ! -name '*.so' | sort | cksum | cut -d' ' -f1)
+INSTALLED := build/installed-$(notdir $(VENV))-$(FILES)
+
+.PHONY: demo test lint install clean
+
+demo: install
+	$(BIN)/deltaflux demo
+
+test: install $(VENV)/has-test
+	$(BIN)/python -m pytest
+
+lint: install $(VENV)/has-test $(VENV)/has-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/cython-lint ext/*.pyx ext/*.pxd
+	$(BIN)/mypy -p deltaflux
+
+install: $(INSTALLED)
+
+$(VENV)/ready:
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet --upgrade pip "setuptools>=77" "Cython>=3.1"
+	touch $@
+
+$(INSTALLED): $(VENV)/ready pyproject.toml setup.py $(wildcard ext/*.pyx ext/*.pxd ext/*.h ext/*.c)
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --no-build-isolation --config-settings editable_mode=strict -e .
+	rm -f build/installed-*
+	touch $@
+
+# One extra's packages, without compiling the project again.
+$(VENV)/has-%: pyproject.toml | $(VENV)/ready
+	$(BIN)/python -c "import tomllib; \
+	  print(*tomllib.load(open('$<', 'rb'))['project']['optional-dependencies']['$*'], sep='\n')" > $@.txt
+	$(BIN)/python -m pip install --quiet -r $@.txt
+	touch $@
+
+clean:
+	rm -rf build dist $(VENV) *.egg-info

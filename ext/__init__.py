@@ -1,0 +1,1 @@
+"""The compiled half. Internal: its names may change in any release."""

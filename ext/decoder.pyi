@@ -1,0 +1,6 @@
+from .frames import Layout
+
+class Decoder:
+    def __init__(self, layout: Layout) -> None: ...
+
+class FrameDecoder(Decoder): ...

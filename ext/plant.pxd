@@ -1,0 +1,25 @@
+ctypedef double complex cplx
+
+
+cdef struct PlantParameters:  # Γ model, SI
+    double stator_resistance, rotor_resistance, leakage_inductance, magnetizing_inductance, pole_pairs
+    double flux_scale       # from the Γ model's rotor flux to that of the user's model
+    double inertia
+    double saturation_flux  # stator flux at which the magnetising inductance has halved; 0 for none
+    double period
+
+
+cdef struct Motion:
+    cplx stator_flux, rotor_flux
+    double speed, angle
+
+
+cdef class Plant:
+    cdef PlantParameters machine
+    cdef Motion motion
+    cdef double heating  # factor on the rotor resistance
+
+    cdef cplx stator_current(self, const Motion *motion) noexcept nogil
+    cdef double torque(self, const Motion *motion, cplx current) noexcept nogil
+    cdef Motion slope(self, Motion motion, cplx voltage, double load, const double *acceleration) noexcept nogil
+    cdef void advance(self, cplx voltage, double load, const double *acceleration) noexcept nogil

@@ -1,0 +1,36 @@
+from libc.stdint cimport int64_t, uint8_t, uint64_t
+
+from deltaflux.ext.decoder cimport Decoder
+from deltaflux.ext.frames cimport Layout
+from deltaflux.ext.pipeline cimport Pipeline, RowCounts
+from deltaflux.ext.signals cimport SLOTS
+
+
+cdef enum:
+    HISTORY = 256
+    REPLY_SIZE = 18
+
+
+cdef struct LinkCounts:
+    int64_t bytes_received, bytes_skipped, frames_received, frames_lost, frames_repeated, restarts, pauses
+
+
+cdef class Receiver:
+    cdef Decoder decoder
+    cdef Pipeline pipeline
+    cdef Layout reply_layout
+    cdef double raw[SLOTS]
+    cdef uint64_t digests[HISTORY]
+    cdef int64_t modulus, counter, index, since_restart
+    cdef double period, last_time
+    cdef bint uses_clock, interrupted, has_news
+    cdef LinkCounts counts, shown_counts
+    cdef RowCounts shown_rows
+
+    cdef void feed_bytes(self, const uint8_t *data, Py_ssize_t size, double now) noexcept nogil
+    cdef void decode(self, bint at_rest, double now) noexcept nogil
+    cdef void accept(self, int64_t damaged, double now) noexcept nogil
+    cdef int64_t counted_steps(self, double quiet) noexcept nogil
+    cdef void publish(self) noexcept nogil
+    cdef bint is_done(self) noexcept nogil
+    cdef bint write_reply(self, uint8_t *frame) noexcept nogil

@@ -1,0 +1,172 @@
+"""Bytes in, rows and replies out. Places each frame in time, and counts what went missing."""
+
+from libc.math cimport fabs, fmax, isfinite, llround
+from libc.string cimport memcpy
+
+from deltaflux.ext.atomic cimport load, store
+from deltaflux.ext.signals cimport SLOT_COUNTER, SLOT_CURRENT, SLOT_SPEED
+
+cdef double CLOCK_SLACK = 0.15  # s: how far buffering and scheduling can shift an arrival
+cdef double CLOCK_DRIFT = 0.05
+cdef double PAUSE = 0.5         # s
+
+cdef enum:
+    REPEATED = 0
+    RESTARTED = -1
+    UNSEEN = 0  # the digest of a lost frame
+
+
+cdef inline uint64_t digest_of(const double *raw) noexcept nogil:
+    cdef uint64_t bits[SLOT_SPEED + 1]
+    memcpy(bits, raw + SLOT_CURRENT, sizeof(bits))
+    return (bits[0] >> 7) * 0x9E3779B97F4A7C15ULL + (bits[1] >> 5) * 0xC2B2AE3D27D4EB4FULL + (bits[SLOT_SPEED] >> 3) | 1
+
+
+cdef inline void mirror(void *target, const void *source, size_t size) noexcept nogil:
+    cdef size_t k
+    for k in range(size // sizeof(int64_t)):
+        store(<int64_t *>target + k, load(<const int64_t *>source + k))
+
+
+cdef class Receiver:
+    def __init__(self, Decoder decoder, Pipeline pipeline, Layout reply_layout, int64_t modulus, double period,
+                 bint uses_clock):
+        """`modulus` is the counter's, or 0 without one. With no `reply_layout` nothing is ever written."""
+        if reply_layout is not None and reply_layout.size != REPLY_SIZE:
+            raise ValueError("that is not the reply frame")
+        self.decoder, self.pipeline, self.reply_layout = decoder, pipeline, reply_layout
+        self.modulus, self.period, self.uses_clock = modulus, period, uses_clock
+        self.index = -1
+
+    def feed(self, const uint8_t[::1] data, double now=0):
+        """Take bytes that arrived at `now` (s), and return the reply to send, if any."""
+        cdef uint8_t reply[REPLY_SIZE]
+        if data.shape[0]:
+            with nogil:
+                self.feed_bytes(&data[0], data.shape[0], now)
+        return reply[:REPLY_SIZE] if self.write_reply(reply) else b""
+
+    def rest(self):
+        """The stream has ended or paused: release a frame that was waiting for the next one."""
+        self.decode(True, self.last_time)
+        self.publish()
+
+    def interrupt(self):
+        """The port was lost: what follows does not continue what came before."""
+        self.rest()
+        self.decoder.discard()
+        self.interrupted = True
+
+    @property
+    def done(self):
+        return self.is_done()
+
+    def get_counts(self):
+        """Safe to call while another thread feeds."""
+        cdef LinkCounts link
+        cdef RowCounts rows
+        mirror(&link, &self.shown_counts, sizeof(link))
+        mirror(&rows, &self.shown_rows, sizeof(rows))
+        return dict(rows) | dict(link)
+
+    cdef void feed_bytes(self, const uint8_t *data, Py_ssize_t size, double now) noexcept nogil:
+        cdef Py_ssize_t taken
+        self.counts.bytes_received += size
+        while size and not self.is_done():
+            taken = self.decoder.take(data, size)
+            data += taken
+            size -= taken
+            self.decode(False, now)
+        self.publish()
+
+    cdef void decode(self, bint at_rest, double now) noexcept nogil:
+        cdef int sample
+        while not self.is_done() and self.decoder.next_frame(at_rest):
+            for sample in range(self.decoder.layout.samples):
+                if not self.is_done():
+                    self.decoder.read_sample(sample, self.raw)
+                    self.accept(0 if sample else self.decoder.damaged * self.decoder.layout.samples, now)
+
+    cdef void accept(self, int64_t damaged, double now) noexcept nogil:
+        cdef double quiet = now - self.last_time if self.uses_clock else 0
+        cdef bint paused = quiet > PAUSE + 8 * self.decoder.layout.samples * self.period
+        cdef bint broken = False
+        cdef int64_t steps = 1, missed
+        if self.modulus and not (isfinite(self.raw[SLOT_COUNTER]) and fabs(self.raw[SLOT_COUNTER]) < 1e15):
+            return  # the next frame's counter will show it as lost
+        if self.index >= 0:
+            if self.modulus:
+                steps = self.counted_steps(quiet)
+            else:
+                steps = RESTARTED if paused or self.interrupted else 1 + damaged
+            if steps == REPEATED:
+                self.counts.frames_repeated += 1
+                return
+            if steps == RESTARTED:
+                self.counts.restarts += 1
+                self.since_restart, broken = 0, True
+                steps = max(1, llround(quiet / self.period)) if quiet > CLOCK_SLACK else 1
+            else:
+                self.counts.frames_lost += min(self.index + steps, self.pipeline.end_index) - self.index - 1
+                self.counts.pauses += paused and steps == 1
+                self.since_restart += steps
+                for missed in range(1, min(steps, <int64_t>HISTORY)):
+                    self.digests[(self.index + steps - missed) % HISTORY] = UNSEEN
+        self.index += steps
+        if self.modulus:
+            self.counter = wrapped(llround(self.raw[SLOT_COUNTER]), self.modulus)
+        self.digests[self.index % HISTORY] = digest_of(self.raw)
+        self.last_time, self.interrupted = now, False
+        self.counts.frames_received += self.index < self.pipeline.end_index
+        self.has_news = True
+        self.pipeline.push(self.index, self.raw, broken)
+
+    cdef int64_t counted_steps(self, double quiet) noexcept nogil:
+        """Steps since the last frame, by the counter; by the clock where the counter can have wrapped."""
+        cdef int64_t counter = wrapped(llround(self.raw[SLOT_COUNTER]), self.modulus)
+        cdef int64_t ahead = wrapped(counter - self.counter, self.modulus)
+        cdef int64_t behind = wrapped(-ahead, self.modulus), unwrapped
+        cdef double waited = quiet / self.period, slack = CLOCK_SLACK / self.period + CLOCK_DRIFT * waited
+        cdef uint64_t earlier
+        if ahead == 1 and (waited <= slack or self.modulus < 4 * slack):
+            return 1
+        if behind < min(<int64_t>HISTORY, self.modulus // 4) and behind <= self.since_restart:
+            earlier = self.digests[(self.index - behind) % HISTORY]
+            if earlier == digest_of(self.raw) or earlier == UNSEEN and counter != 0:
+                return REPEATED
+        if counter == 0 and ahead - 1 > self.pipeline.max_gap and ahead > slack:
+            return RESTARTED
+        unwrapped = ahead + self.modulus * llround(fmax(0, (waited - ahead) / self.modulus))
+        if waited > slack and fabs(unwrapped - waited) <= slack:
+            return unwrapped
+        if ahead == 0 or 2 * ahead >= self.modulus or counter < HISTORY and ahead > slack:
+            return RESTARTED
+        return ahead
+
+    cdef void publish(self) noexcept nogil:
+        self.pipeline.flush()
+        self.counts.bytes_skipped = self.decoder.skipped
+        mirror(&self.shown_counts, &self.counts, sizeof(self.counts))
+        mirror(&self.shown_rows, &self.pipeline.counts, sizeof(self.shown_rows))
+
+    cdef bint is_done(self) noexcept nogil:
+        return self.index + 1 >= self.pipeline.end_index
+
+    cdef bint write_reply(self, uint8_t *frame) noexcept nogil:
+        """Answer the newest frame, unless it has been answered."""
+        cdef double reply[SLOTS]
+        if self.reply_layout is None or not self.has_news or self.index >= self.pipeline.end_index:
+            return False
+        self.has_news = False
+        reply[0], reply[1] = self.pipeline.newest_flux.re, self.pipeline.newest_flux.im
+        reply[2] = self.pipeline.newest_status
+        reply[SLOT_COUNTER] = self.counter if self.modulus else self.index
+        self.reply_layout.write_sample(frame, 0, reply)
+        return True
+
+
+cdef inline int64_t wrapped(int64_t value, int64_t modulus) noexcept nogil:
+    if 0 <= value < modulus:
+        return value
+    value %= modulus
+    return value + modulus if value < 0 else value

@@ -1,0 +1,144 @@
+"""The real-time loop: every system call of the compiled code is in this module."""
+
+from libc.errno cimport EAGAIN, EINTR, errno
+from libc.stdint cimport int64_t, uint8_t
+from libc.string cimport memcpy
+from posix.mman cimport MCL_CURRENT, mlockall
+from posix.time cimport CLOCK_MONOTONIC, clock_gettime, timespec
+from posix.unistd cimport read, write
+
+from deltaflux.ext.atomic cimport load, store
+from deltaflux.ext.histogram cimport BINS, count_duration, read_bins
+from deltaflux.ext.receiver cimport REPLY_SIZE, Receiver
+
+import os
+
+import numpy as np
+
+
+cdef extern from "<poll.h>" nogil:
+    enum:
+        POLLIN, POLLERR, POLLHUP, POLLNVAL
+
+    struct pollfd:
+        int fd
+        short events, revents
+
+    int poll(pollfd *descriptors, unsigned long count, int milliseconds)
+
+
+cdef enum:
+    READ_SIZE = 1 << 16
+    WAKE_MS = 50  # how soon a stop request or a pause is noticed
+
+
+cdef inline double now() noexcept nogil:
+    cdef timespec time
+    clock_gettime(CLOCK_MONOTONIC, &time)
+    return time.tv_sec + 1e-9 * time.tv_nsec
+
+
+def lock_memory():
+    """Keep the pages mapped now in RAM. Later ones are Python's, which may be paged."""
+    if mlockall(MCL_CURRENT):
+        raise OSError(errno, os.strerror(errno))
+
+
+cdef class Loop:
+    cdef Receiver receiver
+    cdef uint8_t data[READ_SIZE]
+    cdef uint8_t[::1] raw
+    cdef int64_t raw_written, raw_taken, raw_lost
+    cdef int64_t stopping, replies_dropped
+    cdef int64_t step_times[BINS]
+    cdef int64_t read_times[BINS]
+
+    def __init__(self, Receiver receiver, int64_t raw_capacity=0):
+        """With a `raw_capacity`, that many received bytes can wait for `take_raw`."""
+        self.receiver = receiver
+        self.raw = np.full(raw_capacity, 0, np.uint8)
+
+    def stop(self):
+        store(&self.stopping, 1)
+
+    def serve(self, int descriptor, bint is_socket):
+        """Read, step and reply without the GIL until stopped or done. Returns False if the port hung up."""
+        cdef bint connected = True
+        with nogil:
+            while connected and not load(&self.stopping) and not self.receiver.is_done():
+                connected = self.serve_once(descriptor, is_socket)
+        return connected
+
+    def feed(self, const uint8_t[::1] data):
+        """For a port with no descriptor: take one read's bytes, or none after a pause, and return the reply."""
+        cdef uint8_t reply[REPLY_SIZE]
+        if not data.shape[0]:
+            self.rest()
+        elif self.process(&data[0], data.shape[0], reply, -1):
+            return reply[:REPLY_SIZE]
+        return b""
+
+    def get_timing(self):
+        return {"step": read_bins(self.step_times), "read": read_bins(self.read_times)}
+
+    def get_counts(self):
+        return {"replies_dropped": load(&self.replies_dropped), "raw_bytes_lost": load(&self.raw_lost)}
+
+    def take_raw(self):
+        cdef int64_t count = load(&self.raw_written) - self.raw_taken
+        cdef int64_t at = self.raw_taken % max(1, self.raw.shape[0])
+        data = self.raw.base[at:at + count].tobytes()
+        data += self.raw.base[:count - len(data)].tobytes()
+        store(&self.raw_taken, self.raw_taken + count)
+        return data
+
+    cdef bint serve_once(self, int descriptor, bint is_socket) noexcept nogil:
+        cdef uint8_t reply[REPLY_SIZE]
+        cdef pollfd port = pollfd(descriptor, POLLIN, 0)
+        cdef int ready = poll(&port, 1, WAKE_MS)  # blocks: spinning could starve the kernel's tty worker
+        cdef ssize_t size
+        if ready == 0:
+            self.rest()
+        if ready <= 0:
+            return True
+        size = read(descriptor, self.data, READ_SIZE)
+        if size > 0:
+            self.process(self.data, size, reply, descriptor)
+            return True
+        if port.revents & (POLLERR | POLLHUP | POLLNVAL):
+            return False
+        return not is_socket if size == 0 else errno == EAGAIN or errno == EINTR  # an idle tty reads 0 too
+
+    cdef void rest(self) noexcept nogil:
+        cdef uint8_t reply[REPLY_SIZE]
+        if self.receiver.decoder.layout.is_text and not self.receiver.counts.bytes_received:
+            # Silence first, so the first byte will start a line. Say so in a way that saved bytes keep.
+            self.process(b"\n", 1, reply, -1)
+        self.receiver.decode(True, self.receiver.last_time)
+        self.receiver.publish()
+
+    cdef bint process(self, const uint8_t *data, ssize_t size, uint8_t *reply, int descriptor) noexcept nogil:
+        cdef double arrival = now(), spent
+        cdef int64_t rows = self.receiver.pipeline.counts.samples
+        cdef bint answered
+        self.receiver.feed_bytes(data, size, arrival)
+        answered = self.receiver.write_reply(reply)
+        spent = now() - arrival
+        if answered and descriptor >= 0 and write(descriptor, reply, REPLY_SIZE) != REPLY_SIZE:
+            store(&self.replies_dropped, self.replies_dropped + 1)
+        rows = self.receiver.pipeline.counts.samples - rows
+        if rows:
+            count_duration(self.step_times, spent / rows)
+            count_duration(self.read_times, spent)
+        if self.raw.shape[0]:
+            self.keep_raw(data, size)
+        return answered
+
+    cdef void keep_raw(self, const uint8_t *data, int64_t size) noexcept nogil:
+        cdef int64_t capacity = self.raw.shape[0], at = self.raw_written % capacity, part = min(size, capacity - at)
+        if size > capacity - (self.raw_written - load(&self.raw_taken)):
+            store(&self.raw_lost, self.raw_lost + size)
+            return
+        memcpy(&self.raw[at], data, part)
+        memcpy(&self.raw[0], data + part, size - part)
+        store(&self.raw_written, self.raw_written + size)

@@ -1,0 +1,72 @@
+"""The drive's end of the wire: makes frames, and spoils some on request."""
+
+from libc.string cimport memcpy, memset
+
+from deltaflux.ext.chance cimport uniform
+from deltaflux.ext.signals cimport SLOT_COUNTER, SLOTS
+
+import numpy as np
+
+
+cdef class Transmitter:
+    def __init__(self, Layout layout, dict rates, uint64_t seed):
+        self.layout, self.rates, self.seed = layout, rates, seed ^ 0x5DEECE66DULL
+        self.frame = np.zeros(layout.size + 1, np.uint8)
+        self.outbox = np.zeros(1, np.uint8)
+        self.plugged, self.last_intact = True, -1
+
+    def send_rows(self, const double[:, :] signals, const int[::1] slots):
+        """Send given samples. `signals` has a row for each slot."""
+        cdef double raw[SLOTS]
+        cdef Py_ssize_t row, signal
+        if signals.shape[0] != slots.shape[0] or not all([0 <= slot < SLOTS for slot in slots]):
+            raise ValueError("the samples do not match their slots")
+        memset(raw, 0, sizeof(raw))
+        self.reserve(signals.shape[1])
+        for row in range(signals.shape[1]):
+            for signal in range(slots.shape[0]):
+                raw[slots[signal]] = signals[signal, row]
+            self.send(raw)
+
+    def take(self):
+        data = (<const char *>&self.outbox[0])[:self.waiting]
+        self.clear()
+        return data
+
+    cdef reserve(self, Py_ssize_t samples):
+        cdef Py_ssize_t needed = self.waiting + 2 * (samples // self.layout.samples + 1) * self.layout.size
+        if needed > self.outbox.shape[0]:
+            self.outbox = np.resize(self.outbox, 2 * needed)
+
+    cdef void clear(self) noexcept nogil:
+        self.waiting, self.last_intact = 0, -1
+
+    cdef void post(self, Py_ssize_t size) noexcept nogil:
+        memcpy(&self.outbox[self.waiting], &self.frame[0], size)
+        self.waiting += size
+
+    cdef void send(self, const double *raw) noexcept nogil:
+        """The outbox must have been reserved."""
+        cdef int size = self.layout.write_sample(&self.frame[0], self.sample, raw), bit
+        cdef double draw
+        self.sample = 0 if size else self.sample + 1
+        if not size:
+            return
+        self.frames_sent += self.layout.samples
+        draw = uniform(&self.seed)
+        if self.plugged and draw >= self.rates.loss + self.rates.cut + self.rates.corruption:
+            self.post(size)
+            self.last_intact = <int64_t>raw[SLOT_COUNTER]
+            if draw >= 1 - self.rates.repeat:
+                self.post(size)
+            return
+        self.frames_spoiled += self.layout.samples
+        if not self.plugged or draw < self.rates.loss:
+            return
+        if draw < self.rates.loss + self.rates.cut:
+            # Lose four bytes or more: by chance, the next frame could supply one or two missing ones.
+            self.post(1 + <int>(uniform(&self.seed) * max(1, size - 4)))
+        else:
+            bit = <int>(uniform(&self.seed) * 8 * size)
+            self.frame[bit // 8] ^= 1 << bit % 8
+            self.post(size)
