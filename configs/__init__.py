@@ -1,0 +1,1 @@
+"""Shipped configs, which `--config` finds by name."""

@@ -1,0 +1,1 @@
+"""The other end of the wire: a simulated drive to try deltaflux against. Internal."""

@@ -1,0 +1,114 @@
+"""A pseudo-terminal that can be unplugged and comes back under the same name."""
+
+import contextlib
+import fcntl
+import os
+import select
+import struct
+import tempfile
+import termios
+import threading
+import time
+import tty
+from pathlib import Path
+
+from deltaflux.errors import InputError
+
+_WAKE = 0.05  # s: how soon a stop request is noticed
+_FLUSH_PATIENCE = 0.5  # s
+
+
+class Cable:
+    def __init__(self, link: Path | None, stopping: threading.Event) -> None:
+        """The port is a symbolic link at `link`, or in a temporary folder. Waits end when `stopping` is set."""
+        if link and os.path.lexists(link):
+            raise InputError(f"{link} already exists. Remove it, or choose another name for the port.")
+        self._folder = None if link else tempfile.TemporaryDirectory(prefix="deltaflux-")
+        self.path = link or Path(self._folder.name if self._folder else "") / "drive"
+        self._stopping = stopping
+        self._master: int | None = None
+        self._has_host = False
+        self.plug()
+
+    def plug(self) -> None:
+        self._master, slave = os.openpty()
+        tty.setraw(slave)
+        self.path.symlink_to(os.ttyname(slave))
+        os.close(slave)
+        os.set_blocking(self._master, False)
+        self._set_packet_mode(True)
+
+    def unplug(self) -> None:
+        if self._master is not None:
+            self.path.unlink(missing_ok=True)
+            os.close(self._master)
+        self._master, self._has_host = None, False
+
+    def close(self) -> None:
+        self.unplug()
+        if self._folder:
+            self._folder.cleanup()
+
+    def has_host(self) -> bool:
+        """Whether a program has the port open, and is past the flush with which opening it ends."""
+        if self._master is None or self._events(0, 0) & select.POLLHUP:
+            if self._has_host:
+                self._set_packet_mode(True)
+            self._has_host = False
+        elif not self._has_host:
+            deadline = time.monotonic() + _FLUSH_PATIENCE  # not every program flushes
+            while (left := deadline - time.monotonic()) > 0 and not self._saw_flush(left):
+                pass
+            self._set_packet_mode(False)
+            self._has_host = True
+        return self._has_host
+
+    def wait_for_host(self) -> None:
+        while not self.has_host() and not self._stopping.wait(0.005):
+            pass
+
+    def wait_for_hang_up(self, seconds: float) -> None:
+        """Closing our end would discard what the host has not read yet."""
+        deadline = time.monotonic() + seconds
+        while self._has_host and time.monotonic() < deadline and not self._stopping.is_set():
+            if self._events(0, _WAKE) & select.POLLHUP:
+                return
+
+    def write(self, data: bytes) -> None:
+        """Waits for the host to make room. With no host, the bytes are lost, as on a real wire."""
+        rest = memoryview(data)
+        while rest and self._master is not None and not self._stopping.is_set() and self.has_host():
+            try:
+                rest = rest[os.write(self._master, rest) :]
+            except BlockingIOError:
+                self._events(select.POLLOUT, _WAKE)
+
+    def read(self, seconds: float) -> bytes:
+        """Whatever arrives first within that time."""
+        if self._master is None or not self._has_host:
+            time.sleep(seconds)
+        elif select.select([self._master], [], [], seconds)[0]:  # poll counts whole milliseconds
+            with contextlib.suppress(BlockingIOError):
+                try:
+                    return os.read(self._master, 1 << 16)
+                except OSError:
+                    self.has_host()
+        return b""
+
+    def _events(self, wanted: int, seconds: float) -> int:
+        poller = select.poll()
+        poller.register(self._master or 0, wanted)
+        return sum(events for _, events in poller.poll(1000 * seconds))
+
+    def _saw_flush(self, seconds: float) -> bool:
+        if not self._events(select.POLLPRI, seconds):
+            return False
+        try:
+            return bool(os.read(self._master or 0, 1)[0] & termios.TIOCPKT_FLUSHREAD)
+        except OSError:
+            return True  # the host has left again
+
+    def _set_packet_mode(self, on: bool) -> None:
+        """In packet mode, our end is told when the other flushes."""
+        if self._master is not None:
+            fcntl.ioctl(self._master, termios.TIOCPKT, struct.pack("i", on))

@@ -1,0 +1,46 @@
+"""Be a simulated drive on a pseudo-terminal. It prints the port's name, and starts when a program opens that."""
+
+import argparse
+import contextlib
+import logging
+from pathlib import Path
+
+from deltaflux.cli.common import Outcome, add_config, aligned, config_from, positive
+
+log = logging.getLogger(__name__)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_config(parser, default="reference")
+    parser.add_argument(
+        "--port", type=Path, metavar="PATH", help="the name to give the port (default: a temporary one)"
+    )
+    parser.add_argument("--duration", type=positive, metavar="SECONDS", help="of its own time (default: until Ctrl-C)")
+    parser.add_argument(
+        "--pace",
+        choices=("real-time", "fast", "lock-step"),
+        default="real-time",
+        help="by the clock (default), as fast as it is read, or waiting for each reply",
+    )
+
+
+def main(args: argparse.Namespace) -> Outcome:
+    from deltaflux.link.health import format_duration
+    from deltaflux.link.session import samples_in
+
+    from ..server import DriveServer
+
+    config = config_from(args)
+    samples = samples_in(args.duration, config.observer.period)
+    server = DriveServer(config, args.pace, args.port)
+    with contextlib.suppress(KeyboardInterrupt):
+        if not args.json:
+            print(server.port, flush=True)
+        log.info("Waiting for a host, such as: deltaflux run --config %s --port %s", args.config, server.port)
+        server.serve(samples)
+    summary = server.summary()
+    rows = [(key.replace("_", " "), value) for key, value in summary.items() if key != "round_trip"]
+    if summary["round_trip"]:
+        trips = [f"{name} {format_duration(time)}" for name, time in summary["round_trip"].items()]
+        rows.append(("round trip", ", ".join(trips)))
+    return Outcome(summary | {"port": server.port}, aligned(rows))

@@ -1,0 +1,124 @@
+"""Runs the simulated drive on a pseudo-terminal."""
+
+import math
+import threading
+import time
+from collections import Counter
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, Literal
+
+from deltaflux.config import Config
+from deltaflux.link.health import quantile
+
+from .cable import Cable
+from .machine import make_drive
+
+Pace = Literal["real-time", "fast", "lock-step"]
+
+_USUAL_BURST = {"real-time": 10, "fast": 256, "lock-step": 1}  # samples
+_REPLY_PATIENCE = 5.0  # s
+_LINGER = 2.0  # s
+
+
+def burst_size(config: Config, pace: Pace) -> int:
+    return config.drive.faults.burst or (1 if config.drive.orientation == "host" else _USUAL_BURST[pace])
+
+
+def timeline(config: Config, samples: int | None) -> Iterator[tuple[int, str]]:
+    """Each event of the link, with the number of the first sample after it."""
+    faults, period = config.drive.faults, config.observer.period
+    events = [(time, "restart") for time in faults.restarts]
+    events += [event for span in faults.unplugs for event in zip(span, ("unplug", "plug"), strict=True)]
+    end = 2**62 if samples is None else samples
+    yield from ((step, name) for time, name in sorted(events) if (step := round(time / period)) < end)
+    yield end, "end"
+
+
+class DriveServer:
+    def __init__(self, config: Config, pace: Pace, link: Path | None = None) -> None:
+        self._config, self._pace = config, pace
+        self._drive = make_drive(config)
+        self._stopping = threading.Event()
+        self._cable = Cable(link, self._stopping)
+        self._sent_at = [0.0] * (1 << 16)  # by counter
+        self._round_trips: Counter[int] = Counter()  # by twentieths of a decade
+        self._started = 0.0
+        self.port = str(self._cable.path)
+
+    def stop(self) -> None:
+        self._stopping.set()
+
+    def serve(self, samples: int | None = None) -> None:
+        """Starts once a program opens the port."""
+        drive, cable, burst = self._drive, self._cable, burst_size(self._config, self._pace)
+        try:
+            cable.wait_for_host()
+            self._started = time.perf_counter()
+            for step, event in timeline(self._config, samples):
+                while drive.steps < step:
+                    if self._stopping.is_set():
+                        return
+                    count = min(burst - drive.steps % burst, step - drive.steps)
+                    if self._pace == "real-time":
+                        self._listen_until(self._started + (drive.steps + count) * self._config.observer.period)
+                    drive.produce(count)
+                    self._send()
+                self._apply(event)
+        finally:
+            cable.close()
+
+    def summary(self) -> dict[str, Any]:
+        drive = self._drive
+        trips = [(10 ** (place / 20), count) for place, count in sorted(self._round_trips.items())]
+        shares = {"p50": 0.5, "p99": 0.99, "p99.9": 0.999, "max": 1.0}
+        return {
+            "frames_sent": drive.transmitter.frames_sent,
+            "frames_spoiled": drive.transmitter.frames_spoiled,
+            "fallback_steps": drive.fallback_steps,
+            "missed_deadlines": drive.missed_deadlines,
+            "round_trip": {name: quantile(trips, share) for name, share in shares.items()} if trips else None,
+        }
+
+    def _apply(self, event: str) -> None:
+        if event == "restart":
+            self._drive.restart_counter()
+        elif event == "end":
+            self._cable.wait_for_hang_up(_LINGER)
+        else:
+            self._drive.transmitter.plugged = event == "plug"
+            if event == "plug":
+                self._cable.plug()
+            else:
+                self._listen_until(time.perf_counter() + (0.2 if self._pace == "fast" else 0))  # let the host catch up
+                self._cable.unplug()
+
+    def _send(self) -> None:
+        transmitter = self._drive.transmitter
+        awaited, data = transmitter.last_intact, transmitter.take()
+        if self._pace != "real-time" and transmitter.plugged:
+            self._cable.wait_for_host()
+        if awaited >= 0:
+            self._sent_at[awaited & 0xFFFF] = time.perf_counter()
+        self._cable.write(data)
+        deadline = time.perf_counter() + _REPLY_PATIENCE
+        if self._pace == "fast":
+            self._listen(0)
+        while self._pace == "lock-step" and awaited not in (-1, self._drive.last_answered):
+            if self._stopping.is_set() or time.perf_counter() > deadline:
+                return
+            self._listen(0.05)
+
+    def _listen_until(self, moment: float) -> None:
+        self._listen(max(0.0, moment - time.perf_counter()))
+        while (left := moment - time.perf_counter()) > 0:
+            self._listen(left)
+
+    def _listen(self, seconds: float) -> None:
+        if data := self._cable.read(seconds):
+            now = time.perf_counter()
+            self._drive.receive(data)
+            counter = self._drive.last_answered
+            if counter >= 0 and self._sent_at[counter]:
+                self._round_trips[math.ceil(20 * math.log10(now - self._sent_at[counter]))] += 1
+                self._sent_at[counter] = 0.0

@@ -1,0 +1,39 @@
+"""A float32 δ-form rotor-flux observer for induction machines."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from .config import Config, load_config
+    from .errors import InputError
+    from .logs.recording import read_recording
+    from .observers.observer import Observer
+    from .observers.result import Result
+    from .signals import Status
+
+__all__ = ["Config", "InputError", "Observer", "Result", "Status", "load_config", "read_recording"]
+
+# Imported on first use, so that the command line starts at once.
+_HOMES = {
+    "Config": "config",
+    "InputError": "errors",
+    "Observer": "observers.observer",
+    "Result": "observers.result",
+    "Status": "signals",
+    "load_config": "config",
+    "read_recording": "logs.recording",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "lti":
+        return importlib.import_module(".lti", __name__)
+    if name == "__version__":
+        return importlib.import_module("importlib.metadata").version(__name__)
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(f".{_HOMES[name]}", __name__), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "lti"]

@@ -1,0 +1,114 @@
+"""The command line. A command's module is imported only when that command is given."""
+
+import argparse
+import importlib
+import json
+import logging
+import math
+import os
+import signal
+import sys
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+from ..errors import InputError, suggest
+from .common import Outcome, printable
+
+_COMMANDS = {
+    "demo": ("hil.commands.demo", "run the observer against a simulated drive, verify it and plot it"),
+    "run": ("cli.run", "run the observer on a serial port"),
+    "drive": ("hil.commands.drive", "be a simulated drive on a pseudo-terminal"),
+    "replay": ("cli.replay", "run the observer over logs or recordings"),
+    "verify": ("cli.verify", "check a recording against the float64 recomputation"),
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}. See `{self.prog} --help`.")
+
+
+class _Messages(logging.Handler):
+    """Notes and warnings go to stderr; the warnings are kept for --json."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.warnings: list[str] = []
+
+    def emit(self, record: logging.LogRecord) -> None:
+        is_warning = record.levelno >= logging.WARNING
+        if is_warning:
+            self.warnings.append(record.getMessage())
+        print(printable(f"{'warning: ' if is_warning else ''}{record.getMessage()}"), file=sys.stderr)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Returns 0 on success, 1 if a check failed or the run was cut short, and 2 for bad usage or input."""
+    words = list(sys.argv[1:] if argv is None else argv)
+    logger, messages = logging.getLogger("deltaflux"), _Messages()
+    logger.setLevel(logging.INFO)
+    logger.addHandler(messages)
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")
+    on_terminate = signal.signal(signal.SIGTERM, signal.default_int_handler)  # clean up as on Ctrl-C
+    try:
+        outcome = _attempt(words)
+    finally:
+        signal.signal(signal.SIGTERM, on_terminate)
+        logger.removeHandler(messages)
+    try:
+        if "--json" in words:
+            print(json.dumps(_finite(outcome.data | {"warnings": messages.warnings})), flush=True)
+        elif outcome.text:
+            print(printable(outcome.text), flush=True)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    for problem in outcome.problems:
+        print(printable(f"error: {problem}"), file=sys.stderr)
+    return outcome.status
+
+
+def _attempt(words: list[str]) -> Outcome:
+    try:
+        return _dispatch(words)
+    except InputError as error:
+        problem, status = str(error), 2
+    except OSError as error:
+        place = f"{error.filename}: " if error.filename else ""
+        problem, status = f"{place}{error.strerror or error}. Check the path, its permissions and the free space.", 2
+    except KeyboardInterrupt:
+        problem, status = "interrupted.", 1
+    return Outcome({"problem": problem}, "", [problem], status)
+
+
+def _dispatch(words: list[str]) -> Outcome:
+    if not words or words[0] in ("-h", "--help"):
+        return Outcome({}, _overview(), [], 0 if words else 2)
+    if words[0] == "--version":
+        version = importlib.import_module("deltaflux").__version__
+        return Outcome({"version": version}, f"deltaflux {version}")
+    if words[0] not in _COMMANDS:
+        raise InputError(f"there is no command {words[0]!r}. {suggest(words[0], _COMMANDS)}")
+    module = importlib.import_module(f"deltaflux.{_COMMANDS[words[0]][0]}")
+    parser = _Parser(prog=f"deltaflux {words[0]}", description=module.__doc__, allow_abbrev=False)
+    module.add_arguments(parser)
+    parser.add_argument("--json", action="store_true", help="print one JSON object on stdout")
+    return module.main(parser.parse_args(words[1:]))
+
+
+def _overview() -> str:
+    commands = "\n".join(f"  {name:<11}{summary}" for name, (_, summary) in _COMMANDS.items())
+    return (
+        "usage: deltaflux COMMAND [options]\n\nThe rotor flux of an induction machine, from its currents and speed.\n\n"
+        f"{commands}\n\nStart with `deltaflux demo`. `deltaflux COMMAND --help` gives the options."
+    )
+
+
+def _finite(value: Any) -> Any:
+    """JSON has no NaN or infinity: those become null."""
+    if isinstance(value, dict):
+        return {key: _finite(each) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return [_finite(each) for each in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -1,0 +1,70 @@
+"""What the commands share: their outcome, and the usual options."""
+
+import argparse
+import math
+import re
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from ..config import Config
+
+
+class Outcome:
+    """`data` is printed with --json and `text` without. Any `problems` go to stderr and make the status 1."""
+
+    def __init__(
+        self, data: dict[str, Any], text: str, problems: Sequence[str] = (), status: int | None = None
+    ) -> None:
+        self.data, self.text, self.problems = data, text, problems
+        self.status = int(bool(problems)) if status is None else status
+
+
+def add_config(parser: argparse.ArgumentParser, *, required: bool = False, default: str | None = None) -> None:
+    hint = f" (default: {default})" if default else ""
+    parser.add_argument(
+        "--config", metavar="FILE", required=required, default=default, help=f"a TOML file or a shipped name{hint}"
+    )
+    add_overrides(parser)
+
+
+def add_overrides(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--set", metavar="SECTION.KEY=VALUE", action="append", default=[], help="override one setting; may be repeated"
+    )
+
+
+def add_force(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--force", action="store_true", help="replace files that exist")
+
+
+def overrides_from(args: argparse.Namespace) -> dict[str, Any]:
+    from ..config.loading import parse_overrides
+
+    return parse_overrides(args.set)
+
+
+def config_from(args: argparse.Namespace) -> "Config":
+    from ..config import load_config
+
+    return load_config(args.config, overrides_from(args))
+
+
+def positive(text: str) -> float:
+    try:
+        if 0 < float(text) < math.inf:
+            return float(text)
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError(f"{text!r} is not a positive number")
+
+
+def aligned(rows: Iterable[Sequence[object]]) -> str:
+    cells = [[str(cell) for cell in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in cells)
+
+
+def printable(text: str) -> str:
+    """Names from users' files must not steer the terminal."""
+    return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", "?", text)

@@ -1,0 +1,23 @@
+"""Run the observer on a serial port until Ctrl-C, or for a set length of the drive's time."""
+
+import argparse
+from pathlib import Path
+
+from .common import Outcome, add_config, add_force, config_from, positive
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_config(parser, required=True)
+    parser.add_argument("--port", required=True, help="a device such as /dev/ttyUSB0, or a pyserial URL")
+    parser.add_argument("--duration", type=positive, metavar="SECONDS", help="of the drive's time")
+    parser.add_argument("--record", type=Path, metavar="FILE.arrows", help="keep every row in a recording")
+    add_force(parser)
+
+
+def main(args: argparse.Namespace) -> Outcome:
+    from ..link.session import Session
+    from .live import describe_run, follow
+
+    config = config_from(args)
+    summary = follow(Session(config, args.port, duration=args.duration, record=args.record, overwrite=args.force))
+    return Outcome(summary, describe_run(summary, config.observer.period), list(filter(None, [summary["problem"]])))

@@ -1,0 +1,115 @@
+"""From a file or a shipped name, with overrides, to a Config or one clear message."""
+
+import os
+import tomllib
+from collections.abc import Iterable, Mapping
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from ..errors import InputError, suggest
+from ..files import check_readable
+from .schema import Config
+
+_MOST_BYTES = 1 << 20
+
+
+def load_config(path: str | os.PathLike[str], overrides: Mapping[str, Any] | None = None) -> Config:
+    """Read a TOML file, or the shipped config of that name. `overrides` maps "section.key" to a value."""
+    return validate(_read_with_bases(Path(path), ()), overrides or {}, str(path))
+
+
+def validate(data: dict[str, Any], overrides: Mapping[str, Any], place: str) -> Config:
+    for dotted, value in overrides.items():
+        for key in reversed(dotted.split(".")):
+            value = {key: value}
+        data = _merged(data, value)
+    try:
+        return Config.model_validate(data)
+    except ValidationError as error:
+        raise InputError(f"{place}{' with its overrides' if overrides else ''}: {_explain(error)}") from None
+
+
+def as_dict(config: Config) -> dict[str, Any]:
+    """Every setting, defaults included, in the form that `validate` takes."""
+    return config.model_dump(mode="json", exclude_none=True)
+
+
+def parse_overrides(assignments: Iterable[str]) -> dict[str, Any]:
+    overrides = {}
+    for assignment in assignments:
+        key, equals, text = (part.strip() for part in assignment.partition("="))
+        if not equals or not key:
+            raise InputError(f"--set {assignment}: write it as section.key=value, as in observer.hold=smooth.")
+        try:
+            overrides[key] = tomllib.loads(f"value = {text}")["value"]
+        except tomllib.TOMLDecodeError:
+            overrides[key] = text  # a bare word
+    return overrides
+
+
+def shipped_configs() -> dict[str, Path]:
+    folder = resources.files("deltaflux.configs")
+    files = sorted(Path(str(each)) for each in folder.iterdir() if each.name.endswith(".toml"))
+    return {file.stem: file for file in files}
+
+
+def _locate(path: Path, folder: Path) -> Path:
+    if (folder / path).is_file() or len(path.parts) > 1:
+        return folder / path
+    shipped = shipped_configs()
+    if path.name not in shipped:
+        raise InputError(f"{path}: no such file, and no shipped config of that name. {suggest(path.stem, shipped)}")
+    return shipped[path.name]
+
+
+def _read_with_bases(name: Path, children: tuple[Path, ...]) -> dict[str, Any]:
+    path = _locate(name, children[-1].parent if children else Path())
+    if path.resolve() in children:
+        raise InputError(f"{path}: `base` leads back to this file. Remove one `base` line.")
+    data = _read_toml(path)
+    base = data.pop("base", None)
+    if base is None:
+        return data
+    if not isinstance(base, str):
+        raise InputError(f'{path}: `base` must be a file or a shipped name in quotes, as in base = "reference".')
+    return _merged(_read_with_bases(Path(base), (*children, path.resolve())), data)
+
+
+def _read_toml(path: Path) -> dict[str, Any]:
+    check_readable(path)
+    with path.open("rb") as file:
+        raw = file.read(_MOST_BYTES)
+    try:
+        text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+        if len(raw) < _MOST_BYTES:
+            return tomllib.loads(text)
+    except UnicodeDecodeError as error:
+        line = raw.count(b"\n", 0, error.start) + 1
+        raise InputError(f"{path}, line {line}: this is not UTF-8 text. Save the config as UTF-8.") from None
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(
+            f"{path}: not valid TOML: {error}. Words go in quotes; numbers take a decimal point and no unit."
+        ) from None
+    raise InputError(f"{path}: over 1 MiB, so it is no config. Check the file's name.")
+
+
+def _merged(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
+    merged = dict(base)
+    for key, value in changes.items():
+        both_tables = isinstance(value, dict) and isinstance(base.get(key), dict)
+        merged[key] = _merged(base[key], value) if both_tables else value
+    return merged
+
+
+def _explain(error: ValidationError) -> str:
+    first = error.errors()[0]
+    place = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in first["loc"]).lstrip(".")
+    if first["type"] == "missing":
+        return f"{place} is missing. Add it; docs/configuration.md lists the keys."
+    if first["type"] == "value_error":
+        return f"{place}{': ' if place else ''}{first['ctx']['error']}"
+    demand = "should be a table of keys" if first["type"] == "model_type" else first["msg"].removeprefix("Input ")
+    return f"{place} is {first['input']!r}, but {demand[0].lower()}{demand[1:]}. Correct that value."

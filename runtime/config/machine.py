@@ -1,0 +1,69 @@
+"""[machine]: the equivalent circuit, in whichever model the user has it."""
+
+from dataclasses import dataclass
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from .section import NonNegative, Positive, Section
+
+
+@dataclass(frozen=True)
+class Dynamics:
+    """The machine's equations, for the rotor flux ψ of the user's model. With λ = −α + j·p·ω_m:
+
+    dψ/dt = λψ + b·i;   leakage·di/dt = u − (R_S + g·b)·i − g·λ·ψ;   torque = 1.5·p·g·Im(conj(ψ)·i)
+    """
+
+    alpha: float  # 1/s
+    b: float  # Ω
+    g: float
+    leakage: float  # H
+    stator_resistance: float  # Ω
+    pole_pairs: int
+
+    @property
+    def inductance(self) -> float:
+        """Flux per ampere at no load, in H."""
+        return self.b / self.alpha
+
+    @property
+    def torque_factor(self) -> float:
+        return 1.5 * self.pole_pairs * self.g
+
+
+class Machine(Section):
+    model: Literal["gamma", "t", "inverse-gamma"]
+    pole_pairs: Annotated[int, Field(ge=1, le=1000)]
+    stator_resistance: NonNegative
+    rotor_resistance: Positive
+    magnetizing_inductance: Positive
+    leakage_inductance: Positive | None = None
+    stator_leakage_inductance: NonNegative | None = None
+    rotor_leakage_inductance: NonNegative | None = None
+
+    @model_validator(mode="after")
+    def _leakages_fit_the_model(self) -> Self:
+        keys = ["leakage_inductance", "stator_leakage_inductance", "rotor_leakage_inductance"]
+        needed = keys[1:] if self.model == "t" else keys[:1]
+        if [key for key in keys if getattr(self, key) is not None] != needed:
+            raise ValueError(f"model = {self.model!r} takes {' and '.join(needed)}, and no other leakage key.")
+        if not any(self._leakages()):
+            raise ValueError("both leakage inductances are 0. At least one must be positive.")
+        return self
+
+    def _leakages(self) -> tuple[float, float]:
+        """Stator and rotor leakage of the T circuit, of which the two Γ models are the extremes."""
+        if self.model == "t":
+            return self.stator_leakage_inductance or 0.0, self.rotor_leakage_inductance or 0.0
+        leakage = self.leakage_inductance or 0.0
+        return (0.0, leakage) if self.model == "gamma" else (leakage, 0.0)
+
+
+def dynamics_of(machine: Machine) -> Dynamics:
+    stator_leakage, rotor_leakage = machine._leakages()
+    mutual = machine.magnetizing_inductance
+    alpha = machine.rotor_resistance / (mutual + rotor_leakage)
+    g = mutual / (mutual + rotor_leakage)
+    leakage = stator_leakage + g * rotor_leakage
+    return Dynamics(alpha, mutual * alpha, g, leakage, machine.stator_resistance, machine.pole_pairs)

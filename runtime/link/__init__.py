@@ -1,0 +1,1 @@
+"""The live side: wire formats, the port, the running loop. Internal."""

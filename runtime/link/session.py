@@ -1,0 +1,195 @@
+"""One live run: the loop's thread, its port, its recording and its readers."""
+
+import logging
+import threading
+import time
+from pathlib import Path
+from typing import Any
+
+from ..config import Config
+from ..errors import InputError
+from ..ext.ring import Ring
+from ..ext.system import Loop
+from ..files import check_writable
+from ..observers.bank import build_bank
+from ..signals import Columns
+from .health import explain_silence, quantile
+from .port import Port, check_capacity
+from .realtime import request_realtime
+from .recording_thread import RecordingThread
+from .wire import link_chain, make_receiver
+
+log = logging.getLogger(__name__)
+
+_RING_SECONDS = 12
+_RING_ROWS = (1 << 19, 1 << 23)  # least and most
+_COMPLAIN_AFTER = 1.5  # s without a frame
+_DEFAULT_TIMEOUT = 10.0  # s without a frame, in a run of set length
+_RECONNECT_INTERVAL = 0.05  # s
+
+
+def samples_in(duration: float | None, period: float) -> int | None:
+    if duration is not None and not 0.5 < duration / period < 2**62:
+        raise InputError(f"A duration of {duration:g} s is out of range. Give at least one period, {period:g} s.")
+    return None if duration is None else round(duration / period)
+
+
+class Session:
+    """Call `start`, then `poll` a few times a second while `running`, then `finish`."""
+
+    def __init__(
+        self,
+        config: Config,
+        port: str,
+        *,
+        duration: float | None = None,
+        record: Path | None = None,
+        overwrite: bool = False,
+        uses_clock: bool = True,
+    ) -> None:
+        period = config.observer.period
+        self.config, self.port_name = config, port
+        self._record, self._overwrite = record, overwrite
+        self._timeout = config.link.timeout or (_DEFAULT_TIMEOUT if duration else None)
+        self._has_end = duration is not None
+        self.chain = link_chain(config, build_bank(config), samples_in(duration, period))
+        check_capacity(port, config.link, period)
+        if record:
+            check_writable(record, overwrite)
+        self._receiver = make_receiver(self.chain, uses_clock)
+        self._loop = Loop(self._receiver)
+        self._recorded_ring = self.add_reader() if record else None
+        self._watched_ring = self.add_reader()
+        self._recording: RecordingThread | None = None
+        self._stopping = threading.Event()
+        self._thread: threading.Thread | None = None
+        self._granted: dict[str, bool] = {}
+        self._reconnects = 0
+        self._failure: str | None = None
+        self._heard = {"frames_received": 0, "bytes_received": 0}
+        self._heard_at = 0.0
+        self._complained = False
+
+    def add_reader(self) -> Ring:
+        """A ring for `chain.take`. Its reader may be as slow as it likes: only it will miss rows."""
+        rows = round(_RING_SECONDS / self.config.observer.period)
+        return self.chain.pipeline.add_ring(min(max(rows, _RING_ROWS[0]), _RING_ROWS[1]))
+
+    def start(self) -> None:
+        port = Port(self.port_name, self.config.link)
+        try:
+            if self._record and self._recorded_ring:
+                self._recording = RecordingThread(self._record, self.chain, self._recorded_ring, self._overwrite)
+        except BaseException:
+            port.close()
+            raise
+        self._heard_at = time.monotonic()
+        self._thread = threading.Thread(target=self._serve, args=(port,), name="loop", daemon=True)
+        self._thread.start()
+
+    @property
+    def running(self) -> bool:
+        return self._thread is not None and self._thread.is_alive()
+
+    def wait(self, seconds: float) -> None:
+        if self._thread:
+            self._thread.join(seconds)
+
+    def stop(self) -> None:
+        self._stopping.set()
+        self._loop.stop()
+
+    def poll(self) -> Columns:
+        """The rows since the last call. Also watches for silence."""
+        if self.running:
+            self._watch_silence()
+        return self.chain.take(self._watched_ring, self._watched_ring.capacity)
+
+    def counts(self) -> dict[str, Any]:
+        timing = self._loop.get_timing()
+        return (
+            self._receiver.get_counts()
+            | self._loop.get_counts()
+            | {
+                "reconnects": self._reconnects,
+                "rows_not_recorded": self._recording.rows_lost if self._recording else 0,
+                "step_time": quantile(timing["step"], 0.5),
+                "slowest_read_time": quantile(timing["read"], 1.0),
+            }
+        )
+
+    def finish(self) -> dict[str, Any]:
+        """End the run. The summary's `problem` says why it does not count as a success, if it does not."""
+        self.stop()
+        if self._thread:
+            self._thread.join()
+        if self._recording:
+            self._recording.drain()
+        summary = self.counts()
+        summary |= {"realtime": self._granted, "problem": self._problem(summary)}
+        if self._recording:
+            self._recording.close(summary | {"timing": self._loop.get_timing()})
+        return summary
+
+    def _problem(self, counts: dict[str, Any]) -> str | None:
+        if self._failure:
+            return self._failure
+        if not counts["frames_received"]:
+            return explain_silence(self.port_name, self.config.link, counts["bytes_received"])
+        if counts["rows_not_recorded"]:
+            return f"{counts['rows_not_recorded']} rows are not in the recording. Use a faster disk with more room."
+        if self._has_end and not self._receiver.done:
+            return "The run was stopped before its duration was up."
+        return None
+
+    def _watch_silence(self) -> None:
+        counts, now = self._receiver.get_counts(), time.monotonic()
+        if counts["frames_received"] != self._heard["frames_received"]:
+            if self._complained:
+                log.info("Frames are arriving.")
+            self._heard, self._heard_at, self._complained = counts, now, False
+            return
+        seen = counts["bytes_received"] - self._heard["bytes_received"]
+        explanation = explain_silence(self.port_name, self.config.link, seen)
+        if self._timeout and now - self._heard_at > self._timeout:
+            self._failure = f"Gave up after {self._timeout:g} s without a frame (link.timeout). {explanation}"
+            self.stop()
+        elif now - self._heard_at > _COMPLAIN_AFTER and not self._complained:
+            self._complained = True
+            log.warning(explanation)
+
+    def _serve(self, first_port: Port) -> None:
+        self._granted = request_realtime(self.config.realtime)
+        port: Port | None = first_port
+        while port:
+            try:
+                descriptor = port.descriptor
+                connected = self._pump(port) if descriptor is None else self._loop.serve(descriptor, port.is_socket)
+            finally:
+                port.close()
+            self._receiver.interrupt()
+            port = None if connected or self._receiver.done else self._reconnect()
+
+    def _pump(self, port: Port) -> bool:
+        """For ports that only pyserial can read. Unlike the compiled loop, this waits for the GIL."""
+        try:
+            while not self._stopping.is_set() and not self._receiver.done:
+                if reply := self._loop.feed(port.serial.read(max(1, port.serial.in_waiting))):
+                    port.serial.write(reply)
+        except OSError:
+            return False
+        return True
+
+    def _reconnect(self) -> Port | None:
+        if not self._stopping.wait(_RECONNECT_INTERVAL):
+            log.warning("%s was disconnected. Waiting for it to come back.", self.port_name)
+        while not self._stopping.is_set():
+            try:
+                port = Port(self.port_name, self.config.link)
+            except InputError:
+                self._stopping.wait(_RECONNECT_INTERVAL)
+            else:
+                self._reconnects += 1
+                log.info("Reconnected to %s.", self.port_name)
+                return port
+        return None

@@ -1,0 +1,113 @@
+"""Writes recordings. docs/recording.md has the format."""
+
+import base64
+import contextlib
+import io
+import json
+import os
+import zlib
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+
+import deltaflux
+
+from ..config import Config
+from ..config.loading import as_dict
+from ..files import check_writable
+from ..observers.bank import Member
+from ..signals import Columns, select_rows
+from .arrow import schema_of, to_batch
+
+FORMAT_VERSION = 1
+SUFFIX = ".arrows"
+BATCH_ROWS = 1 << 14
+SPARE_MARK = b"deltaflux-spare-schema:"
+
+
+def checksum(columns: Columns) -> str:
+    total = 0
+    for values in columns.values():
+        total = zlib.crc32(values.data, total)
+    return f"{total:08x}"
+
+
+def header_checksum(header: bytes, schema: pa.Schema) -> str:
+    fields = ",".join(f"{field.name}:{field.type}" for field in schema)
+    return f"{zlib.crc32(header + fields.encode()):08x}"
+
+
+class Recorder:
+    """Each batch reaches the operating system whole, in the call that is given it."""
+
+    def __init__(
+        self,
+        path: Path,
+        config: Config,
+        bank: list[Member],
+        example: Columns,
+        overwrite: bool,
+        states: list[dict[str, Any]] | None = None,
+    ) -> None:
+        """`example` gives the columns. `states` are the kernels' just before the first row, if it is mid-run."""
+        check_writable(path, overwrite)
+        header = {
+            "format_version": FORMAT_VERSION,
+            "written_by": deltaflux.__version__,
+            "config": as_dict(config),
+            "tables": [asdict(member.table) for member in bank],
+            "states": states,
+        }
+        text, schema = json.dumps(header).encode(), schema_of(example)
+        self._schema = schema.with_metadata({"deltaflux": text, "deltaflux.crc32": header_checksum(text, schema)})
+        self._empty = select_rows(example, slice(0))
+        self._staged = io.BytesIO()
+        self._writer = pa.ipc.new_stream(self._staged, self._schema)
+        self._file = path.open("wb", buffering=0)
+        self._whole_size = 0
+        self.rows = 0
+        spare = SPARE_MARK + base64.b64encode(self._schema.serialize()) + b";"
+        try:
+            self._append(self._empty, {"deltaflux.spare": spare})
+        except OSError:
+            self._file.close()
+            raise
+
+    def write(self, columns: Columns) -> None:
+        for first in range(0, len(columns["t"]), BATCH_ROWS):
+            self._append(select_rows(columns, slice(first, first + BATCH_ROWS)), {})
+
+    def close(self, summary: dict[str, Any] | None) -> None:
+        """Without a summary, the file is left as after a crash."""
+        with self._file:
+            if summary is not None:
+                text = json.dumps(summary).encode()
+                self._append(
+                    self._empty, {"deltaflux.summary": text, "deltaflux.summary.crc32": f"{zlib.crc32(text):08x}"}
+                )
+                self._writer.close()
+                self._commit()
+                with contextlib.suppress(OSError):  # pipes cannot be synced
+                    os.fsync(self._file.fileno())
+
+    def _append(self, columns: Columns, metadata: dict[str, Any]) -> None:
+        batch = to_batch(columns, self._schema)
+        self._writer.write_batch(batch, custom_metadata={"deltaflux.crc32": checksum(columns)} | metadata)
+        self._commit()
+        self.rows += batch.num_rows
+
+    def _commit(self) -> None:
+        data = memoryview(self._staged.getvalue())
+        self._staged.seek(0)
+        self._staged.truncate()
+        done = 0
+        try:
+            while done < len(data):
+                done += self._file.write(data[done:])
+        except OSError:
+            with contextlib.suppress(OSError):  # half a batch would stop other programs' readers
+                self._file.truncate(self._whole_size)
+            raise
+        self._whole_size += done

@@ -1,0 +1,186 @@
+"""Reads recordings, whole or damaged. docs/recording.md has the format."""
+
+import base64
+import json
+import os
+import warnings
+import zlib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, BinaryIO
+
+import pyarrow as pa
+
+from ..config.loading import validate
+from ..errors import InputError
+from ..files import check_readable
+from ..observers.bank import Member, build_bank
+from ..observers.table import Table
+from ..signals import Columns, join
+from .arrow import to_columns
+from .recorder import BATCH_ROWS, FORMAT_VERSION, SPARE_MARK, checksum, header_checksum
+
+if TYPE_CHECKING:
+    from ..config import Config
+
+MESSAGE_MARK = b"\xff\xff\xff\xff"
+_END_OF_STREAM = MESSAGE_MARK + bytes(4)
+_LARGEST_MESSAGE = 1 << 26  # bytes: a greater length is a damaged one
+_HEAD_SIZE = 1 << 20
+_UNREADABLE = (pa.ArrowException, OSError, ValueError, EOFError)
+
+
+def read_recording(path: str | os.PathLike[str]) -> pa.Table:
+    """Every sound batch of a recording. Damage is passed over with a warning."""
+    recording = Recording(Path(path))
+    table = pa.Table.from_batches([batch for batch, _ in recording.batches()], recording.schema)
+    for problem in recording.problems():
+        warnings.warn(f"{path}: {problem}", stacklevel=2)
+    return table
+
+
+def is_recording(path: Path) -> bool:
+    check_readable(path)
+    with path.open("rb") as file:
+        head = file.read(_HEAD_SIZE)
+    return SPARE_MARK in head or (head.startswith(MESSAGE_MARK) and b"deltaflux.crc32" in head)
+
+
+class _Spliced:
+    """A schema followed by the file from where it stands, so that pyarrow can start at any batch."""
+
+    closed = False
+
+    def __init__(self, schema: pa.Schema, file: BinaryIO) -> None:
+        self._prefix, self._file = schema.serialize().to_pybytes(), file
+
+    def read(self, size: int) -> bytes:
+        if self._prefix:
+            data, self._prefix = self._prefix[:size], self._prefix[size:]
+            return data
+        return self._file.read(size) if 0 <= size <= _LARGEST_MESSAGE else b""
+
+
+class Recording:
+    """`summary` and the counts of damage are known once the batches have been read."""
+
+    def __init__(self, path: Path) -> None:
+        check_readable(path)
+        self.path = path
+        self.summary: dict[str, Any] | None = None
+        self.damaged_places = self.unchecked_batches = 0
+        self.cut_short = self._header_mended = False
+        self.fraction_read = 0.0
+        self.schema, self._first_batch = self._read_schema()
+        header = json.loads(self.schema.metadata[b"deltaflux"])
+        if header["format_version"] > FORMAT_VERSION:
+            raise InputError(
+                f"{path} has recording format {header['format_version']}, and this deltaflux reads up to "
+                f"{FORMAT_VERSION}. Upgrade to deltaflux {header['written_by']} or later."
+            )
+        self.settings: dict[str, Any] = header["config"]
+        self.config: Config = validate(self.settings, {}, f"{path}, its config")
+        self.bank: list[Member] = build_bank(self.config, [Table(**table) for table in header["tables"]])
+        self.states: list[dict[str, Any]] | None = header["states"]
+
+    def problems(self) -> list[str]:
+        found = ["its header is damaged, so the spare copy was used."] if self._header_mended else []
+        if self.damaged_places:
+            found.append(f"it is damaged in {self.damaged_places} place(s); the rows there were left out.")
+        return found
+
+    def chunks(self) -> Iterator[Columns]:
+        """The rows, in pieces large enough for NumPy to be efficient."""
+        gathered: list[Columns] = []
+        rows = 0
+        for batch, columns in self.batches():
+            gathered.append(columns)
+            rows += batch.num_rows
+            if rows >= 2 * BATCH_ROWS:
+                yield join(gathered)
+                gathered, rows = [], 0
+        if gathered:
+            yield join(gathered)
+
+    def batches(self) -> Iterator[tuple[pa.RecordBatch, Columns]]:
+        self.damaged_places = self.unchecked_batches = 0
+        size = self.path.stat().st_size
+        position, in_damage, ended = self._first_batch, False, False
+        with self.path.open("rb") as file:
+            while position < size and not ended:
+                file.seek(position)
+                for batch, columns in self._sound_batches(file):
+                    self.damaged_places += in_damage
+                    position, in_damage = file.tell(), False
+                    self.fraction_read = position / size
+                    if batch.num_rows:
+                        yield batch, columns
+                file.seek(position)
+                ended = file.read(len(_END_OF_STREAM) + 1) == _END_OF_STREAM
+                if not ended and position < size:
+                    position, in_damage = _next_mark(file, position, size), True
+        # A bad last batch is what a crash leaves, unless the end mark shows that the file was finished.
+        self.damaged_places += in_damage and ended
+        self.cut_short = not ended
+
+    def _sound_batches(self, file: BinaryIO) -> Iterator[tuple[pa.RecordBatch, Columns]]:
+        """Up to the first that cannot be read or fails its checksum."""
+        reader = pa.ipc.open_stream(pa.PythonFile(_Spliced(self.schema, file), mode="r"))
+        while True:
+            try:
+                batch, metadata = reader.read_next_batch_with_custom_metadata()
+                batch.validate()
+                columns, notes = to_columns(batch), dict(metadata or {})
+            except (StopIteration, *_UNREADABLE):
+                return
+            if any(array.null_count for array in batch.columns):
+                return
+            if b"deltaflux.crc32" not in notes:  # saved again by another program
+                self.unchecked_batches += 1
+            elif notes[b"deltaflux.crc32"] != checksum(columns).encode():
+                return
+            if (text := notes.get(b"deltaflux.summary")) is not None:
+                if notes.get(b"deltaflux.summary.crc32") != b"%08x" % zlib.crc32(text):
+                    return
+                self.summary = json.loads(text)
+            yield batch, columns
+
+    def _read_schema(self) -> tuple[pa.Schema, int]:
+        with self.path.open("rb") as file:
+            head = file.read(_HEAD_SIZE)
+        if schema := _sound_schema(head):
+            return schema, 8 + int.from_bytes(head[4:8], "little")
+        try:
+            spare = base64.b64decode(head.partition(SPARE_MARK)[2].partition(b";")[0])
+        except ValueError:
+            spare = b""
+        if schema := _sound_schema(spare):
+            self._header_mended = True
+            return schema, len(spare)
+        raise InputError(
+            f"{self.path} is not a deltaflux recording, or ends within its header. "
+            "`deltaflux run --record FILE.arrows` makes one."
+        )
+
+
+def _sound_schema(data: bytes) -> pa.Schema | None:
+    try:
+        schema = pa.ipc.read_schema(pa.py_buffer(data))
+        notes = schema.metadata or {}
+        sound = notes.get(b"deltaflux.crc32") == header_checksum(notes.get(b"deltaflux", b""), schema).encode()
+    except _UNREADABLE:
+        return None
+    return schema if sound else None
+
+
+def _next_mark(file: BinaryIO, after: int, size: int) -> int:
+    """Where the next message may start. Messages are aligned to 8 bytes."""
+    position = after // 8 * 8 + 8
+    while position < size:
+        file.seek(position)
+        window = file.read(1 << 16)
+        found = window.find(MESSAGE_MARK)
+        if found >= 0 and found % 8 == 0:
+            return position + found
+        position += max(len(window), 8) if found < 0 else found // 8 * 8 + 8
+    return size

@@ -1,0 +1,1 @@
+"""Model conversion for linear systems."""

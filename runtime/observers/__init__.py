@@ -1,0 +1,1 @@
+"""From a config to the kernel's table, and from samples to results. Internal."""

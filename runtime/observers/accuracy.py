@@ -1,0 +1,61 @@
+"""The project's one measure of error, and the tally of a run's rows."""
+
+from typing import Any
+
+import numpy as np
+
+from ..signals import Columns, Status, vector
+
+
+class FluxError:
+    """max |estimate − truth| / max |truth|, gathered chunk by chunk. Rows with no known truth are passed over."""
+
+    def __init__(self) -> None:
+        self.rows = 0
+        self.worst = self.peak = self.worst_time = 0.0
+
+    def add(self, t: np.ndarray, estimate: np.ndarray, truth: np.ndarray) -> None:
+        known = np.isfinite(truth)
+        if not known.all():
+            t, estimate, truth = t[known], estimate[known], truth[known]
+        if not len(t):
+            return
+        with np.errstate(all="ignore"):
+            miss = np.abs(estimate - truth)
+        at = miss.argmax()  # the first NaN, if there is one
+        worst = float(miss[at]) if miss[at] == miss[at] else np.inf
+        if worst > self.worst:
+            self.worst, self.worst_time = worst, float(t[at])
+        self.peak = max(self.peak, float(np.abs(truth).max()))
+        self.rows += len(t)
+
+    @property
+    def relative(self) -> float:
+        if not self.rows:
+            return np.nan
+        return self.worst / self.peak if self.peak else (np.inf if self.worst else 0.0)
+
+
+class Tally:
+    """Counts rows and flags, and measures the error where the rows hold the true flux."""
+
+    def __init__(self) -> None:
+        self.samples = 0
+        self.flags = dict.fromkeys(Status, 0)
+        self.error = FluxError()
+        self._flux_sum = 0.0
+
+    def add(self, rows: Columns) -> None:
+        status = rows["status"]
+        self.samples += len(status)
+        self._flux_sum += float(rows["psi_magnitude"].sum(dtype=float))
+        if status.any():
+            for flag in Status:
+                self.flags[flag] += int(np.count_nonzero(status & flag.value))
+        if "psi_alpha_true" in rows and "psi_beta_true" in rows:
+            self.error.add(rows["t"], vector(rows, "psi"), vector(rows, "psi", "_true"))
+
+    def summary(self) -> dict[str, Any]:
+        summary: dict[str, Any] = {"samples": self.samples, "mean_flux": self._flux_sum / max(self.samples, 1)}
+        summary |= {f"rows_{str(flag.name).lower()}": count for flag, count in self.flags.items()}
+        return summary | ({"error_against_truth": self.error.relative} if self.error.rows else {})

@@ -1,0 +1,57 @@
+"""The observer, for arrays in Python."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..config import Config
+from ..errors import InputError
+from ..ext.conditioner import Median
+from .bank import build_bank
+from .result import Result, input_names
+
+
+class Observer:
+    """The kernel that `deltaflux run` uses, with the same bits."""
+
+    def __init__(self, config: Config) -> None:
+        if not isinstance(config, Config):
+            raise TypeError(f"Observer takes a Config, not a {type(config).__name__}: pass load_config(path).")
+        self._member = build_bank(config)[0]
+        self.reset()
+
+    def reset(self) -> None:
+        """Go back to the initial state, at t = 0."""
+        self._kernel = self._member.make_kernel()
+        self._median = Median(self._member.settings.speed_median)
+        self._rows = 0
+
+    def run(self, i_alpha: ArrayLike, i_beta: ArrayLike, omega_m: ArrayLike) -> Result:
+        """Estimate the flux at each sample, from currents in A and the mechanical speed in rad/s.
+
+        A single number stands for a constant signal. The state carries over to the next call.
+        """
+        signals = dict(zip(input_names(False), (i_alpha, i_beta, omega_m), strict=True))
+        inputs = _stack(signals)
+        rows = inputs.shape[1]
+        self._median.apply(inputs[2])
+        flux, status = np.empty((2, rows), np.float32), np.zeros(rows, np.uint16)
+        self._kernel.run(inputs, flux, status, 0, rows)
+        first, self._rows = self._rows, self._rows + rows
+        columns = dict(zip(signals, inputs, strict=True))
+        return Result(columns, flux, status, first, self._member.settings.period, self._member.machine.torque_factor)
+
+
+def _stack(signals: dict[str, ArrayLike]) -> np.ndarray:
+    """A float32 copy, for the kernel to mend."""
+    arrays = {name: np.asarray(values) for name, values in signals.items()}
+    for name, array in arrays.items():
+        if array.ndim > 1 or array.dtype.kind not in "fiu":
+            raise InputError(f"{name} is {array.dtype} of shape {array.shape}. Give a flat array of real numbers.")
+    lengths = {name: len(array) for name, array in arrays.items() if array.ndim}
+    if len(set(lengths.values())) > 1:
+        raise InputError(f"The signals differ in length: {lengths}. Give one value of each for every sample.")
+    stacked = np.empty((len(arrays), max(lengths.values(), default=1)), np.float32)
+    with np.errstate(over="ignore"):
+        for row, array in zip(stacked, arrays.values(), strict=True):
+            row[:] = array
+    return stacked

@@ -1,0 +1,71 @@
+"""Result rows: their columns, and what is derived from the flux."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..signals import Columns
+
+if TYPE_CHECKING:
+    import pyarrow as pa
+
+ESTIMATES = ("psi_alpha", "psi_beta", "psi_magnitude", "psi_angle", "torque", "status")
+
+
+def input_names(has_voltage: bool) -> tuple[str, ...]:
+    return ("i_alpha", "i_beta", "omega_m", *(("u_alpha", "u_beta") if has_voltage else ()))
+
+
+def sample_times(index: np.ndarray, period: float, start: float = 0.0) -> np.ndarray:
+    """Dividing by the rate gives 0.0003 where multiplying by the period gives 0.00030000000000000003."""
+    return start + index / float(f"{1 / period:.15g}")
+
+
+def estimate_columns(
+    inputs: Columns, flux: np.ndarray, status: np.ndarray, torque_factor: float, suffix: str = ""
+) -> Columns:
+    alpha, beta = flux
+    with np.errstate(all="ignore"):  # an observer that is allowed to be unstable overflows
+        torque = np.float32(torque_factor) * (alpha * inputs["i_beta"] - beta * inputs["i_alpha"])
+        values = (alpha, beta, np.sqrt(alpha * alpha + beta * beta), np.arctan2(beta, alpha), torque, status)
+    return {name + suffix: column for name, column in zip(ESTIMATES, values, strict=True)}
+
+
+class Result:
+    """One row per sample. Each column is a NumPy array, as an attribute: `result.psi_magnitude`."""
+
+    def __init__(
+        self, inputs: Columns, flux: np.ndarray, status: np.ndarray, first: int, period: float, torque_factor: float
+    ) -> None:
+        self._inputs, self._flux, self._status = inputs, flux, status
+        self._first, self._period, self._torque_factor = first, period, torque_factor
+        self._all: Columns = {}
+        self.psi_alpha: np.ndarray = flux[0]
+        self.psi_beta: np.ndarray = flux[1]
+
+    def __len__(self) -> int:
+        return len(self._status)
+
+    def __getattr__(self, name: str) -> np.ndarray:
+        if name.startswith("_") or name not in self._columns():
+            raise AttributeError(f"a Result has no column {name!r}")
+        return self._columns()[name]
+
+    def __repr__(self) -> str:
+        return f"<Result: {len(self)} rows of {', '.join(self._columns())}>"
+
+    def to_table(self) -> "pa.Table":
+        """All columns, as `read_recording` gives them."""
+        import pyarrow as pa
+
+        from ..logs.arrow import to_batch
+
+        return pa.Table.from_batches([to_batch(self._columns())])
+
+    def _columns(self) -> Columns:
+        """Worked out on first use: most callers want the flux alone."""
+        if not self._all:
+            t = sample_times(np.arange(self._first, self._first + len(self)), self._period)
+            estimates = estimate_columns(self._inputs, self._flux, self._status, self._torque_factor)
+            self._all = {"t": t} | self._inputs | estimates
+        return self._all

@@ -1,0 +1,66 @@
+"""Min/max decimation of a stream of any length in fixed memory, so that a one-sample spike always shows."""
+
+import numpy as np
+
+from ..signals import Columns
+
+
+class Envelope:
+    def __init__(self, period: float, buckets: int = 4096) -> None:
+        self._period, self._buckets = period, buckets
+        self._width = 1  # samples in a bucket; doubles as the stream grows
+        self._start: float | None = None
+        self._used = 0
+        self._low: Columns = {}
+        self._high: Columns = {}
+        self._status = np.zeros(buckets, np.uint16)
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._low
+
+    @property
+    def names(self) -> list[str]:
+        return list(self._low)
+
+    def add(self, t: np.ndarray, signals: Columns, status: np.ndarray | None = None) -> None:
+        if not len(t):
+            return
+        if self._start is None:
+            self._start = float(t[0])
+        index = np.rint((t - self._start) / self._period).astype(np.int64)
+        while index[-1] // self._width >= self._buckets:
+            self._halve()
+        bucket = index // self._width
+        firsts = np.r_[0, np.flatnonzero(np.diff(bucket)) + 1]
+        places = bucket[firsts]
+        for name, values in signals.items():
+            for store, pick in ((self._low, np.fmin), (self._high, np.fmax)):
+                kept = store.setdefault(name, np.full(self._buckets, np.nan))
+                kept[places] = pick(kept[places], pick.reduceat(values, firsts))
+        if status is not None:
+            self._status[places] |= np.bitwise_or.reduceat(status, firsts)
+        self._used = int(places[-1]) + 1
+
+    def times(self) -> np.ndarray:
+        """The middle of each bucket."""
+        return (self._start or 0.0) + (np.arange(self._used) * self._width + (self._width - 1) / 2) * self._period
+
+    def bounds(self, name: str) -> tuple[np.ndarray, np.ndarray]:
+        return self._low[name][: self._used], self._high[name][: self._used]
+
+    def trace(self, name: str) -> tuple[np.ndarray, np.ndarray]:
+        """A line through each bucket's least and greatest value."""
+        return np.repeat(self.times(), 2), np.column_stack(self.bounds(name)).ravel()
+
+    def spans(self, flag: int) -> list[tuple[float, float]]:
+        """Start and end of each run of buckets that hold this flag."""
+        edges = np.flatnonzero(np.diff(np.r_[0, (self._status[: self._used] & flag) != 0, 0]))
+        times = (self._start or 0.0) + (edges * self._width - 0.5) * self._period
+        return list(zip(times[::2].tolist(), times[1::2].tolist(), strict=True))
+
+    def _halve(self) -> None:
+        for store, pick in ((self._low, np.fmin), (self._high, np.fmax)):
+            for name, kept in store.items():
+                store[name] = np.r_[pick(kept[::2], kept[1::2]), np.full(self._buckets // 2, np.nan)]
+        self._status = np.r_[self._status[::2] | self._status[1::2], np.zeros(self._buckets // 2, np.uint16)]
+        self._width *= 2

@@ -1,0 +1,85 @@
+"""The overview of a run: speed, current, flux and torque against time, and the errors that are known."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..signals import RPM, Columns, vector
+from .envelope import Envelope
+from .style import BLACK, BLUE, COLOURS, FLAG_COLOURS, VERMILION, WIDTH, styled_figure
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_LEAST_ERROR = 1e-9  # Wb: where the logarithmic axis ends
+
+
+class Overview:
+    def __init__(self, period: float) -> None:
+        self.envelope = Envelope(period)
+
+    def add(self, rows: Columns, float64_error: np.ndarray | None = None) -> None:
+        with np.errstate(all="ignore"):
+            signals = {
+                "speed": rows["omega_m"] / np.float32(RPM),
+                "current": np.sqrt(rows["i_alpha"] ** 2 + rows["i_beta"] ** 2),
+            }
+            signals |= {name: values for name, values in rows.items() if name.startswith(("psi_magnitude", "torque"))}
+            if "psi_alpha_true" in rows and "psi_beta_true" in rows:
+                truth = vector(rows, "psi", "_true")
+                signals |= {"psi_magnitude_true": np.abs(truth), "true flux": np.abs(vector(rows, "psi") - truth)}
+        if float64_error is not None:
+            signals["float64"] = float64_error
+        self.envelope.add(rows["t"], signals, rows["status"])
+
+    def figure(self, width: float = WIDTH) -> "Figure":
+        errors = [name for name in ("true flux", "float64") if name in self.envelope]
+        panels = {"speed": "speed (rpm)", "current": "|i| (A)", "psi_magnitude": "|ψ| (Wb)", "torque": "torque (N·m)"}
+        count = len(panels) + bool(errors)
+        with styled_figure(0.6 + 1.25 * count, width) as figure:
+            axes = figure.subplots(count, sharex=True)
+            for axis, (prefix, label) in zip(axes, panels.items(), strict=False):
+                self._draw_panel(axis, prefix)
+                axis.set_ylabel(label)
+            for name, colour in zip(errors, (VERMILION, BLUE), strict=False):
+                worst = np.maximum(self.envelope.bounds(name)[1], _LEAST_ERROR)
+                axes[-1].semilogy(self.envelope.times(), worst, color=colour, label=f"against {name}", linewidth=0.8)
+                axes[-1].set_ylabel("error (Wb)")
+            if errors:
+                _legend_above(axes[-1])
+            self._mark_flags(axes)
+            axes[-1].set_xlabel("time (s)")
+            figure.align_ylabels()
+        return figure
+
+    def _draw_panel(self, axis: "Axes", prefix: str) -> None:
+        names = [name for name in self.envelope.names if name.startswith(prefix)]
+        for number, name in enumerate(names):
+            label = name.removeprefix(prefix).lstrip("_") or "estimate"
+            if label == "true":
+                middle = np.mean(self.envelope.bounds(name), axis=0)
+                axis.plot(self.envelope.times(), middle, color=BLACK, dashes=(4, 4), linewidth=1, label=label)
+            else:
+                axis.plot(*self.envelope.trace(name), color=COLOURS[number % len(COLOURS)], label=label)
+        if len(names) > 1:
+            _legend_above(axis)
+
+    def _mark_flags(self, axes: "list[Axes]") -> None:
+        for flag, colour in FLAG_COLOURS.items():
+            spans = [(start, end - start) for start, end in self.envelope.spans(flag)]
+            for axis in axes if spans else ():
+                label = str(flag.name).lower().replace("_", " ") if axis is axes[0] else None
+                place = axis.get_xaxis_transform()
+                axis.broken_barh(spans, (0, 1), transform=place, color=colour, alpha=0.2, linewidth=0.5, label=label)
+        if axes[0].collections:
+            handles = axes[0].collections
+            _legend_above(axes[0], handles=list(handles))
+
+
+def _legend_above(axis: "Axes", **entries: list) -> None:
+    legend = axis.legend(
+        loc="lower right", bbox_to_anchor=(1, 0.97), ncols=4, borderaxespad=0, borderpad=0.1, **entries
+    )
+    for text in legend.get_texts():
+        text.set_parse_math(False)
