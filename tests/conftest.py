@@ -1,0 +1,37 @@
+import contextlib
+import io
+import json
+from types import SimpleNamespace
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from deltaflux.cli import main
+from support import Wire
+
+settings.register_profile(
+    "quick", max_examples=40, derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("quick")
+
+
+@pytest.fixture
+def cli(tmp_path, monkeypatch):
+    """Runs a command in this process, in an empty folder."""
+    monkeypatch.chdir(tmp_path)
+
+    def call(*words, status=0):
+        out, err = io.StringIO(), io.StringIO()
+        with contextlib.redirect_stdout(out), contextlib.redirect_stderr(err):
+            returned = main([str(word) for word in words])
+        assert returned == status, err.getvalue()
+        data = json.loads(out.getvalue()) if "--json" in words else None
+        return SimpleNamespace(out=out.getvalue(), err=err.getvalue(), json=data)
+
+    return call
+
+
+@pytest.fixture
+def wire():
+    with contextlib.closing(Wire()) as pty:
+        yield pty

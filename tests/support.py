@@ -1,0 +1,190 @@
+"""Helpers that share no code with what they test."""
+
+import contextlib
+import fcntl
+import functools
+import os
+import select
+import struct
+import subprocess
+import sys
+import termios
+import time
+import tty
+import zlib
+from pathlib import Path
+
+import numpy as np
+
+import deltaflux
+from deltaflux.link.wire import link_chain, make_receiver
+from deltaflux.observers.bank import build_bank
+
+DATA = Path(__file__).parent / "data"
+MACHINE_OF = {"traction": "reference", "small": "small"}
+DELTAFLUX = [sys.executable, "-m", "deltaflux"]
+T = 100e-6
+RPM = np.pi / 30
+ALPHA = 7.548e-3 / (4.265e-3 + 0.231e-3)  # of the reference machine
+L_M = 4.265e-3
+
+
+def config(name="reference", **overrides):
+    """`observer__hold="smooth"` sets observer.hold."""
+    return deltaflux.load_config(name, {key.replace("__", "."): value for key, value in overrides.items()})
+
+
+@functools.cache
+def drive_log(name):
+    rows = np.loadtxt(DATA / f"{name}.csv.gz", delimiter=",", skiprows=1)
+    names = ["t", "i_alpha", "i_beta", "omega_m", "u_alpha", "u_beta", "psi_alpha_true", "psi_beta_true", "torque_true"]
+    return dict(zip(names, np.ascontiguousarray(rows.T), strict=True))
+
+
+def complex_of(columns, name, suffix=""):
+    return np.asarray(columns[f"{name}_alpha{suffix}"], float) + 1j * np.asarray(columns[f"{name}_beta{suffix}"], float)
+
+
+def flux_of(result):
+    return result.psi_alpha.astype(float) + 1j * result.psi_beta.astype(float)
+
+
+def error(estimate, truth):
+    return np.abs(estimate - truth).max() / np.abs(truth).max()
+
+
+def error_against_log(flux, name):
+    return error(flux, complex_of(drive_log(name), "psi", "_true")[: len(flux)])
+
+
+def phases(vector):
+    return [(vector * np.exp(-2j * np.pi * k / 3)).real for k in range(3)]
+
+
+def native_frame(counter, i_a, i_b, omega_m):
+    body = struct.pack("<2sHhhf", b"\xa5\x5a", counter & 0xFFFF, round(i_a / 0.05), round(i_b / 0.05), omega_m)
+    return body + struct.pack("<I", zlib.crc32(body))
+
+
+@functools.cache
+def traction_frames(first_counter=0):
+    log = drive_log("traction")
+    i_a, i_b, _ = phases(complex_of(log, "i"))
+    rows = zip(i_a.tolist(), i_b.tolist(), log["omega_m"].tolist(), strict=True)
+    return tuple(native_frame(first_counter + k, *row) for k, row in enumerate(rows))
+
+
+def spoil(frames, share, seed=1):
+    """Drop, cut or bit-flip that share of the frames, never the first or last. Returns them and which."""
+    rng = np.random.default_rng(seed)
+    frames = list(frames)
+    hit = np.sort(rng.choice(np.arange(1, len(frames) - 1), round(share * len(frames)), replace=False))
+    for k in hit:
+        flipped = bytearray(frames[k])
+        flipped[rng.integers(len(flipped))] ^= 1 << rng.integers(8)
+        frames[k] = [b"", frames[k][: rng.integers(1, len(flipped) - 2)], bytes(flipped)][rng.integers(3)]
+    return frames, hit
+
+
+class Host:
+    """The receiving side, fed by hand."""
+
+    def __init__(self, settings=None, clock=False, capacity=1 << 18, samples=None):
+        settings = settings or config()
+        self.chain = link_chain(settings, build_bank(settings), samples)
+        self.ring = self.chain.pipeline.add_ring(capacity)
+        self.receiver = make_receiver(self.chain, clock)
+
+    def feed(self, *pieces, now=0.0):
+        for piece in pieces:
+            self.reply = self.receiver.feed(piece, now)
+        return self
+
+    def rows(self):
+        self.receiver.rest()
+        return self.chain.take(self.ring, self.ring.capacity)
+
+    @property
+    def counts(self):
+        self.receiver.rest()
+        return self.receiver.get_counts()
+
+
+class Wire:
+    """A pty, with the test as the drive."""
+
+    def __init__(self):
+        self.master, self.slave = os.openpty()
+        tty.setraw(self.slave)
+        self.port = os.ttyname(self.slave)
+        fcntl.ioctl(self.master, termios.TIOCPKT, struct.pack("i", 1))
+
+    def wait_for_host(self):
+        """Opening a port ends with a flush."""
+        while not self.read_packet()[0] & termios.TIOCPKT_FLUSHREAD:
+            pass
+        fcntl.ioctl(self.master, termios.TIOCPKT, struct.pack("i", 0))
+
+    def read_packet(self):
+        assert select.select([self.master], [], [], 60)[0], "the host is silent"
+        return os.read(self.master, 4096)
+
+    def send(self, frames, burst=30, period=0.0):
+        start = time.perf_counter()
+        for first in range(0, len(frames), burst):
+            time.sleep(max(0, start + first * period - time.perf_counter()))
+            data = b"".join(frames[first : first + burst])
+            while data:
+                data = data[os.write(self.master, data) :]
+
+    def close(self):
+        for descriptor in (self.master, self.slave):
+            with contextlib.suppress(OSError):
+                os.close(descriptor)
+        self.master = self.slave = -1
+
+
+@contextlib.contextmanager
+def started(*words):
+    """A command in a process of its own, which does not outlive the test."""
+    command = DELTAFLUX + [str(word) for word in words]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
+
+
+def wait_until(condition):
+    deadline = time.monotonic() + 60
+    while not condition():
+        assert time.monotonic() < deadline, "it never happened"
+        time.sleep(0.01)
+
+
+def recorded(path):
+    table = deltaflux.read_recording(path)
+    return {name: table[name].to_numpy() for name in table.column_names}
+
+
+def read_csv(path):
+    with open(path) as file:
+        names = file.readline().strip().split(",")
+        return dict(zip(names, np.loadtxt(file, delimiter=",", ndmin=2).T, strict=True))
+
+
+def write_csv(path, columns, fmt="%.10g"):
+    np.savetxt(path, np.column_stack(list(columns.values())), fmt, ",", header=",".join(columns), comments="")
+    return path
+
+
+def record(path, frames=None, settings=None, rows_per_batch=500):
+    """A finished recording of these frames."""
+    from deltaflux.logs.recorder import Recorder
+
+    host = Host(settings).feed(b"".join(traction_frames() if frames is None else frames))
+    recorder = Recorder(Path(path), host.chain.config, host.chain.bank, host.chain.take(host.ring, 0), False)
+    while host.ring.rows_waiting:
+        recorder.write(host.chain.take(host.ring, rows_per_batch))
+    recorder.close(host.counts)
+    return Path(path)
