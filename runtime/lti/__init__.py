@@ -1,1 +1,34 @@
-"""Model conversion for linear systems."""
+"""Model conversion for linear systems, real or complex, with any number of inputs and outputs.
+
+Wherever a function takes `sys`, that is a model of this module, of SciPy or of python-control. See docs/lti.md.
+"""
+
+from .delta import c2delta, delta_region, stability_margin, to_delta
+from .integrals import sampled_cost, sampled_lqr, sampled_noise, van_loan
+from .model import DeltaModel, StateSpace, as_state_space
+from .response import simulate
+from .to_continuous import d2c, d2d
+from .to_discrete import c2d
+from .transfer import ss2tf, tf2ss
+from .triplets import to_triplet
+
+__all__ = [
+    "DeltaModel",
+    "StateSpace",
+    "as_state_space",
+    "c2d",
+    "c2delta",
+    "d2c",
+    "d2d",
+    "delta_region",
+    "sampled_cost",
+    "sampled_lqr",
+    "sampled_noise",
+    "simulate",
+    "ss2tf",
+    "stability_margin",
+    "tf2ss",
+    "to_delta",
+    "to_triplet",
+    "van_loan",
+]

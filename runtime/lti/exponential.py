@@ -1,5 +1,7 @@
 """Block exponentials after Van Loan. None of them inverts A, so a singular A is no special case."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy.linalg import expm
 
@@ -19,3 +21,18 @@ def zoh_delta(A: np.ndarray, B: np.ndarray, dt: float) -> tuple[np.ndarray, np.n
     """A_δ = (e^{A·dt} − I)/dt and B_δ of the ZOH model, with no subtraction to cancel digits."""
     mean = phi(A * dt)[1]
     return mean @ A, mean @ B
+
+
+def matrix_polynomial(coefficients: Sequence[float] | np.ndarray, matrix: np.ndarray) -> np.ndarray:
+    """Lowest power first."""
+    total = np.zeros_like(matrix)
+    for coefficient in coefficients[::-1]:
+        total = matrix @ total + coefficient * np.eye(len(matrix))
+    return total
+
+
+def repeat_step(A: np.ndarray, B: np.ndarray, times: int) -> tuple[np.ndarray, np.ndarray]:
+    """A and B of that many steps with the input held."""
+    states, inputs = B.shape
+    top = np.linalg.matrix_power(np.block([[A, B], [np.zeros((inputs, states)), np.eye(inputs)]]), times)[:states]
+    return top[:, :states], top[:, states:]
