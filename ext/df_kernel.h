@@ -232,6 +232,12 @@ static inline df_complex df_scheduled(const df_complex *gains, int below, float 
     return df_make(gain.re, x < 0.0f ? -gain.im : gain.im);
 }
 
+/* The gain that puts the reduced-order observer's error pole at z. */
+static inline df_complex df_reduced_gain(const df_table *table, df_turn d, df_complex coupling, float x)
+{
+    return df_div(df_sub(df_rounded(d), df_make(df_horner(table->error_pole, df_abs(x)), 0.0f)), coupling);
+}
+
 /* What feedback and voltage add to the flux in this step. Advances the full-order current too. */
 static inline df_complex df_feedback(const df_table *table, df_state *state, const df_sample *sample,
                                      float x, df_turn d)
@@ -245,7 +251,7 @@ static inline df_complex df_feedback(const df_table *table, df_state *state, con
     df_complex to_current = df_forcing(coupling, df_evaluate(&table->current_from_voltage, x), state->flux.value, u);
     df_complex gain, miss;
     if (table->kind == DF_REDUCED_ORDER) {
-        gain = df_div(df_sub(df_rounded(d), df_make(df_horner(table->error_pole, df_abs(x)), 0.0f)), coupling);
+        gain = df_reduced_gain(table, d, coupling, x);
         miss = df_sub(df_sub(sample->current, i), df_add(df_mul(decay, i), to_current));
     } else {
         int below = 0, above = table->nodes - 1;

@@ -52,6 +52,9 @@ cdef extern from "df_block.h" nogil:
         float *psi_beta
         uint16_t *status
 
+    ctypedef struct df_turn:
+        float re, im_high, im_low
+
     df_complex df_make(float re, float im)
     void df_start(df_state *state, df_complex flux)
 

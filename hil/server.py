@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from deltaflux.config import Config
+from deltaflux.ext.drive import Drive
 from deltaflux.link.health import quantile
 
 from .cable import Cable
@@ -33,6 +34,15 @@ def timeline(config: Config, samples: int | None) -> Iterator[tuple[int, str]]:
     end = 2**62 if samples is None else samples
     yield from ((step, name) for time, name in sorted(events) if (step := round(time / period)) < end)
     yield end, "end"
+
+
+def drive_counts(drive: Drive) -> dict[str, Any]:
+    return {
+        "frames_sent": drive.transmitter.frames_sent,
+        "frames_spoiled": drive.transmitter.frames_spoiled,
+        "fallback_steps": drive.fallback_steps,
+        "missed_deadlines": drive.missed_deadlines,
+    }
 
 
 class DriveServer:
@@ -69,14 +79,9 @@ class DriveServer:
             cable.close()
 
     def summary(self) -> dict[str, Any]:
-        drive = self._drive
         trips = [(10 ** (place / 20), count) for place, count in sorted(self._round_trips.items())]
         shares = {"p50": 0.5, "p99": 0.99, "p99.9": 0.999, "max": 1.0}
-        return {
-            "frames_sent": drive.transmitter.frames_sent,
-            "frames_spoiled": drive.transmitter.frames_spoiled,
-            "fallback_steps": drive.fallback_steps,
-            "missed_deadlines": drive.missed_deadlines,
+        return drive_counts(self._drive) | {
             "round_trip": {name: quantile(trips, share) for name, share in shares.items()} if trips else None,
         }
 

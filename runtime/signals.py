@@ -70,6 +70,10 @@ def vector(columns: Columns, name: str, suffix: str = "") -> np.ndarray:
     return joined
 
 
+def has_truth(columns: Collection[str]) -> bool:
+    return "psi_alpha_true" in columns and "psi_beta_true" in columns
+
+
 def join(chunks: list[Columns]) -> Columns:
     return {name: np.concatenate([chunk[name] for chunk in chunks]) for name in chunks[0]}
 

@@ -4,6 +4,7 @@ import argparse
 import math
 import re
 from collections.abc import Iterable, Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -36,6 +37,17 @@ def add_overrides(parser: argparse.ArgumentParser) -> None:
 
 def add_force(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--force", action="store_true", help="replace files that exist")
+
+
+def add_plot(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("-o", "--output", type=Path, metavar="PLOT.png", help="also save a plot (.png, .svg or .pdf)")
+    add_force(parser)
+
+
+def add_selection(parser: argparse.ArgumentParser) -> None:
+    for name, example in (("method", "tustin"), ("arithmetic", "fixed-32")):
+        hint = f"only this one, such as {example}; may be repeated"
+        parser.add_argument(f"--{name}", action="append", default=[], metavar="NAME", help=hint)
 
 
 def overrides_from(args: argparse.Namespace) -> dict[str, Any]:

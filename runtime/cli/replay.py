@@ -16,7 +16,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def main(args: argparse.Namespace) -> Outcome:
     from ..files import check_distinct
-    from ..logs.replay import replay
+    from ..logs.replay import Replay
     from ..logs.writing import write_results
     from ..observers.accuracy import Tally
     from ..signals import Columns
@@ -24,7 +24,7 @@ def main(args: argparse.Namespace) -> Outcome:
     tally = Tally()
 
     def counted() -> Iterator[Columns]:
-        for rows in replay(args.log, args.config, overrides_from(args)):
+        for rows in Replay(args.log, args.config, overrides_from(args)).rows():
             tally.add(rows)
             yield rows
 

@@ -21,37 +21,40 @@ from .recording import Recording, is_recording
 log = logging.getLogger(__name__)
 
 
-def replay(path: Path, config_name: str | None, overrides: Mapping[str, Any]) -> Iterator[Columns]:
-    if is_recording(path):
-        recording = Recording(path)
-        rerun = Rerun(recording.bank, recording.states)
-        if config_name or overrides:
-            own = recording.settings
-            rerun = Rerun(
-                build_bank(load_config(config_name, overrides) if config_name else validate(own, overrides, str(path)))
-            )
-        yield from map(rerun.run, recording.chunks())
-        for problem in recording.problems():
-            log.warning("%s: %s", path, problem)
-        return
-    if config_name is None:
-        raise InputError(f"{path} does not say which machine it is of. Add --config FILE.")
-    config = load_config(config_name, overrides)
-    try:
-        names = csv.open_csv(path).schema.names
-        columns = {name: name for name in MEASURED} | config.log.signals
-        held = [signal for signal, column in columns.items() if column in names]
-        signals = choose_signals(held, False, str(path), "Name its column under [log.signals].")
-        wanted = [columns[signal] for signal in signals]
+class Replay:
+    """`rows` can be called more than once."""
+
+    def __init__(self, path: Path, config_name: str | None, overrides: Mapping[str, Any]) -> None:
+        self.path = path
+        self._recording = Recording(path) if is_recording(path) else None
+        self._as_recorded = not (config_name or overrides)
+        if config_name:
+            self.config = load_config(config_name, overrides)
+        elif self._recording:
+            self.config = validate(self._recording.settings, overrides, str(path))
+        else:
+            raise InputError(f"{path} does not say which machine it is of. Add --config FILE.")
+        self.bank = self._recording.bank if self._recording and self._as_recorded else build_bank(self.config)
+
+    def rows(self) -> Iterator[Columns]:
+        if self._recording:
+            yield from map(Rerun(self.bank, self._recording.states).run, self._recording.chunks())
+            for problem in self._recording.problems():
+                log.warning("%s: %s", self.path, problem)
+            return
+        try:
+            names = csv.open_csv(self.path).schema.names
+            columns = {name: name for name in MEASURED} | self.config.log.signals
+            held = [signal for signal, column in columns.items() if column in names]
+            signals = choose_signals(held, False, str(self.path), "Name its column under [log.signals].")
+            yield from Chain(self.config, self.bank, signals).run(self._samples([columns[each] for each in signals]))
+        except pa.ArrowInvalid as error:
+            raise InputError(f"{self.path}: {error}. It must be numbers and commas under a line of names.") from None
+
+    def _samples(self, wanted: list[str]) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         options = csv.ConvertOptions(include_columns=wanted, column_types=dict.fromkeys(wanted, pa.float64()))
-
-        def chunks() -> Iterator[tuple[np.ndarray, np.ndarray]]:
-            rows = 0
-            for batch in csv.open_csv(path, convert_options=options):
-                values = np.array([column.to_numpy(zero_copy_only=False) for column in batch.columns])
-                yield np.arange(rows, rows + batch.num_rows), values
-                rows += batch.num_rows
-
-        yield from Chain(config, build_bank(config), signals).run(chunks())
-    except pa.ArrowInvalid as error:
-        raise InputError(f"{path}: {error}. It must be comma-separated numbers under one line of names.") from None
+        rows = 0
+        for batch in csv.open_csv(self.path, convert_options=options):
+            values = np.array([column.to_numpy(zero_copy_only=False) for column in batch.columns])
+            yield np.arange(rows, rows + batch.num_rows), values
+            rows += batch.num_rows

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..signals import Columns, Status, vector
+from ..signals import Columns, Status, has_truth, vector
 
 
 class FluxError:
@@ -36,6 +36,14 @@ class FluxError:
         return self.worst / self.peak if self.peak else (np.inf if self.worst else 0.0)
 
 
+def magnitude_and_angle_errors(estimate: np.ndarray, truth: np.ndarray, peak: float) -> tuple[np.ndarray, np.ndarray]:
+    """As a fraction of `peak`, and in degrees. The angle of a flux below a tenth of `peak` means little: NaN."""
+    with np.errstate(all="ignore"):
+        size = np.abs(truth)
+        angle = np.abs(np.angle(estimate * truth.conj(), deg=True))
+        return np.abs(np.abs(estimate) - size) / peak, np.where(size > 0.1 * peak, angle, np.nan)
+
+
 class Tally:
     """Counts rows and flags, and measures the error where the rows hold the true flux."""
 
@@ -52,7 +60,7 @@ class Tally:
         if status.any():
             for flag in Status:
                 self.flags[flag] += int(np.count_nonzero(status & flag.value))
-        if "psi_alpha_true" in rows and "psi_beta_true" in rows:
+        if has_truth(rows):
             self.error.add(rows["t"], vector(rows, "psi"), vector(rows, "psi", "_true"))
 
     def summary(self) -> dict[str, Any]:

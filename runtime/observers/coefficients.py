@@ -7,6 +7,8 @@ import numpy as np
 
 from ..config.machine import Dynamics
 from ..config.observer import ObserverSettings
+from ..errors import InputError
+from ..lti import StateSpace, c2d
 from ..lti.exponential import phi, zoh_delta
 
 Coefficients = dict[str, np.ndarray]
@@ -40,7 +42,9 @@ def current_model(machine: Dynamics, settings: ObserverSettings, omega_m: np.nda
     period = settings.period
     theta = machine.pole_pairs * omega_m * period
     exponent = -machine.alpha * period + 1j * theta
-    if settings.hold == "voltage":
+    if settings.method != "zoh":
+        D, G0, G1 = np.array([_approximant(machine.b, each / period, settings) for each in exponent]).T
+    elif settings.hold == "voltage":
         model = sampled_machine(machine, period, omega_m)
         gain = model["flux_from_voltage"] / model["current_from_voltage"]  # removes the voltage
         D = model["flux_from_flux"] - gain * model["current_from_flux"]
@@ -54,6 +58,18 @@ def current_model(machine: Dynamics, settings: ObserverSettings, omega_m: np.nda
     return {"flux_from_flux": D, "flux_from_current": G0, "flux_from_next_current": G1}
 
 
-def pole_margin(D: np.ndarray) -> np.ndarray:
-    """1 − |1 + D|, without cancellation."""
-    return -(2 * D.real + np.abs(D) ** 2) / (1 + np.abs(1 + D))
+def uses_mean_speed(settings: ObserverSettings) -> bool:
+    """A method that holds the period's first current holds its first speed too."""
+    if settings.method == "zoh":
+        return settings.hold != "current"
+    return settings.method in ("foh", "impulse", "tustin", "backward-euler")
+
+
+def _approximant(b: float, pole: complex, settings: ObserverSettings) -> tuple[complex, complex, complex]:
+    options = settings.model_dump(include={"order", "substeps", "prewarp"})
+    try:
+        model = c2d(StateSpace(pole, b), settings.period, settings.method, **options)
+    except ValueError as error:
+        raise InputError(f"observer.method = {settings.method!r}: {error}") from None
+    A, B, C, D = (each.item() for each in (model.A, model.B, model.C, model.D))
+    return A - 1, C * B - A * D, D  # in float64, the subtraction costs 1e-16

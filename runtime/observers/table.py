@@ -11,8 +11,9 @@ from ..config.machine import Dynamics
 from ..config.observer import ObserverSettings
 from ..errors import InputError
 from ..ext.kernel import BEST_PATH, NODES, TERMS, Kernel
+from ..lti.delta import pole_margin
 from ..signals import RPM
-from .coefficients import current_model, pole_margin
+from .coefficients import current_model, uses_mean_speed
 
 DEFAULT_TURN_LIMIT = 0.4  # rad per step
 POLYNOMIALS = (
@@ -25,6 +26,7 @@ POLYNOMIALS = (
     "current_from_voltage",
 )
 _FIT_TOLERANCE = 1e-4  # of the flux
+_APPROXIMANT_TOLERANCE = 1e-2  # their own error is larger still
 
 
 @dataclass(frozen=True)
@@ -74,10 +76,11 @@ def build_table(machine: Dynamics, settings: ObserverSettings) -> Table:
     table = fit_table(machine, settings)
     speeds = np.linspace(0, table.kernel["speed_limit"], 4097)
     unstable = ~(pole_margin(table.evaluate("flux_from_flux", speeds)) > 0)
-    if unstable.any():
+    if unstable.any() and not settings.allow_unstable:
         raise InputError(
-            f"observer: the step is unstable from {speeds[unstable.argmax()] / RPM:.0f} rpm, within the speed limit "
-            f"of {speeds[-1] / RPM:.0f} rpm. Lower observer.speed_limit_rpm."
+            f"observer: the step is unstable from about {speeds[unstable.argmax()] / RPM:.0f} rpm, below the limit "
+            f"of {speeds[-1] / RPM:.0f} rpm. Lower observer.speed_limit_rpm, choose another method, or set "
+            "observer.allow_unstable = true to watch it diverge."
         )
     return table
 
@@ -91,7 +94,8 @@ def fit_table(machine: Dynamics, settings: ObserverSettings) -> Table:
     fits = {name: _fit(values, scale * speeds) for name, values in exact.items()}
     D = exact["flux_from_flux"]
     leeway = np.maximum(np.abs(pole_margin(D)), machine.alpha * settings.period)
-    if not np.all(np.abs(_evaluate(fits["flux_from_flux"], scale * speeds) - D) <= _FIT_TOLERANCE * leeway):
+    leeway *= _FIT_TOLERANCE if settings.method == "zoh" else _APPROXIMANT_TOLERANCE
+    if not np.all(np.abs(_evaluate(fits["flux_from_flux"], scale * speeds) - D) <= leeway):
         raise InputError(
             f"observer: at the speed limit of {limit / RPM:.0f} rpm the rotor turns "
             f"{limit * machine.pole_pairs * settings.period:.3g} rad in a period, and no accurate, stable table covers "
@@ -101,7 +105,7 @@ def fit_table(machine: Dynamics, settings: ObserverSettings) -> Table:
     lead_re, lead_im = _leading_bits(turn["re"][1], 8), _leading_bits(turn["im"][0], 16)
     turn["re"][1] -= lead_re
     turn["im"][0] -= lead_im
-    weight_new = 0.0 if settings.hold == "current" else scale / 2
+    weight_new = scale / 2 if uses_mean_speed(settings) else 0.0
     kernel = {
         "kind": 0,
         "speed_limit": limit,

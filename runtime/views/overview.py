@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..signals import RPM, Columns, vector
+from ..signals import RPM, Columns, has_truth, vector
 from .envelope import Envelope
 from .style import BLACK, BLUE, COLOURS, FLAG_COLOURS, VERMILION, WIDTH, styled_figure
 
@@ -26,7 +26,7 @@ class Overview:
                 "current": np.sqrt(rows["i_alpha"] ** 2 + rows["i_beta"] ** 2),
             }
             signals |= {name: values for name, values in rows.items() if name.startswith(("psi_magnitude", "torque"))}
-            if "psi_alpha_true" in rows and "psi_beta_true" in rows:
+            if has_truth(rows):
                 truth = vector(rows, "psi", "_true")
                 signals |= {"psi_magnitude_true": np.abs(truth), "true flux": np.abs(vector(rows, "psi") - truth)}
         if float64_error is not None:

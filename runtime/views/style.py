@@ -51,6 +51,11 @@ def styled_figure(height: float, width: float = WIDTH) -> Iterator["Figure"]:
         yield Figure(figsize=(width, height), dpi=110, layout="constrained")
 
 
+def line_style(number: int) -> dict[str, Any]:
+    """Dashes as well as colours, so that lines which coincide all show."""
+    return {"color": COLOURS[number % len(COLOURS)], "linestyle": ("-", "--", ":", "-.")[number % 4]}
+
+
 def check_picture(path: Path, overwrite: bool) -> None:
     if path.suffix.lower() not in _SUFFIXES:
         raise InputError(f"{path}: a picture's name must end in {', '.join(_SUFFIXES)}.")

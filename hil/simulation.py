@@ -1,0 +1,44 @@
+"""The simulated drive and the host in one process, in lock-step: faster than real time, and repeatable."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from deltaflux.config import Config
+from deltaflux.link.session import samples_in
+from deltaflux.link.wire import link_chain, make_receiver
+from deltaflux.observers.bank import build_bank
+from deltaflux.signals import Columns
+
+from .machine import make_drive, with_truth
+from .server import burst_size, drive_counts, timeline
+
+_SLICE = 1 << 15  # samples between looks at the ring
+
+
+class Simulation:
+    """`rows` can be called more than once; `summary` is that of the last complete run."""
+
+    def __init__(self, config: Config, duration: float) -> None:
+        self.config, self.bank = with_truth(config), build_bank(config)
+        self._samples = samples_in(duration, config.observer.period)
+        self.summary: dict[str, Any] = {}
+
+    def rows(self) -> Iterator[Columns]:
+        drive, chain = make_drive(self.config), link_chain(self.config, self.bank, self._samples)
+        host, burst = make_receiver(chain, uses_clock=False), burst_size(self.config, "lock-step")
+        ring = chain.pipeline.add_ring(4 * _SLICE + burst)
+        for step, event in timeline(self.config, self._samples):
+            while drive.steps < step:
+                drive.run_with(host, min(_SLICE, step - drive.steps), burst)
+                if drive.steps == step:  # an event ends the burst
+                    drive.receive(host.feed(drive.transmitter.take()))
+                if drive.steps == self._samples:
+                    host.rest()
+                if ring.rows_waiting:
+                    yield chain.take(ring, ring.capacity)
+            if event == "restart":
+                drive.restart_counter()
+            elif event != "end":
+                drive.transmitter.plugged = event == "plug"
+                host.interrupt()
+        self.summary = host.get_counts() | drive_counts(drive)

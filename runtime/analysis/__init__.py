@@ -1,0 +1,1 @@
+"""Offline studies of observers and logs. Internal."""

@@ -1,0 +1,91 @@
+"""The discretisations and arithmetics that `stability` and `compare` set side by side."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from ..config.machine import Dynamics
+from ..config.observer import ObserverSettings
+from ..errors import InputError, suggest
+from ..observers.coefficients import current_model, uses_mean_speed
+from ..observers.table import speed_limit
+
+KERNEL = "float32-compensated"
+ARITHMETICS = ("float64", "float32-shift", "float32-delta", KERNEL, "fixed-32", "fixed-16")
+_USUAL: dict[str, dict[str, Any]] = {
+    "zoh/voltage": {"hold": "voltage"},
+    "zoh/smooth": {"hold": "smooth"},
+    "zoh/current": {"hold": "current"},
+    "foh": {"method": "foh"},
+    "tustin": {"method": "tustin"},
+    "euler": {"method": "euler"},
+    "backward-euler": {"method": "backward-euler"},
+    "taylor/2": {"method": "taylor", "order": 2},
+    "geometric/2": {"method": "geometric", "order": 2},
+}
+_DEGREE = 32
+
+
+def label_of(settings: ObserverSettings) -> str:
+    if settings.method == "zoh":
+        return f"zoh/{settings.hold}"
+    order = settings.order or {"taylor": 2, "geometric": 1}.get(settings.method)
+    return "/".join(
+        f"{part:g}" if isinstance(part, float) else str(part)
+        for part in (settings.method, order, settings.substeps, settings.prewarp)
+        if part
+    )
+
+
+def choose_methods(settings: ObserverSettings, labels: Sequence[str]) -> dict[str, ObserverSettings]:
+    """By label. With none asked for: the configured method, then the usual ones."""
+    plain = settings._with(kind="current-model", method="zoh", order=None, substeps=None, prewarp=None)
+    known = {label_of(settings): settings} | {label: plain._with(**change) for label, change in _USUAL.items()}
+    for label in labels:
+        if label not in known:
+            raise InputError(f"--method {label} is unknown. {suggest(label, known)} Others go in the config.")
+    return {label: known[label] for label in labels or known}
+
+
+def choose_arithmetics(names: Sequence[str]) -> Sequence[str]:
+    for name in names:
+        if name not in ARITHMETICS:
+            raise InputError(f"--arithmetic {name} is unknown. {suggest(name, ARITHMETICS)}")
+    return list(dict.fromkeys(names)) or ARITHMETICS
+
+
+class Method:
+    """A current model's D, G0 and G1 to float64 accuracy, cheap enough to evaluate at every sample."""
+
+    def __init__(self, machine: Dynamics, settings: ObserverSettings) -> None:
+        self.limit, self.uses_mean_speed = speed_limit(machine, settings), uses_mean_speed(settings)
+        nodes = chebyshev.chebpts1(_DEGREE + 1)
+        exact = np.array(list(current_model(machine, settings, self.limit * nodes).values()))
+        series = chebyshev.chebfit(nodes, exact.T, _DEGREE)
+        significant = (np.abs(series) > 1e-15 * np.abs(series).max(axis=0)).any(axis=1)
+        self._series = series[: np.flatnonzero(significant)[-1] + 1]
+
+    def at(self, omega_m: np.ndarray) -> np.ndarray:
+        return chebyshev.chebval(omega_m / self.limit, self._series)
+
+    def fixed_point_exponents(self, gain_scale: float = 1.0) -> list[int]:
+        """The powers of two that just hold Re D, Im D and the scaled G over the speed range."""
+        D, *gains = self.at(np.linspace(0, self.limit, 65))
+        peaks = np.abs(D.real).max(), np.abs(D.imag).max(), gain_scale * np.abs(gains).max()
+        exponents = [max(-40, math.ceil(math.log2(1.001 * peak + 1e-300))) for peak in peaks]
+        return [min(exponent, most) for exponent, most in zip(exponents, (1, 1, -1), strict=True)]
+
+    def stored_increment(self, arithmetic: str, omega_m: np.ndarray) -> np.ndarray:
+        """D as an arithmetic other than the kernel's holds it."""
+        D = self.at(omega_m)[0]
+        if arithmetic == "float32-shift":
+            return (1 + D).astype(np.complex64).astype(complex) - 1
+        if arithmetic == "float32-delta":
+            return D.astype(np.complex64).astype(complex)
+        if arithmetic.startswith("fixed"):
+            real, imag = (2.0 ** (each + 1 - int(arithmetic[-2:])) for each in self.fixed_point_exponents()[:2])
+            return real * np.round(D.real / real) + 1j * imag * np.round(D.imag / imag)
+        return D

@@ -1,0 +1,73 @@
+"""Will it be stable? The worst pole margin, 1 − |pole|, of each method and arithmetic over the speed range, and a
+certificate for the configured kernel. The exit status is 1 if that fails."""
+
+import argparse
+from typing import Any
+
+from .common import Outcome, add_config, add_plot, add_selection, aligned, config_from
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_config(parser, default="reference")
+    add_selection(parser)
+    parser.add_argument("--triplets", type=float, metavar="RPM", help="give the step at this speed as (a/b)·10^c")
+    add_plot(parser)
+
+
+def main(args: argparse.Namespace) -> Outcome:
+    from ..analysis.certificate import certify
+    from ..analysis.methods import choose_arithmetics, choose_methods
+    from ..analysis.stability import survey, triplets
+    from ..config.machine import dynamics_of
+    from ..errors import InputError
+    from ..observers.table import fit_table
+    from ..signals import RPM
+    from ..views.style import check_picture, save_figure
+
+    config = config_from(args)
+    machine, settings = dynamics_of(config.machine), config.observer
+    if args.output:
+        check_picture(args.output, args.force)
+    table = fit_table(machine, settings)
+    if args.triplets is not None and not abs(args.triplets) * RPM <= table.kernel["speed_limit"]:
+        raise InputError(f"--triplets {args.triplets:g} is beyond the speed limit. Raise observer.speed_limit_rpm.")
+    found = survey(machine, choose_methods(settings, args.method), choose_arithmetics(args.arithmetic))
+    data: dict[str, Any] = {"margins": [each.summary() for each in found], "certificate": certify(table)}
+    parts = [_describe_margins(data["margins"]), _describe_certificate(data["certificate"])]
+    if args.triplets is not None:
+        data["triplets"] = triplets(machine, settings, args.triplets * RPM)
+        parts.append(_describe_triplets(data["triplets"]))
+    if args.output:
+        from ..views.discretisation import stability_figure
+
+        save_figure(stability_figure(found), args.output, args.force)
+    problems = (
+        []
+        if data["certificate"]["holds"]
+        else ['the kernel is not certified. Use method = "zoh", or lower observer.speed_limit_rpm.']
+    )
+    return Outcome(data, "\n\n".join(parts), problems)
+
+
+def _describe_margins(margins: list[dict[str, Any]]) -> str:
+    arithmetics = list(dict.fromkeys(each["arithmetic"] for each in margins))
+    rows: dict[str, list[str]] = {}
+    for each in margins:
+        onset = "" if each["unstable_from_rpm"] is None else f" ({each['unstable_from_rpm']:.1f})"
+        rows.setdefault(each["method"], []).append(f"{each['worst_margin']:.{0 if onset else 3}e}{onset}")
+    table = aligned([["method", *arithmetics], *([method, *cells] for method, cells in rows.items())])
+    return f"Worst margin over the speed range, and (the rpm at which it turns unstable):\n\n{table}"
+
+
+def _describe_certificate(certificate: dict[str, Any]) -> str:
+    return (
+        f"{'Certified' if certificate['holds'] else 'NOT certified'}: over every float32 speed to "
+        f"±{certificate['speed_limit_rpm']:.0f} rpm, the configured kernel's margin is at least "
+        f"{certificate['worst_margin']:.4e},\nand the step's own rounding takes at most "
+        f"{certificate['rounding_allowance']:.1e} of it."
+    )
+
+
+def _describe_triplets(found: dict[str, Any]) -> str:
+    table = aligned([("", "a", "b", "c"), *((name, *each) for name, each in found["coefficients"].items())])
+    return f"{table}\nThese move the pole by {found['pole_error']:.1e}, and leave a margin of {found['margin']:.4e}."

@@ -1,0 +1,78 @@
+"""The figures of `stability` and `compare`."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..lti.delta import pole_margin
+from ..signals import RPM
+from .style import BLACK, line_style, styled_figure
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from ..analysis.comparison import Comparison
+    from ..analysis.stability import Margins
+
+
+def stability_figure(found: "list[Margins]") -> "Figure":
+    """The first arithmetic of each method, and each arithmetic of the first method."""
+    by_method = list({each.method: each for each in reversed(found)}.values())[::-1]
+    by_arithmetic = [each for each in found if each.method == found[0].method]
+    at_rest = abs(float(pole_margin(found[0].increment[0])))
+    with styled_figure(7.6) as figure:
+        axes = figure.subplot_mosaic(
+            [["poles", "methods"], ["arithmetics"] * 2], height_ratios=(3, 2), width_ratios=(2, 3)
+        )
+        poles, methods, arithmetics = axes["poles"], axes["methods"], axes["arithmetics"]
+        reach = 1.1 * np.abs(np.angle(1 + found[0].increment)).max() + 1e-3
+        circle = np.exp(1j * np.linspace(0, reach, 200))
+        poles.fill_betweenx(circle.imag, circle.real, min(0, circle.real.min()), color="#EDEDED", label="stable")
+        for number, each in enumerate(by_method):
+            pole = 1 + each.increment
+            poles.plot(pole.real, pole.imag, **line_style(number))
+            methods.plot(each.omega_m / RPM, pole_margin(each.increment), label=each.method, **line_style(number))
+        left = min((1 + each.increment).real.min() for each in by_method)
+        poles.set(title="Poles, from standstill up", xlabel="real part", ylabel="imaginary part")
+        poles.set(xlim=(left - 0.01, 1.01), ylim=(0, max(circle.imag.max(), 0.01)))
+        poles.legend(loc="lower left")
+        methods.set_yscale("symlog", linthresh=10 ** np.floor(np.log10(at_rest) - 1))
+        methods.axhline(0, color=BLACK, linewidth=0.6)
+        methods.set(title=f"By method, in {by_method[0].arithmetic}", xlabel="speed (rpm)", ylabel="margin, 1 − |pole|")
+        figure.legend(*methods.get_legend_handles_labels(), loc="outside upper center", ncols=5)
+        exact = pole_margin(by_arithmetic[0].increment)
+        for number, each in enumerate(by_arithmetic[1:]):
+            shift = np.abs(pole_margin(each.increment) - exact)[1:].reshape(100, -1).max(axis=1)
+            speeds = each.omega_m[1:].reshape(100, -1).mean(axis=1) / RPM
+            arithmetics.semilogy(speeds, shift, label=each.arithmetic, **line_style(number))
+        arithmetics.axhline(at_rest, color=BLACK, linewidth=0.8, label="the whole margin at rest")
+        arithmetics.set(title=f"How far storing {found[0].method} moves its margin", xlabel="speed (rpm)")
+        arithmetics.set_ylabel("change of margin")
+        arithmetics.legend(loc="center left", bbox_to_anchor=(1, 0.5))
+    return figure
+
+
+def comparison_figure(comparison: "Comparison") -> "Figure":
+    first = comparison.contestants[0]
+    columns = {
+        f"Methods, in {first.arithmetic}": [
+            (each.label, each) for each in comparison.contestants if each.arithmetic == first.arithmetic
+        ],
+        f"Arithmetics, for {first.label}": [
+            (each.arithmetic, each) for each in comparison.contestants if each.label == first.label
+        ],
+    }
+    with styled_figure(6.4) as figure:
+        axes = figure.subplots(2, 2, sharex=True, sharey="row")
+        for (top, bottom), (title, lines) in zip(axes.T, columns.items(), strict=True):
+            for number, (label, each) in enumerate(lines):
+                for axis, name in ((top, "magnitude"), (bottom, "angle")):
+                    worst = np.clip(each.envelope.bounds(name)[1], 1e-12, 1e3)
+                    axis.plot(each.envelope.times(), worst, label=label, **line_style(number))
+            top.set(title=title, yscale="log", ylim=(1e-8, 10))
+            bottom.set(xlabel="time (s)", yscale="log", ylim=(1e-6, 300))
+            bottom.legend(loc="upper center", bbox_to_anchor=(0.5, -0.2), ncols=2, columnspacing=0.8)
+        axes[0, 0].set_ylabel("magnitude error (of the peak)")
+        axes[1, 0].set_ylabel("angle error (°)")
+        figure.suptitle(f"Error against {'the true flux' if comparison.has_truth else 'the float64 reference'}")
+    return figure
