@@ -12,7 +12,13 @@ cdef class Median:
     cdef double filter(self, double value) noexcept nogil
 
 
+cdef struct Plateau:  # one current's latest run of equal values
+    double value, other_at_start, other, peak
+    int64_t length, clips
+
+
 cdef class Conditioner:
+    cdef Plateau plateaus[3]
     cdef double current_matrix[2][3]
     cdef double voltage_matrix[2][3]
     cdef double current_offset[3]
@@ -25,6 +31,7 @@ cdef class Conditioner:
     cdef int truths
     cdef int truth_slot[3]
 
+    cdef void watch_clipping(self, const double *currents) noexcept nogil
     cdef void forget(self) noexcept nogil
     cdef double convert(self, const double *raw, int64_t steps, double *row) noexcept nogil
     cdef double speed_from_angle(self, double angle, int64_t steps) noexcept nogil

@@ -1,7 +1,8 @@
 """From measured signals to the kernel's inputs: the same code on the wire and in replay."""
 
-from libc.math cimport M_PI, NAN, isfinite, remainder
+from libc.math cimport M_PI, NAN, fabs, isfinite, remainder
 
+from deltaflux.ext.atomic cimport load, store
 from deltaflux.ext.signals cimport SLOT_CURRENT, SLOT_SPEED, SLOT_TRUTH, SLOT_VOLTAGE
 
 WIDEST_MEDIAN = MAX_MEDIAN
@@ -55,6 +56,30 @@ cdef class Conditioner:
                 self.truths += 1
         self.columns = 3 + 2 * self.has_voltage + self.truths
 
+    def get_clips(self):
+        """How often each measured current has been flat at its peak. Safe to call while another thread converts."""
+        return [load(&self.plateaus[phase].clips) for phase in range(3)]
+
+    cdef void watch_clipping(self, const double *currents) noexcept nogil:
+        """A sine's crest looks flat too when it is quantised, but the other phases move little meanwhile."""
+        cdef Plateau *plateau
+        cdef double other
+        cdef int phase
+        for phase in range(3):
+            plateau, other = &self.plateaus[phase], currents[phase == 0]
+            if currents[phase] == plateau.value:
+                plateau.length += 1
+                plateau.other = other
+                continue
+            if (
+                plateau.length >= 2 and fabs(plateau.value) > 0.9 * plateau.peak > 0
+                and fabs(plateau.other - plateau.other_at_start) > 0.35 * fabs(plateau.value)
+            ):
+                store(&plateau.clips, plateau.clips + 1)
+            plateau.value, plateau.other_at_start, plateau.length = currents[phase], other, 0
+            if plateau.peak < fabs(plateau.value) < 1e9:
+                plateau.peak = fabs(plateau.value)
+
     cdef void forget(self) noexcept nogil:
         self.has_angle = self.has_mean = False
         self.median.filled = self.median.oldest = 0
@@ -67,6 +92,7 @@ cdef class Conditioner:
         cdef int axis, phase
         cdef double previous_mean = self.mean_speed, first_speed = NAN
         cdef bint had_mean = self.has_mean
+        self.watch_clipping(raw + SLOT_CURRENT)
         for axis in range(2):
             row[axis] = 0
             for phase in range(3):

@@ -21,10 +21,11 @@ cdef class FrameDecoder(Decoder):
     cdef uint8_t[::1] alive
     cdef Py_ssize_t frame, depth, trusted
     cdef int64_t skipped_before
-    cdef bint locked
+    cdef bint locked, had_lock
 
     cdef void skip(self, Py_ssize_t count) noexcept nogil
     cdef bint find_checked_frame(self) noexcept nogil
     cdef bint find_marked_frame(self, bint at_rest) noexcept nogil
+    cdef int find_rival(self, bint at_rest) noexcept nogil
     cdef bint lock(self, bint at_rest) noexcept nogil
     cdef Py_ssize_t sole_plausible_offset(self) noexcept nogil

@@ -8,6 +8,9 @@ cdef enum:
     MIN_BUFFER = 1 << 18
     MARKER_BYTES_TO_LOCK = 8  # chance alone does not supply this many
 
+cdef enum:
+    NO_RIVAL, RIVAL, TOO_SOON
+
 
 cdef class Decoder:
     """The buffer that every decoder works on."""
@@ -58,7 +61,7 @@ cdef class FrameDecoder(Decoder):
 
     cdef void discard(self) noexcept nogil:
         Decoder.discard(self)
-        self.locked, self.depth, self.trusted = False, 0, 0
+        self.locked, self.had_lock, self.depth, self.trusted = False, False, 0, 0
 
     cdef void skip(self, Py_ssize_t count) noexcept nogil:
         self.start += count
@@ -91,6 +94,7 @@ cdef class FrameDecoder(Decoder):
         # With nothing to close a frame, only the next header shows that it lost no byte.
         cdef int look_ahead = 0 if self.layout.tail_size or self.layout.checksum_size > 1 else self.layout.header_size
         cdef const uint8_t *frame
+        cdef int rival
         while self.locked or self.lock(at_rest):
             if self.trusted:
                 self.trusted -= 1
@@ -103,16 +107,29 @@ cdef class FrameDecoder(Decoder):
                 and memcmp(frame + size, self.layout.header, min(look_ahead, self.end - self.start - size)) == 0
                 and self.layout.is_plausible(frame)
             ):
-                return True
-            self.locked = False
+                rival = self.find_rival(at_rest) if look_ahead else NO_RIVAL
+                if rival != RIVAL:
+                    return rival == NO_RIVAL
+            self.locked, self.had_lock = False, True
         return False
+
+    cdef int find_rival(self, bint at_rest) noexcept nogil:
+        """With no tail, a slip onto data that imitate the header could go unseen: any second offset is a doubt."""
+        cdef Py_ssize_t size = self.layout.size, length = self.layout.header_size, at
+        for at in range(self.start + 1, min(self.start + size, self.end - length + 1)):
+            if self.buffer[at] == self.layout.header[0] and memcmp(&self.buffer[at], self.layout.header, length) == 0:
+                if at + size + length > self.end:
+                    return NO_RIVAL if at_rest else TOO_SOON
+                if memcmp(&self.buffer[at + size], self.layout.header, length) == 0:
+                    return RIVAL
+        return NO_RIVAL
 
     cdef bint lock(self, bint at_rest) noexcept nogil:
         """Test every offset within one frame's length, a frame deeper at a time."""
         cdef Py_ssize_t size = self.layout.size, offset, survivors, chosen, place
         cdef int marker_bytes = self.layout.header_size + self.layout.tail_size + self.layout.checksum_size
         cdef Py_ssize_t enough = max(2, (MARKER_BYTES_TO_LOCK + marker_bytes - 1) // marker_bytes)
-        cdef bint last_chance
+        cdef bint last_chance, is_overdue
         while True:
             last_chance = self.end - self.start < (self.depth + 2) * size - 1
             if last_chance and not (at_rest and self.depth + 1 >= enough):
@@ -135,6 +152,13 @@ cdef class FrameDecoder(Decoder):
                 chosen = self.sole_plausible_offset()
             elif survivors > 1 or self.depth < enough:
                 chosen = -1
+            is_overdue = (self.depth + 3) * size > self.buffer.shape[0] // 2
+            if is_overdue and self.had_lock and self.alive[0]:
+                chosen = 0  # a channel that sits on the marker's value for good
+            if chosen > 0 and self.had_lock and self.depth > enough:
+                # The offset changed somewhere in the ambiguous stretch, and there is no telling where.
+                self.skip(size * (self.depth - 2))
+                self.depth = 2
             if chosen >= 0:
                 self.skip(chosen)
                 # The last one tested is judged again, with its look-ahead.
@@ -143,7 +167,7 @@ cdef class FrameDecoder(Decoder):
             if survivors == 0:
                 self.skip(size * max(1, self.depth - enough))
                 self.depth = 0
-            elif (self.depth + 3) * size > self.buffer.shape[0] // 2:  # still ambiguous: better lost than misread
+            elif is_overdue:  # still ambiguous: better lost than misread
                 self.skip(size * self.depth)
                 self.depth = 0
 

@@ -49,6 +49,7 @@ cdef class Loop:
     cdef uint8_t data[READ_SIZE]
     cdef uint8_t[::1] raw
     cdef int64_t raw_written, raw_taken, raw_lost
+    cdef bint has_rested
     cdef int64_t stopping, replies_dropped
     cdef int64_t step_times[BINS]
     cdef int64_t read_times[BINS]
@@ -111,9 +112,11 @@ cdef class Loop:
 
     cdef void rest(self) noexcept nogil:
         cdef uint8_t reply[REPLY_SIZE]
-        if self.receiver.decoder.layout.is_text and not self.receiver.counts.bytes_received:
+        if self.receiver.decoder.layout.is_text and not self.has_rested and not self.receiver.counts.bytes_received:
             # Silence first, so the first byte will start a line. Say so in a way that saved bytes keep.
             self.process(b"\n", 1, reply, -1)
+            self.receiver.counts.bytes_received = 0
+        self.has_rested = True
         self.receiver.decode(True, self.receiver.last_time)
         self.receiver.publish()
 

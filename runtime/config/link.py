@@ -1,18 +1,39 @@
 """[link]: the serial port and what its frames carry. [realtime]: the loop's thread."""
 
-from typing import Annotated, Literal, Self
+import re
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from ..errors import suggest
 from ..signals import CURRENT_SETS, SLOTS, SPEED_SETS, VOLTAGE_SETS
-from .section import Positive, Section
+from .section import NonZero, Positive, Section
+
+_PLAIN = {
+    "header": "", "tail": "", "size_bytes": 0, "samples_per_frame": 1, "checksum": "none",
+    "checksum_covers_header": True, "byte_order": "little",
+}  # fmt: skip
+_PRESETS: dict[str, dict[str, Any]] = {
+    "native": {"header": "A5 5A", "checksum": "crc32"},
+    "justfloat": {"tail": "00 00 80 7F"},
+    "mathworks": {"header": "53 53", "tail": "45 45", "samples_per_frame": 600},
+    "serialplot": {"header": "AA BB", "checksum_covers_header": False},
+}
+
+
+def _is_hex(text: str) -> str:
+    if not re.fullmatch(r"\s*([0-9A-Fa-f]{2}\s*){0,14}", text):
+        raise ValueError(f'{text!r} is not up to 14 bytes in hex. Write them as in "AA BB".')
+    return text
+
+
+Marker = Annotated[str, AfterValidator(_is_hex)]
 
 
 class Channel(Section):
     signal: str
     type: Literal["i8", "u8", "i16", "u16", "i32", "u32", "f32", "f64"] = "f32"
-    scale: float = 1.0
+    scale: NonZero = 1.0
     offset: float = 0.0
 
     @field_validator("signal")
@@ -22,17 +43,19 @@ class Channel(Section):
             raise ValueError(f"unknown signal {signal!r}. {suggest(signal, SLOTS)}")
         return signal
 
-    @field_validator("scale")
-    @classmethod
-    def _is_not_zero(cls, scale: float) -> float:
-        if scale == 0:
-            raise ValueError("a scale of 0 would erase the signal. Give the value of one count.")
-        return scale
-
 
 class Link(Section):
     baud: Annotated[int, Field(gt=0, lt=2**31)] = 2_000_000
     reply: bool = False
+    format: Literal["native", "justfloat", "mathworks", "serialplot", "text", "custom"] = "native"
+    header: Marker | None = None
+    tail: Marker | None = None
+    size_bytes: Literal[0, 1, 2] | None = None
+    samples_per_frame: Annotated[int, Field(ge=1, le=4096)] | None = None
+    checksum: Literal["none", "sum8", "xor8", "crc16-modbus", "crc16-ccitt", "crc32"] | None = None
+    checksum_covers_header: bool | None = None
+    byte_order: Literal["little", "big"] | None = None
+    counter_modulus: Annotated[int, Field(ge=4, le=2**32)] | None = None
     channels: Annotated[list[Channel], Field(min_length=1, max_length=63)] = [
         Channel(signal="i_a", type="i16", scale=0.05),
         Channel(signal="i_b", type="i16", scale=0.05),
@@ -55,6 +78,37 @@ class Link(Section):
                     f'`channels` gives one quantity in two ways: {", ".join(given)}. Mark one way as signal = "unused".'
                 )
         return self
+
+    @model_validator(mode="after")
+    def _frames_can_be_found(self) -> Self:
+        given = [key for key in _PLAIN if getattr(self, key) is not None]
+        if given and self.format in ("native", "text"):
+            raise ValueError(f'format = {self.format!r} has no {given[0]} to set. Remove it, or use format = "custom".')
+        framing = framing_of(self)
+        if (
+            self.format != "text"
+            and not (framing["header"] + framing["tail"]).strip()
+            and framing["checksum"] == "none"
+        ):
+            raise ValueError("nothing marks where a frame starts. Give it a header, a tail or a checksum.")
+        for channel in self.channels:
+            if self.format == "justfloat" and channel.type != "f32":
+                raise ValueError(
+                    f"JustFloat carries only f32, but {channel.signal} is {channel.type}. "
+                    "List the channels that the drive sends."
+                )
+            if channel.signal == "counter" and self.format == "native":
+                raise ValueError("the native frame has its own counter. Remove that channel.")
+            if channel.signal == "counter" and channel.type[0] == "f" and not self.counter_modulus:
+                raise ValueError(
+                    "a counter that is not an integer needs counter_modulus, the value at which it wraps to 0."
+                )
+        return self
+
+
+def framing_of(link: Link) -> dict[str, Any]:
+    """The format's preset, with whatever the config changes."""
+    return _PLAIN | _PRESETS.get(link.format, {}) | link.model_dump(include=set(_PLAIN), exclude_none=True)
 
 
 class Realtime(Section):

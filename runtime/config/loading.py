@@ -106,7 +106,8 @@ def _merged(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
 
 def _explain(error: ValidationError) -> str:
     first = error.errors()[0]
-    place = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in first["loc"]).lstrip(".")
+    parts = [part for part in first["loc"] if not str(part).startswith("<")]  # without the branch of a union
+    place = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in parts).lstrip(".")
     if first["type"] == "missing":
         return f"{place} is missing. Add it; docs/configuration.md lists the keys."
     if first["type"] == "value_error":

@@ -1,20 +1,63 @@
-"""[log]: which columns of a log hold which signals."""
+"""[log]: which columns of a log hold which signals. [conditioning]: corrections to the measurements."""
 
-from pydantic import field_validator
+import codecs
+from typing import Annotated, Any, Literal
+
+from pydantic import Discriminator, Field, Tag, field_validator
 
 from ..errors import suggest
 from ..signals import MEASURED
-from .section import Section
+from .section import NonZero, Section
+
+PhaseOrder = Literal["abc", "acb", "bac", "bca", "cab", "cba"]
+
+
+class ColumnChoice(Section):
+    column: str | int
+    unit: str | None = None
+    scale: NonZero = 1.0
+    offset: float = 0.0
+
+
+def _form(value: Any) -> str:
+    return "<table>" if isinstance(value, dict | ColumnChoice) else "<number>" if isinstance(value, int) else "<name>"
+
+
+Choice = Annotated[
+    Annotated[ColumnChoice, Tag("<table>")] | Annotated[int, Tag("<number>")] | Annotated[str, Tag("<name>")],
+    Discriminator(_form),
+]
 
 
 class Log(Section):
-    time: str | None = None
-    signals: dict[str, str] = {}
+    time: Choice | None = None
+    signals: dict[str, Choice] = {}
+    separator: Annotated[str, Field(pattern=r"^[\t -/:-@|]$")] | None = None
+    decimal: Literal[".", ","] | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+    resample: bool = False
 
     @field_validator("signals")
     @classmethod
-    def _are_known(cls, signals: dict[str, str]) -> dict[str, str]:
+    def _are_known(cls, signals: dict[str, Choice]) -> dict[str, Choice]:
         for name in signals:
             if name not in MEASURED:
                 raise ValueError(f"unknown signal {name!r}. {suggest(name, MEASURED)}")
         return signals
+
+    @field_validator("encoding")
+    @classmethod
+    def _is_an_encoding(cls, name: str) -> str:
+        try:
+            b"0".decode(codecs.lookup(name).name, "replace")
+        except LookupError:
+            raise ValueError(f'unknown encoding {name!r}. Use a name such as "cp1251" or "shift_jis".') from None
+        return name
+
+
+class Conditioning(Section):
+    current_offset: Annotated[list[float], Field(min_length=2, max_length=3)] = [0.0, 0.0]
+    phase_order: PhaseOrder = "abc"
+    voltage_phase_order: PhaseOrder | None = None
+    speed_scale: NonZero = 1.0

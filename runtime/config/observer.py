@@ -8,7 +8,7 @@ from .section import Pair, Positive, Section
 
 
 class ObserverSettings(Section):
-    period: Annotated[float, Field(ge=1e-9, le=1)] = 100e-6
+    period: Annotated[float, Field(ge=1e-12, le=1)] = 100e-6
     kind: Literal["current-model"] = "current-model"
     hold: Literal["voltage", "current", "smooth"] = "voltage"
     method: Literal["zoh", "foh", "impulse", "tustin", "matched", "euler", "backward-euler", "taylor", "geometric"] = (

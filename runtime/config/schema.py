@@ -2,7 +2,7 @@
 
 from .drive import DriveSettings
 from .link import Link, Realtime
-from .log import Log
+from .log import Conditioning, Log
 from .machine import Machine
 from .observer import ObserverSettings
 from .section import Section
@@ -16,4 +16,5 @@ class Config(Section):
     link: Link = Link()
     realtime: Realtime = Realtime()
     log: Log = Log()
+    conditioning: Conditioning = Conditioning()
     drive: DriveSettings = DriveSettings()

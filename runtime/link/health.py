@@ -12,9 +12,11 @@ def explain_silence(name: str, link: Link, bytes_seen: int) -> str:
             f"No bytes are arriving on {name}. Check that the drive is powered and sending, that its TX goes to "
             "the adapter's RX with a common ground, and that this is the right port."
         )
+    size = f"{len(link.channels)} numbers" if link.format == "text" else f"{frame_layout(link).size} bytes"
     return (
         f"{bytes_seen} bytes arrived on {name}, but no valid frame. Check that the drive sends at link.baud = "
-        f"{link.baud}, and that link.channels matches its frame, which should be {frame_layout(link).size} bytes long."
+        f"{link.baud}, and that its frames are {link.format}, of {size}, as [link] says. "
+        f"`deltaflux inspect {name}` says what they are."
     )
 
 
@@ -28,8 +30,8 @@ def quantile(histogram: Sequence[Sequence[float]], share: float) -> float:
     return 0.0
 
 
-def format_duration(seconds: float) -> str:
+def format_duration(seconds: float, digits: int = 3) -> str:
     for unit, size in (("s", 1), ("ms", 1e-3), ("µs", 1e-6)):
         if seconds >= 0.9995 * size:
-            return f"{seconds / size:.3g} {unit}"
-    return f"{seconds * 1e9:.3g} ns"
+            return f"{seconds / size:.{digits}g} {unit}"
+    return f"{seconds * 1e9:.{digits}g} ns"

@@ -22,12 +22,13 @@ _CFLAG, _ISPEED, _OSPEED = 2, 9, 10  # words of struct termios2
 _BAUD_TOLERANCE = 0.025  # a UART misreads beyond about this
 _USUAL_BAUDS = (115_200, 230_400, 460_800, 921_600, 1_000_000, 2_000_000, 3_000_000, 4_000_000, 6_000_000, 12_000_000)
 _BITS_PER_BYTE = 10
+READ_TIMEOUT = 0.05  # s
 
 
 def check_capacity(name: str, link: Link, period: float) -> None:
     """Refuse a baud rate that cannot carry the frames. It means nothing on sockets and native USB."""
     layout = frame_layout(link)
-    size = layout.size / layout.samples
+    size = 2 * len(link.channels) if link.format == "text" else layout.size / layout.samples  # text: the least
     needed = round(size * _BITS_PER_BYTE / period)
     if needed <= link.baud or name.startswith(("socket://", "loop://")) or "ttyACM" in os.path.realpath(name):
         return
@@ -48,7 +49,7 @@ class Port:
             is_device = isinstance(self.serial, serial.Serial)
             # pyserial 3.5 cannot set a custom rate on recent glibc, so a device gets its rate afterwards.
             self.serial.baudrate = 115_200 if is_device else link.baud
-            self.serial.timeout, self.serial.exclusive = 0.05, True
+            self.serial.timeout, self.serial.exclusive = READ_TIMEOUT, True
             self.serial.dtr, self.serial.rts = link.dtr, link.rts
             with _unless_held(str(self.serial.port)) if is_device else contextlib.nullcontext():
                 self.serial.open()

@@ -16,13 +16,14 @@ from ..signals import Columns
 from .health import explain_silence, quantile
 from .port import Port, check_capacity
 from .realtime import request_realtime
-from .recording_thread import RecordingThread
-from .wire import link_chain, make_receiver
+from .wire import counter_modulus, link_chain, make_receiver
+from .writers import RawThread, RecordingThread
 
 log = logging.getLogger(__name__)
 
 _RING_SECONDS = 12
 _RING_ROWS = (1 << 19, 1 << 23)  # least and most
+_RAW_BYTES = 1 << 25
 _COMPLAIN_AFTER = 1.5  # s without a frame
 _DEFAULT_TIMEOUT = 10.0  # s without a frame, in a run of set length
 _RECONNECT_INTERVAL = 0.05  # s
@@ -44,23 +45,32 @@ class Session:
         *,
         duration: float | None = None,
         record: Path | None = None,
+        save_raw: Path | None = None,
         overwrite: bool = False,
         uses_clock: bool = True,
     ) -> None:
         period = config.observer.period
         self.config, self.port_name = config, port
-        self._record, self._overwrite = record, overwrite
+        self._record, self._save_raw, self._overwrite = record, save_raw, overwrite
         self._timeout = config.link.timeout or (_DEFAULT_TIMEOUT if duration else None)
         self._has_end = duration is not None
         self.chain = link_chain(config, build_bank(config), samples_in(duration, period))
         check_capacity(port, config.link, period)
-        if record:
-            check_writable(record, overwrite)
+        for path in filter(None, (record, save_raw)):
+            check_writable(path, overwrite)
+        if record and save_raw and record.resolve() == save_raw.resolve():
+            raise InputError(f"{record} cannot hold both the recording and the raw bytes. Give each its own name.")
+        if not counter_modulus(config.link):
+            log.warning(
+                "These frames have no counter, so a whole lost frame goes unnoticed and spoils the flux. "
+                'Have the drive send one, as a channel with signal = "counter".'
+            )
         self._receiver = make_receiver(self.chain, uses_clock)
-        self._loop = Loop(self._receiver)
+        self._loop = Loop(self._receiver, _RAW_BYTES if save_raw else 0)
         self._recorded_ring = self.add_reader() if record else None
         self._watched_ring = self.add_reader()
         self._recording: RecordingThread | None = None
+        self._raw: RawThread | None = None
         self._stopping = threading.Event()
         self._thread: threading.Thread | None = None
         self._granted: dict[str, bool] = {}
@@ -80,6 +90,8 @@ class Session:
         try:
             if self._record and self._recorded_ring:
                 self._recording = RecordingThread(self._record, self.chain, self._recorded_ring, self._overwrite)
+            if self._save_raw:
+                self._raw = RawThread(self._save_raw, self._loop)
         except BaseException:
             port.close()
             raise
@@ -123,8 +135,8 @@ class Session:
         self.stop()
         if self._thread:
             self._thread.join()
-        if self._recording:
-            self._recording.drain()
+        for writer in filter(None, (self._recording, self._raw)):
+            writer.drain()
         summary = self.counts()
         summary |= {"realtime": self._granted, "problem": self._problem(summary)}
         if self._recording:
@@ -138,6 +150,8 @@ class Session:
             return explain_silence(self.port_name, self.config.link, counts["bytes_received"])
         if counts["rows_not_recorded"]:
             return f"{counts['rows_not_recorded']} rows are not in the recording. Use a faster disk with more room."
+        if counts["raw_bytes_lost"] or (self._raw and self._raw.failed):
+            return f"{self._save_raw} lacks some of the bytes. Use a faster disk with more room."
         if self._has_end and not self._receiver.done:
             return "The run was stopped before its duration was up."
         return None

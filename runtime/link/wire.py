@@ -1,22 +1,41 @@
 """From [link] to the compiled layout, decoder and receiver."""
 
 from ..config import Config
-from ..config.link import Link
+from ..config.link import Link, framing_of
+from ..errors import InputError
 from ..ext.decoder import Decoder, FrameDecoder
 from ..ext.frames import Layout
 from ..ext.receiver import Receiver
-from ..observers.bank import Member
+from ..ext.text_decoder import TextDecoder
+from ..observers.bank import Member, needs_voltage
 from ..observers.chain import Chain
 from ..signals import SLOTS, choose_signals
 
-NATIVE_HEADER = b"\xa5\x5a"
 REPLY_HEADER = b"\xa5\x5b"
 _COUNTER = ("u16", SLOTS["counter"], 1.0, 0.0)
 
 
 def frame_layout(link: Link) -> Layout:
+    framing = framing_of(link)
     fields = [(channel.type, SLOTS[channel.signal], channel.scale, channel.offset) for channel in link.channels]
-    return Layout([_COUNTER, *fields], NATIVE_HEADER, checksum="crc32")
+    header = bytes.fromhex(framing["header"])
+    if framing["size_bytes"]:  # the same in every frame, so it is as good as more header
+        payload = framing["samples_per_frame"] * sum(int(channel.type[1:]) // 8 for channel in link.channels)
+        if payload >= 256 ** framing["size_bytes"]:
+            raise InputError(
+                f"link: a payload of {payload} bytes does not fit the size field. Check samples_per_frame."
+            )
+        header += payload.to_bytes(framing["size_bytes"], framing["byte_order"])
+    return Layout(
+        [_COUNTER, *fields] if link.format == "native" else fields,
+        header,
+        bytes.fromhex(framing["tail"]),
+        framing["samples_per_frame"],
+        framing["checksum"],
+        framing["checksum_covers_header"],
+        big_endian=framing["byte_order"] == "big",
+        is_text=link.format == "text",
+    )
 
 
 def reply_layout() -> Layout:
@@ -26,17 +45,21 @@ def reply_layout() -> Layout:
 
 def counter_modulus(link: Link) -> int:
     """0 if the frames carry no counter."""
-    return 1 << 16
+    if link.format == "native":
+        return 1 << 16
+    counter = next((channel for channel in link.channels if channel.signal == "counter"), None)
+    return (link.counter_modulus or 1 << int(counter.type[1:])) if counter else 0
 
 
 def make_decoder(link: Link) -> Decoder:
-    return FrameDecoder(frame_layout(link))
+    return (TextDecoder if link.format == "text" else FrameDecoder)(frame_layout(link))
 
 
 def link_chain(config: Config, bank: list[Member], samples: int | None = None) -> Chain:
     names = [channel.signal for channel in config.link.channels]
-    needs_voltage = any(member.needs_voltage for member in bank)
-    signals = choose_signals(names, needs_voltage, "link.channels", "Have the drive send that, and list it there.")
+    signals = choose_signals(
+        names, needs_voltage(config), "link.channels", "Have the drive send that, and list it there."
+    )
     return Chain(config, bank, signals, samples=samples)
 
 

@@ -1,0 +1,3 @@
+from .decoder import Decoder
+
+class TextDecoder(Decoder): ...
