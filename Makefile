@@ -5,16 +5,17 @@ FOLDERS := runtime ext hil configs
 # The strict editable install links file by file, so it is redone when the list of files changes.
 FILES := $(shell find $(FOLDERS) -type f ! -name '*.pyc' ! -name '*.so' | sort | cksum | cut -d' ' -f1)
 INSTALLED := build/installed-$(notdir $(VENV))-$(FILES)
+EXTRAS := $(addprefix $(VENV)/has-,formats test)
 
 .PHONY: demo test lint install clean
 
 demo: install
 	$(BIN)/deltaflux demo
 
-test: install $(VENV)/has-test
+test: install $(EXTRAS)
 	$(BIN)/python -m pytest
 
-lint: install $(VENV)/has-test $(VENV)/has-lint
+lint: install $(EXTRAS) $(VENV)/has-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/cython-lint ext/*.pyx ext/*.pxd

@@ -12,7 +12,7 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from ..errors import InputError, suggest
-from .common import Outcome, printable
+from .common import Outcome, explain_os_error, printable
 
 _COMMANDS = {
     "demo": ("hil.commands.demo", "run the observer against a simulated drive, verify it and plot it"),
@@ -20,6 +20,7 @@ _COMMANDS = {
     "drive": ("hil.commands.drive", "be a simulated drive on a pseudo-terminal"),
     "replay": ("cli.replay", "run the observer over logs or recordings"),
     "verify": ("cli.verify", "check a recording against the float64 recomputation"),
+    "inspect": ("cli.inspect", "say what a file or port holds, and find bench mistakes"),
     "stability": ("cli.stability", "pole margins by method and arithmetic, and a certificate for the kernel"),
     "compare": ("hil.commands.compare", "run methods and arithmetics side by side"),
 }
@@ -77,8 +78,7 @@ def _attempt(words: list[str]) -> Outcome:
     except InputError as error:
         problem, status = str(error), 2
     except OSError as error:
-        place = f"{error.filename}: " if error.filename else ""
-        problem, status = f"{place}{error.strerror or error}. Check the path, its permissions and the free space.", 2
+        problem, status = explain_os_error(error), 2
     except KeyboardInterrupt:
         problem, status = "interrupted.", 1
     return Outcome({"problem": problem}, "", [problem], status)

@@ -1,6 +1,7 @@
 """What the commands share: their outcome, and the usual options."""
 
 import argparse
+import logging
 import math
 import re
 from collections.abc import Iterable, Sequence
@@ -69,6 +70,17 @@ def positive(text: str) -> float:
     except ValueError:
         pass
     raise argparse.ArgumentTypeError(f"{text!r} is not a positive number")
+
+
+def explain_os_error(error: OSError) -> str:
+    place = f"{error.filename}: " if error.filename else ""
+    return f"{place}{error.strerror or error}. Check the path, its permissions and the free space."
+
+
+def report_findings(findings: dict[str, str], prefix: str = "") -> dict[str, str]:
+    for text in findings.values():
+        logging.getLogger(__name__).warning("%s%s", prefix, text)
+    return findings
 
 
 def aligned(rows: Iterable[Sequence[object]]) -> str:

@@ -1,41 +1,56 @@
 """Follows a live run in the terminal, and sums it up."""
 
 import contextlib
+import itertools
 import sys
 import time
 from collections import deque
 from collections.abc import Callable, Iterator
 from typing import Any
 
+from ..analysis.diagnosis import Diagnosis
 from ..link.health import format_duration
 from ..link.session import Session
 from ..signals import RPM, Columns, Status
-from .common import aligned
+from .common import aligned, report_findings
 
 _REFRESH = 0.1  # s
+_TICKS_PER_DIAGNOSIS = 10
 
 
 def follow(session: Session, watch: Callable[[Columns], None] | None = None) -> dict[str, Any]:
     """Run a session until it ends or Ctrl-C, and return its summary."""
-    session.start()
+    diagnosis, findings = Diagnosis(session.config), dict[str, str]()
     newest: Columns = {}
     history: deque[tuple[float, int]] = deque(maxlen=round(1 / _REFRESH))
+
+    def look(is_final: bool | None) -> None:
+        """Takes the new rows; unless `is_final` is None, also warns of what is newly found."""
+        nonlocal newest
+        if len((rows := session.poll())["t"]):
+            newest = rows
+            diagnosis.add(rows)
+            if watch:
+                watch(rows)
+        if is_final is not None:
+            found = diagnosis.findings(session.chain, is_final)
+            findings.update(report_findings({kind: text for kind, text in found.items() if kind not in findings}))
+
+    session.start()
     try:
         with contextlib.suppress(KeyboardInterrupt), _status_line() as show:
-            while session.running:
+            for tick in itertools.count(1):
                 session.wait(_REFRESH)
-                rows, counts = session.poll(), session.counts()
-                if len(rows["t"]):
-                    newest = rows
-                    if watch:
-                        watch(rows)
+                if not session.running:
+                    break
+                look(None if tick % _TICKS_PER_DIAGNOSIS else False)
+                counts = session.counts()
                 history.append((time.monotonic(), counts["frames_received"]))
                 show(_status(newest, counts, history))
     finally:
         summary = session.finish()
-    if watch and len((rows := session.poll())["t"]):
-        watch(rows)
-    return summary
+    look(True)
+    return summary | {"findings": findings}
 
 
 def describe_run(summary: dict[str, Any], period: float) -> str:

@@ -11,6 +11,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--port", required=True, help="a device such as /dev/ttyUSB0, or a pyserial URL")
     parser.add_argument("--duration", type=positive, metavar="SECONDS", help="of the drive's time")
     parser.add_argument("--record", type=Path, metavar="FILE.arrows", help="keep every row in a recording")
+    parser.add_argument("--save-raw", type=Path, metavar="FILE.bin", help="keep the bytes as they came, for `replay`")
     add_force(parser)
 
 
@@ -19,5 +20,6 @@ def main(args: argparse.Namespace) -> Outcome:
     from .live import describe_run, follow
 
     config = config_from(args)
-    summary = follow(Session(config, args.port, duration=args.duration, record=args.record, overwrite=args.force))
+    files = {"record": args.record, "save_raw": args.save_raw, "overwrite": args.force}
+    summary = follow(Session(config, args.port, duration=args.duration, **files))
     return Outcome(summary, describe_run(summary, config.observer.period), list(filter(None, [summary["problem"]])))

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from .common import Outcome, aligned, positive
+from .progress import progress_bar
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -17,16 +18,22 @@ def main(args: argparse.Namespace) -> Outcome:
     from ..logs.recording import Recording
     from ..logs.verification import TOLERANCE, verify
 
-    verdict = verify(Recording(args.recording), args.tolerance or TOLERANCE)
+    recording = Recording(args.recording)
+    with progress_bar("verifying", lambda: recording.fraction_read):
+        verdict = verify(recording, args.tolerance or TOLERANCE)
     return Outcome(verdict, describe_verdict(verdict), [f"{args.recording}: {each}" for each in verdict["problems"]])
 
 
+def describe_rows(tally: dict[str, Any]) -> str:
+    flagged = [f"{count} {key[5:].replace('_', ' ')}" for key, count in tally.items() if key[:5] == "rows_" and count]
+    return f"{tally['samples']} ({', '.join(flagged) or 'none flagged'})"
+
+
 def describe_verdict(verdict: dict[str, Any]) -> str:
-    flagged = [f"{count} {key[5:].replace('_', ' ')}" for key, count in verdict.items() if key[:5] == "rows_" and count]
     ending = "; the file was not closed, so it ends at its last whole batch" if verdict["cut_short"] else ""
     rows = [
         ("verified", "yes" if verdict["verified"] else "NO"),
-        ("rows", f"{verdict['samples']} ({', '.join(flagged) or 'none flagged'}){ending}"),
+        ("rows", describe_rows(verdict) + ending),
         ("replay", "bit for bit" if verdict["bit_exact"] else "differs"),
         ("vs float64", f"{verdict['error']:.1e} of the peak flux (tolerance {verdict['tolerance']:g})"),
     ]

@@ -1,60 +1,108 @@
-"""Runs the observers over a log or a recording."""
+"""Runs the observers over a log, a recording, or bytes saved from a port."""
 
 import logging
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-import pyarrow as pa
-from pyarrow import csv
-
-from ..config import load_config
+from ..config import Config, load_config
 from ..config.loading import validate
 from ..errors import InputError
-from ..observers.bank import build_bank
+from ..link.wire import link_chain, make_receiver
+from ..observers.bank import build_bank, needs_voltage
 from ..observers.chain import Chain
 from ..observers.rerun import Rerun
-from ..signals import MEASURED, Columns, choose_signals
+from ..signals import Columns
+from .readers import open_source
 from .recording import Recording, is_recording
+from .samples import Samples
 
 log = logging.getLogger(__name__)
 
+RAW_SUFFIXES = (".bin", ".raw")
+_RAW_PIECE = 1 << 16  # bytes
+
 
 class Replay:
-    """`rows` can be called more than once."""
+    """`rows` can be called more than once. `chain` is that of the latest call, unless the file is a recording."""
 
-    def __init__(self, path: Path, config_name: str | None, overrides: Mapping[str, Any]) -> None:
+    def __init__(
+        self, path: Path, config: str | Config | None, overrides: Mapping[str, Any], raw: bool = False
+    ) -> None:
         self.path = path
-        self._recording = Recording(path) if is_recording(path) else None
-        self._as_recorded = not (config_name or overrides)
-        if config_name:
-            self.config = load_config(config_name, overrides)
-        elif self._recording:
-            self.config = validate(self._recording.settings, overrides, str(path))
+        self.recording = Recording(path) if is_recording(path) else None
+        self.chain: Chain | None = None
+        self.link_counts: dict[str, int] = {}
+        self._samples: Samples | None = None
+        self._raw_progress = 0.0
+        if isinstance(config, Config):
+            self.config = validate(config.model_dump(exclude_unset=True), overrides, str(path))
+        elif config:
+            self.config = load_config(config, overrides)
+        elif self.recording:
+            self.config = validate(self.recording.settings, overrides, str(path))
         else:
             raise InputError(f"{path} does not say which machine it is of. Add --config FILE.")
-        self.bank = self._recording.bank if self._recording and self._as_recorded else build_bank(self.config)
+        if self.recording:
+            self._check_recording(self.recording)
+        elif not raw and path.suffix.lower() not in RAW_SUFFIXES:
+            self._samples = Samples(open_source(path, self.config.log), self.config, needs_voltage(self.config))
+            self._set_period(self._samples.period)
+        is_unchanged = self.recording and not (config or overrides)
+        self.bank = self.recording.bank if self.recording and is_unchanged else build_bank(self.config)
+
+    @property
+    def progress(self) -> float:
+        if self.recording:
+            return self.recording.fraction_read
+        return self._samples.progress if self._samples else self._raw_progress
 
     def rows(self) -> Iterator[Columns]:
-        if self._recording:
-            yield from map(Rerun(self.bank, self._recording.states).run, self._recording.chunks())
-            for problem in self._recording.problems():
+        if self.recording:
+            yield from map(Rerun(self.bank, self.recording.states).run, self.recording.chunks())
+            for problem in self.recording.problems():
                 log.warning("%s: %s", self.path, problem)
-            return
-        try:
-            names = csv.open_csv(self.path).schema.names
-            columns = {name: name for name in MEASURED} | self.config.log.signals
-            held = [signal for signal, column in columns.items() if column in names]
-            signals = choose_signals(held, False, str(self.path), "Name its column under [log.signals].")
-            yield from Chain(self.config, self.bank, signals).run(self._samples([columns[each] for each in signals]))
-        except pa.ArrowInvalid as error:
-            raise InputError(f"{self.path}: {error}. It must be numbers and commas under a line of names.") from None
+        elif self._samples:
+            self.chain = Chain(self.config, self.bank, self._samples.signals, start_time=self._samples.start_time)
+            yield from self.chain.run(self._samples.chunks())
+        else:
+            yield from self._decode()
 
-    def _samples(self, wanted: list[str]) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        options = csv.ConvertOptions(include_columns=wanted, column_types=dict.fromkeys(wanted, pa.float64()))
-        rows = 0
-        for batch in csv.open_csv(self.path, convert_options=options):
-            values = np.array([column.to_numpy(zero_copy_only=False) for column in batch.columns])
-            yield np.arange(rows, rows + batch.num_rows), values
-            rows += batch.num_rows
+    def _decode(self) -> Iterator[Columns]:
+        self.chain = chain = link_chain(self.config, self.bank)
+        receiver, size = make_receiver(chain, uses_clock=False), self.path.stat().st_size
+        # Each frame can end a gap that is bridged, so a piece is small enough for the ring even then.
+        max_gap, ring = self.bank[0].table.settling["max_gap"], chain.pipeline.add_ring(1 << 19)
+        with self.path.open("rb") as file:
+            while piece := file.read(max(64, min(_RAW_PIECE, ring.capacity // (max_gap + 1)))):
+                receiver.feed(piece)
+                self._raw_progress = file.tell() / size
+                if ring.rows_waiting > 1 << 15:
+                    yield chain.take(ring, ring.capacity)
+        receiver.rest()
+        self.link_counts = {
+            key: count for key, count in receiver.get_counts().items() if key.startswith(("frames", "bytes"))
+        }
+        if not self.link_counts["frames_received"]:
+            raise InputError(f"{self.path} holds no frame that fits [link]. `deltaflux inspect` says what it holds.")
+        if ring.rows_waiting:
+            yield chain.take(ring, ring.capacity)
+
+    def _set_period(self, period: float) -> None:
+        self.config = self.config._with(observer=self.config.observer._with(period=period))
+
+    def _check_recording(self, recording: Recording) -> None:
+        old, new = recording.config, self.config
+        if "period" in new.observer.model_fields_set and new.observer.period != old.observer.period:
+            raise InputError(
+                f"{self.path} was recorded at a period of {old.observer.period:g} s, but observer.period is "
+                f"{new.observer.period:g} s. Set it to the recording's."
+            )
+        self._set_period(old.observer.period)
+        if needs_voltage(new) and "u_alpha" not in recording.schema.names:
+            raise InputError(f'{self.path} holds no voltages, which this observer needs. Use kind = "current-model".')
+        if (new.conditioning, new.observer.speed_median) != (old.conditioning, old.observer.speed_median):
+            raise InputError(
+                f"{self.path} holds its inputs as they were conditioned, so [conditioning] and observer.speed_median "
+                "cannot change. Replay it to a Parquet file first, and replay that with the new settings."
+            )

@@ -56,14 +56,17 @@ class Tally:
     def add(self, rows: Columns) -> None:
         status = rows["status"]
         self.samples += len(status)
-        self._flux_sum += float(rows["psi_magnitude"].sum(dtype=float))
+        settled = rows["psi_magnitude"]
         if status.any():
+            settled = settled[status & Status.SETTLING.value == 0]
             for flag in Status:
                 self.flags[flag] += int(np.count_nonzero(status & flag.value))
+        self._flux_sum += float(settled.sum(dtype=float))
         if has_truth(rows):
             self.error.add(rows["t"], vector(rows, "psi"), vector(rows, "psi", "_true"))
 
     def summary(self) -> dict[str, Any]:
-        summary: dict[str, Any] = {"samples": self.samples, "mean_flux": self._flux_sum / max(self.samples, 1)}
+        settled = self.samples - self.flags[Status.SETTLING]
+        summary: dict[str, Any] = {"samples": self.samples, "mean_flux": self._flux_sum / settled if settled else None}
         summary |= {f"rows_{str(flag.name).lower()}": count for flag, count in self.flags.items()}
         return summary | ({"error_against_truth": self.error.relative} if self.error.rows else {})

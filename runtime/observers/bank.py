@@ -16,15 +16,15 @@ class Member:
     settings: ObserverSettings
     table: Table
 
-    @property
-    def needs_voltage(self) -> bool:
-        return self.settings.kind != "current-model"
-
     def make_kernel(self) -> Kernel:
         kernel = self.table.make_kernel()
         if self.settings.initial_flux is not None:
             kernel.start(complex(*self.settings.initial_flux))
         return kernel
+
+
+def needs_voltage(config: Config) -> bool:
+    return config.observer.kind != "current-model"
 
 
 def build_bank(config: Config, stored: list[Table] | None = None) -> list[Member]:

@@ -24,7 +24,7 @@ class Chain:
         start_time: float = 0.0,
     ) -> None:
         """Rows from number `samples` on are left out."""
-        conditioner = make_conditioner(config, signals)
+        self.conditioner = conditioner = make_conditioner(config, signals)
         self.config, self.bank, self.signals, self.start_time = config, bank, signals, start_time
         self.pipeline = Pipeline(conditioner, [member.make_kernel() for member in bank], samples)
         self._inputs = input_names(conditioner.has_voltage)

@@ -2,7 +2,10 @@
 
 import math
 
+import numpy as np
+
 from ..config import Config
+from ..errors import InputError
 from ..ext.conditioner import Conditioner
 from ..signals import CURRENT_SETS, RPM, TRUTHS, VOLTAGE_SETS, first_complete
 
@@ -10,12 +13,15 @@ _ROOT3 = math.sqrt(3)
 
 
 def make_conditioner(config: Config, signals: tuple[str, ...]) -> Conditioner:
+    settings = config.conditioning
     currents, voltages = first_complete(CURRENT_SETS, signals), first_complete(VOLTAGE_SETS, signals)
+    if any(settings.current_offset[len(currents) :]):
+        raise InputError(f"conditioning.current_offset has three values. Give one for each of {', '.join(currents)}.")
     return Conditioner(
-        _to_alpha_beta(currents),
-        [0.0, 0.0, 0.0],
-        _to_alpha_beta(voltages) if voltages else None,
-        RPM if "speed_rpm" in signals else 1.0,
+        to_alpha_beta(currents, settings.phase_order).tolist(),
+        [*settings.current_offset, 0.0][:3],
+        to_alpha_beta(voltages, settings.voltage_phase_order or settings.phase_order).tolist() if voltages else None,
+        settings.speed_scale * (RPM if "speed_rpm" in signals else 1.0),
         "theta_m" in signals,
         config.observer.speed_median,
         config.observer.period,
@@ -23,8 +29,17 @@ def make_conditioner(config: Config, signals: tuple[str, ...]) -> Conditioner:
     )
 
 
-def _to_alpha_beta(names: tuple[str, ...]) -> list[list[float]]:
-    """The amplitude-invariant Clarke transform. Two phases imply that the three sum to zero."""
+def to_alpha_beta(names: tuple[str, ...], phase_order: str) -> np.ndarray:
+    """From the three slots of a raw sample. `phase_order` lists the phases that were measured as a, b and c."""
+    matrix = np.array(_clarke(names))
+    if phase_order == "abc":
+        return matrix
+    clarke = np.array(_clarke(("a", "b", "c")))
+    return clarke[:, ["abc".index(phase) for phase in phase_order]] @ np.linalg.pinv(clarke) @ matrix
+
+
+def _clarke(names: tuple[str, ...]) -> list[list[float]]:
+    """Amplitude-invariant. Two phases imply that the three sum to zero."""
     if names[0].endswith("alpha"):
         return [[1.0, 0.0, 0.0], [0.0, 1.0, 0.0]]
     if len(names) == 2:

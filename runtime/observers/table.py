@@ -66,7 +66,8 @@ def speed_limit(machine: Dynamics, settings: ObserverSettings) -> float:
     """In mechanical rad/s: the least float32 that is not below the configured limit."""
     limit = DEFAULT_TURN_LIMIT / (machine.pole_pairs * settings.period)
     if settings.speed_limit_rpm:
-        limit = min(settings.speed_limit_rpm * RPM, 1e9)
+        limit = settings.speed_limit_rpm * RPM
+    limit = min(limit, 1e9)
     rounded = np.float32(limit)
     return float(rounded if float(rounded) >= limit else np.nextafter(rounded, np.float32(np.inf)))
 

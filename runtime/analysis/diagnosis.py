@@ -1,0 +1,191 @@
+"""Finds the usual bench mistakes in result rows, live or replayed, and gives the remedy for each."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..config import Config
+from ..config.machine import dynamics_of
+from ..observers.chain import Chain
+from ..observers.conditioning import to_alpha_beta
+from ..signals import CURRENT_SETS, RPM, Columns, Status, first_complete, join, select_rows, vector
+
+_WINDOW = 0.05  # s
+_MOST_WINDOWS = 256  # kept; a longer run is sampled ever more thinly
+_LEAST_FREQUENCY = 30.0  # rad/s: below it, a normal slip is most of the frequency
+_LEAST_OFFSET = 0.01  # of the current's amplitude
+_LIVE_PATIENCE = 40  # windows: a start on the mains has full slip for a while
+
+
+@dataclass(frozen=True)
+class _Window:
+    frequency: float  # of the currents, rad/s
+    speed: float  # mechanical rad/s
+    amplitude: float  # A
+    centre: complex  # of the currents' circle; NaN unless they make a steady, whole turn
+    is_clamped: bool
+
+
+class Diagnosis:
+    def __init__(self, config: Config, knows_machine: bool = True) -> None:
+        self._config, self._knows_machine = config, knows_machine
+        self._size = min(max(8, round(_WINDOW / config.observer.period)), 1 << 18)
+        self._windows: list[_Window] = []
+        self._stride, self._skip = 1, 0  # every `_stride`th window is kept; `_skip` rows come before the next
+        self._partial: list[Columns] = []
+        self._jumps = 0
+        self._first_jump = 0.0
+        self._flags = dict.fromkeys((Status.BRIDGED, Status.SPEED_LIMITED, Status.INPUT_REPLACED, Status.RESUMED), 0)
+
+    def add(self, rows: Columns) -> None:
+        if rows["status"].any():
+            for flag in self._flags:
+                self._flags[flag] += int(np.count_nonzero(rows["status"] & flag.value))
+        self._count_jumps(rows)
+        rest = {name: rows[name] for name in ("i_alpha", "i_beta", "omega_m", "status")}
+        while (count := len(rest["status"])) > self._skip:
+            needed = self._size - sum(len(piece["status"]) for piece in self._partial)
+            self._partial.append(select_rows(rest, slice(self._skip, self._skip + needed)))
+            rest, self._skip = select_rows(rest, slice(self._skip + needed, None)), 0
+            if len(self._partial[-1]["status"]) == needed:
+                self._measure(join(self._partial))
+                self._partial, self._skip = [], (self._stride - 1) * self._size
+        self._skip -= count
+
+    def findings(self, chain: Chain | None, is_final: bool = True) -> dict[str, str]:
+        """By kind. The `chain` that made the rows knows the measured currents; a recording has none."""
+        currents = first_complete(CURRENT_SETS, chain.signals if chain else ()) or CURRENT_SETS[0]
+        found = {
+            **self._slip(3 if is_final else _LIVE_PATIENCE),
+            "current offset": self._offset(currents),
+            "clipping": self._clipping(currents, chain.conditioner.get_clips() if chain else []),
+            "speed glitches": self._glitches(),
+            **(self._flagged() if is_final else {}),
+        }
+        return {kind: text for kind, text in found.items() if text}
+
+    def _count_jumps(self, rows: Columns) -> None:
+        """Steps of speed far beyond its usual ones, and beyond an encoder's single count."""
+        speed = rows["omega_m"]
+        steps = np.abs(np.diff(speed))
+        if len(steps) < 8 or steps.max() < 2:
+            return
+        counts = min(4.5 * steps[steps > 0].min(), 40)
+        least = max(2 + 0.05 * np.median(np.abs(speed)), 8 * np.quantile(steps, 0.75), counts)
+        jumps = (steps > least) & (rows["status"][1:] & Status.RESUMED.value == 0)
+        if jumps.any() and not self._jumps:
+            self._first_jump = float(rows["t"][jumps.argmax() + 1])
+        self._jumps += int(np.count_nonzero(jumps))
+
+    def _measure(self, rows: Columns) -> None:
+        current = vector(rows, "i")
+        turns = current[1:] * current[:-1].conj()
+        if abs(turns.sum()) <= 0.8 * np.abs(turns).sum():  # no current, or noise
+            return
+        angle = float(np.angle(turns.sum()))
+        squares, centre = np.abs(current) ** 2, complex(np.nan)
+        if abs(angle) * self._size > 5.5:  # fit a circle whose radius may drift
+            terms = np.column_stack([2 * current.real, 2 * current.imag, np.vander(np.linspace(-1, 1, self._size), 3)])
+            fit = np.linalg.lstsq(terms, squares)[0]
+            centre = complex(fit[0], fit[1]) if np.std(squares - terms @ fit) < 0.2 * squares.mean() else centre
+        speed, is_clamped = (
+            float(np.median(rows["omega_m"])),
+            bool(np.mean(rows["status"] & Status.SPEED_LIMITED.value != 0) > 0.1),
+        )
+        self._windows.append(
+            _Window(angle / self._config.observer.period, speed, math.sqrt(squares.mean()), centre, is_clamped)
+        )
+        if len(self._windows) == _MOST_WINDOWS:
+            self._windows, self._stride = self._windows[::2], 2 * self._stride
+
+    def _slip(self, least_windows: int) -> dict[str, str]:
+        """The currents must turn at about the pole pairs times the speed."""
+        machine, scale = dynamics_of(self._config.machine), self._config.conditioning.speed_scale
+        pairs = machine.pole_pairs
+        turning = [each for each in self._windows if abs(each.frequency) > _LEAST_FREQUENCY]
+        unclamped = [each for each in turning if not each.is_clamped]
+        turning = unclamped if len(unclamped) >= least_windows else turning
+        if len(turning) < least_windows:
+            return {}
+        frequency, speed = np.array([(each.frequency, each.speed) for each in turning]).T
+        fast = np.abs(frequency) >= 0.5 * np.quantile(np.abs(frequency), 0.9)
+        frequency, speed = frequency[fast], speed[fast]
+        if np.mean(frequency * speed < 0) > 0.6:
+            return {
+                "direction": "The currents turn one way and the speed the other: "
+                "two phases are swapped, or the speed's "
+                f'sign is reversed. Set conditioning.phase_order = "acb", or conditioning.speed_scale = {-scale:g}.'
+            }
+        slip = np.abs(frequency - pairs * speed)
+        breakdown = machine.alpha * (1 + machine.g * machine.inductance / machine.leakage)
+        wrong = ((slip > 2 * machine.alpha) & (slip > 0.1 * np.abs(frequency))) | (slip > 0.8 * breakdown)
+        if not self._knows_machine or wrong.mean() < 0.6:
+            return {}
+        if np.median(np.abs(speed)) < 1e-3 * np.median(np.abs(frequency)):
+            return {"slip": "The slip is implausible: the currents turn, but the speed is zero. Check its channel."}
+        ratio = float(np.median(frequency[speed != 0] / (pairs * speed[speed != 0])))
+        if abs(ratio / RPM - 1) < 0.2 or (len(unclamped) < least_windows and ratio < 0.5):
+            return {"rpm": "The speed is about 9.55 times too high: rpm given as rad/s. Map it as speed_rpm."}
+        if abs(ratio * RPM - 1) < 0.2:
+            return {"rpm": "The speed is about 9.55 times too low: rad/s given as rpm. Map it as omega_m."}
+        if pairs > 1 and abs(ratio * pairs - 1) < 0.15:
+            return {
+                "electrical speed": f"The speed is about {pairs} times too high: "
+                "electrical speed given as mechanical. Set "
+                f"conditioning.speed_scale = {scale / pairs:.9g}, unless the machine has machine.pole_pairs = 1."
+            }
+        return {
+            "slip": f"The slip is implausible: the currents turn {ratio:.3g} times as fast as the rotor. "
+            "Check the pole "
+            f"pairs (machine.pole_pairs = {ratio * pairs:.2g} would fit), the period (so would observer.period = "
+            f"{ratio * self._config.observer.period:.2g}) and the speed's scale."
+        }
+
+    def _offset(self, currents: tuple[str, ...]) -> str:
+        whole = [each for each in self._windows if not np.isnan(each.centre)]
+        if len(whole) < 3:
+            return ""
+        centres = np.array([each.centre for each in whole])
+        centre = complex(np.median(centres.real), np.median(centres.imag))
+        least = max(
+            _LEAST_OFFSET * np.median([each.amplitude for each in whole]), 2 * np.median(np.abs(centres - centre))
+        )
+        if abs(centre) <= least:
+            return ""
+        settings = self._config.conditioning
+        matrix = to_alpha_beta(currents, settings.phase_order)[:, : len(currents)]
+        offsets = np.linalg.pinv(matrix) @ [centre.real, centre.imag] + [*settings.current_offset, 0][: len(currents)]
+        return (
+            f"There is a current offset of {abs(centre):.3g} A. Zero the sensors, or set conditioning.current_offset = "
+            f"[{', '.join(f'{each:.3g}' for each in offsets)}] for {', '.join(currents)}."
+        )
+
+    def _clipping(self, currents: tuple[str, ...], clips: list[int]) -> str:
+        names = " and ".join(name for name, count in zip(currents, clips, strict=False) if count >= 3)
+        return names and f"Clipping: the peaks of {names} are flat. Widen the sensor's range, or the channel's scale."
+
+    def _glitches(self) -> str:
+        if self._jumps < 2:
+            return ""
+        width = min(31, max(5, self._config.observer.speed_median + 4))
+        return (
+            f"The speed has glitches: {self._jumps} jumps, the first at t = {self._first_jump:.4f} s. They leave the "
+            f"flux wrong. Set observer.speed_median = {width}."
+        )
+
+    def _flagged(self) -> dict[str, str]:
+        texts = {
+            Status.BRIDGED: "{} missing samples were bridged; their rows are flagged.",
+            Status.RESUMED: "{} gap(s) were too long to bridge (observer.max_gap); the rows after are flagged as "
+            "settling.",
+            Status.SPEED_LIMITED: "{} speeds were beyond the limit, and were clamped. Check that rpm is not given as "
+            "rad/s, or raise observer.speed_limit_rpm.",
+            Status.INPUT_REPLACED: "{} samples had a missing or infinite value, which was replaced; their rows "
+            "are flagged.",
+        }
+        return {
+            str(flag.name).lower().replace("_", " "): texts[flag].format(count)
+            for flag, count in self._flags.items()
+            if count
+        }

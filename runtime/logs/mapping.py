@@ -1,0 +1,218 @@
+"""Decides which column of a log is which signal, and how to bring it to SI."""
+
+import logging
+import re
+from dataclasses import dataclass
+
+from ..config.log import ColumnChoice, Log
+from ..config.toml_text import to_toml
+from ..errors import InputError, suggest
+from ..signals import CURRENT_SETS, SPEED_SETS, TRUTHS, VOLTAGE_SETS, choose_signals, first_complete, unit_of
+from .readers.source import Column, Raster, Source
+from .units import lookup, split_unit, squeeze
+
+log = logging.getLogger(__name__)
+
+_AXES = {"a": "a|u|r|l1|1", "b": "b|v|l2|2", "c": "c|w|l3|3", "alpha": "alpha|alfa|α", "beta": "beta|β"}
+_QUANTITIES = {"i": "i|is|cur|curr|current|strom", "u": "u|v|us|vs|volt|voltage"}
+# Usual names, as `squeeze` leaves them.
+_USUAL_NAMES = (
+    {
+        f"{letter}_{axis}": re.compile(
+            rf"(motor|stator|phase)?({words})(ph|phase)?({axes.replace('|r', '')})n?(meas)?|(ph|phase)({axes})({words})"
+        )
+        for letter, words in _QUANTITIES.items()
+        for axis, axes in _AXES.items()
+    }
+    | {
+        "omega_m": re.compile(
+            r"(motor|rotor|shaft|mech|mechanical)?(speed|drehzahl|rpm)(m|mech|meas|rpm)?|(omega|ω|w|n)(m|mech|rpm)?"
+        ),
+        "theta_m": re.compile(r"(theta|θ)(m|mech)|(mech|mechanical|shaft|encoder)(angle|position)"),
+    }
+    | {name: re.compile(squeeze(name)) for name in TRUTHS}
+)
+
+
+@dataclass(frozen=True)
+class Place:
+    """A column, where it is, and the number by which a config can name it."""
+
+    raster: Raster
+    index: int
+    number: int
+
+    @property
+    def column(self) -> Column:
+        return self.raster.columns[self.index]
+
+    @property
+    def unit(self) -> str:
+        """From the file's own statement, or else from the name."""
+        name, stated = self.column.name, self.column.unit.strip("[]() ")
+        if stated and stated not in ("-", "Value"):
+            return stated
+        if squeeze(name).endswith("rpm") and not split_unit(name)[1]:
+            return "rpm"
+        is_a_phase = re.search(r"[_ ][av]$", name, re.I) and _signal_called(name)  # i_a and u_v, not amperes and volts
+        return "" if is_a_phase else split_unit(name)[1]
+
+
+@dataclass(frozen=True)
+class Pick:
+    """signal = raw × scale + offset"""
+
+    place: Place
+    scale: float = 1.0
+    offset: float = 0.0
+    unit: str = ""
+
+
+def places_of(source: Source) -> list[Place]:
+    cells = [(raster, index) for raster in source.rasters for index in range(len(raster.columns))]
+    return [Place(raster, index, raster.columns[index].position or k) for k, (raster, index) in enumerate(cells, 1)]
+
+
+def find_column(source: Source, wanted: str | int, key: str, among: list[Place] | None = None) -> Place:
+    places = places_of(source) if among is None else among
+    if isinstance(wanted, int):
+        found = [place for place in places if place.number == wanted]
+    else:
+        tests = (str, squeeze, lambda name: squeeze(split_unit(name)[0]))
+        matches = ([each for each in places if test(each.column.name) == test(wanted) != ""] for test in tests[:2])
+        found = next(filter(None, matches), [each for each in places if tests[2](each.column.name) == squeeze(wanted)])
+    if len(found) == 1:
+        return found[0]
+    if found:
+        numbers = " and ".join(str(place.number) for place in found)
+        raise InputError(
+            f"{source.path}: columns {numbers} are all called {wanted!r}. Give {key} one of those numbers."
+        )
+    known = [place.column.name for place in places]
+    remedy = f"They are numbered from 1 to {places[-1].number}." if isinstance(wanted, int) else suggest(wanted, known)
+    raise InputError(f"{source.path} has no column of numbers {wanted!r}, which {key} asks for. {remedy}")
+
+
+def recognise(source: Source) -> dict[str, list[Place]]:
+    """The columns whose names are usual for each signal. A signal's own name beats the others."""
+    found: dict[str, list[Place]] = {}
+    for place in places_of(source):
+        name = place.column.name
+        if signal := _signal_called(name) or _signal_called(split_unit(name)[0]):
+            found.setdefault(signal, []).append(place)
+    for signal, places in found.items():
+        exact = [
+            each for each in places if signal in (each.column.name.lower(), split_unit(each.column.name)[0].lower())
+        ]
+        with_unit = [each for each in places if lookup(each.unit)] if signal == "omega_m" else []
+        found[signal] = exact or with_unit or places
+    return found
+
+
+def map_signals(source: Source, settings: Log, needs_voltage: bool) -> dict[str, Pick]:
+    """In the order of `choose_signals`. What the config maps completely is not added to."""
+    picks = {}
+    for signal, given in settings.signals.items():
+        choice = given if isinstance(given, ColumnChoice) else ColumnChoice(column=given)
+        picks[signal] = _configured(source, signal, choice)
+    taken = [pick.place for pick in picks.values()]
+    usual = {
+        signal: free
+        for signal, places in recognise(source).items()
+        if (free := [each for each in places if each not in taken])
+    }
+    for sets in (CURRENT_SETS, SPEED_SETS, VOLTAGE_SETS):
+        given_names = {name for each in sets for name in each if name in picks}
+        allowed = {name for each in sets if given_names <= set(each) for name in each}
+        for name in {name for each in sets for name in each} - (set() if first_complete(sets, picks) else allowed):
+            usual.pop(name, None)
+
+    names = ", ".join(place.column.name for place in places_of(source)[:30])
+    remedy = f'Its columns are: {names}. Map them under [log.signals], as in i_a = "NAME"; `deltaflux inspect` helps.'
+    signals = choose_signals([*picks, *usual], needs_voltage, str(source.path), remedy)
+    if unused := [signal for signal in picks if signal not in signals]:
+        raise InputError(
+            f"log.signals.{unused[0]} cannot be used with {', '.join(signals)}. Complete its set or remove it."
+        )
+    for signal in signals:
+        try:
+            picks[signal] = picks.get(signal) or _recognised(source, signal, usual[signal])
+        except InputError:
+            if not signal.startswith("u_") or needs_voltage:
+                raise
+    has_voltage = first_complete(VOLTAGE_SETS, picks)
+    return {signal: picks[signal] for signal in signals if has_voltage or not signal.startswith("u_")}
+
+
+def describe_mapping(picks: dict[str, Pick]) -> str:
+    def one(signal: str, pick: Pick) -> str:
+        text = signal if pick.place.column.name == signal else f"{signal} = {pick.place.column.name!r}"
+        text += f" × {pick.scale:.6g}" if pick.scale != 1 else ""
+        text += f" {pick.offset:+.6g}" if pick.offset else ""
+        return text + (f" (from {pick.unit})" if pick.unit and pick.scale != 1 else "")
+
+    return ", ".join(one(signal, pick) for signal, pick in picks.items())
+
+
+def _signal_called(name: str) -> str | None:
+    return next((signal for signal, pattern in _USUAL_NAMES.items() if pattern.fullmatch(squeeze(name))), None)
+
+
+def _size_in(unit: str, signal: str) -> float | None:
+    """Of one `unit`, in the signal's own unit; None if it is unknown or measures something else."""
+    given, own = lookup(unit), lookup(unit_of(signal))
+    return given[1] / own[1] if given and own and given[0] == own[0] else None
+
+
+def _line(signal: str, place: Place, **more: object) -> str:
+    return f"{signal} = {to_toml({'column': place.column.name} | more)}"
+
+
+def _recognised(source: Source, signal: str, places: list[Place]) -> Pick:
+    place = places[0]
+    if len(places) > 1:
+        names = " or ".join(f"{each.column.name!r} (column {each.number})" for each in places)
+        raise InputError(
+            f"{source.path}: {signal} could be {names}. "
+            f"Add {signal} = {place.number}, or the right number, under [log.signals]."
+        )
+    is_speed = signal in ("omega_m", "theta_m")
+    is_plain = not place.unit and (not is_speed or squeeze(place.column.name) == squeeze(signal))
+    size = 1.0 if is_plain else _size_in(place.unit, signal)
+    if size is None:
+        example = _line(
+            signal,
+            place,
+            unit="rpm" if signal == "omega_m" else unit_of(signal),
+            **({} if is_speed else {"scale": 1.0}),
+        )
+        cause = f"is in {place.unit!r}, which is no unit that {signal} can take" if place.unit else "has no unit"
+        raise InputError(
+            f"{source.path}: the column {place.column.name!r} {cause}. Add this under [log.signals], with the right "
+            f"{'unit (rpm or rad/s, mechanical)' if signal == 'omega_m' else 'values'}: {example}"
+        )
+    return Pick(place, size, 0.0, place.unit)
+
+
+def _configured(source: Source, signal: str, choice: ColumnChoice) -> Pick:
+    key = f"log.signals.{signal}"
+    place = find_column(source, choice.column, key)
+    unit = choice.unit or place.unit
+    size = _size_in(unit, signal)
+    if choice.unit and size is None:
+        raise InputError(
+            f"{key}: {unit!r} is no unit of this signal. "
+            f"Use {unit_of(signal)!r} or a multiple, and `scale` for the rest."
+        )
+    if not choice.unit and size not in (None, 1) and abs(choice.scale) != 1:
+        raise InputError(
+            f"{source.path}: {place.column.name!r} is in {unit}, and {key} has a scale, which may or may not convert "
+            "that. Say which unit the scaled value has: "
+            f"{_line(signal, place, scale=choice.scale, unit=unit_of(signal))}"
+        )
+    if unit and size is None and "scale" not in choice.model_fields_set:
+        log.warning(
+            "%s: %r is in %s, but is taken as %s in %s. Give %s a scale.",
+            *(source.path, place.column.name, unit, signal, unit_of(signal), key),
+        )
+    return Pick(place, choice.scale * (size or 1), choice.offset * (size or 1), unit if size else "")

@@ -1,0 +1,114 @@
+"""One cell of text as a number or a clock time."""
+
+import math
+import re
+import unicodedata
+from datetime import date
+
+from ...errors import InputError
+
+_MISSING = {"", "-", "--", "na", "n/a", "#n/a", "null", "none", "#div/0!", "#value!", "#num!", "#ref!", "#name?"}
+
+
+def _number_pattern(point: str, groups: str) -> re.Pattern[str]:
+    whole = rf"(?:\d+|[1-9]\d{{0,2}}(?:[{groups}]\d{{3}})+)"
+    return re.compile(
+        rf"[+-]?(?:{whole}(?:{point}\d+|\.)?|{point}\d+)(?:e[+-]?\d+)?|[+-]?(?:nan|inf|infinity)", re.I | re.A
+    )
+
+
+_NUMBERS = {".": _number_pattern(r"\.", ", '"), ",": _number_pattern(",", ". '")}
+_CLOCK = re.compile(
+    r"(?:(?P<date>\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4})[ T_]+)?(?:(?P<hours>\d{1,3}):)?(?P<minutes>\d\d?):"
+    r"(?P<seconds>\d\d(?:[.,]\d+)?) ?(?P<half>[AP]M)? ?(?:Z|UTC|(?P<zone>[+-]\d\d):?(?P<zone_minutes>\d\d)?)?",
+    re.I | re.A,
+)
+_DAY = 86400
+
+
+def _plain(cell: str) -> str:
+    if not cell.isascii():
+        cell = unicodedata.normalize("NFKC", cell).replace("−", "-").replace("’", "'")
+    return cell.strip()
+
+
+def is_missing(cell: str) -> bool:
+    return cell.strip().lower() in _MISSING
+
+
+def is_number(cell: str, decimal: str | None = None) -> bool:
+    cell = _plain(cell)
+    return any(_NUMBERS[mark].fullmatch(cell) for mark in decimal or ".,")
+
+
+def is_clock(cell: str) -> bool:
+    return bool(_CLOCK.fullmatch(cell.strip()))
+
+
+def to_number(cell: str, decimal: str) -> float:
+    """NaN for a missing value; ValueError for any other text."""
+    cell = _plain(cell)
+    if _NUMBERS[decimal].fullmatch(cell):
+        cell = cell.replace("," if decimal == "." else ".", "").replace(" ", "").replace("'", "")
+        return float(cell.replace(",", "."))
+    if is_missing(cell):
+        return math.nan
+    raise ValueError(cell)
+
+
+def decimal_mark(cells: list[str], separator: str, place: str) -> str:
+    marked = [cell for cell in set(cells) if "," in cell or "." in cell]
+    only = {
+        mark: sum(is_number(cell, mark) and not is_number(cell, other) for cell in marked)
+        for mark, other in (".,", ",.")
+    }
+    if only["."] or only[","]:
+        return max(only, key=lambda mark: only[mark])
+    with_comma = next((cell for cell in marked if "," in cell and is_number(cell)), None)
+    if with_comma:
+        raise InputError(
+            f"{place}: the comma in {with_comma.strip()!r} could be a decimal mark or group the thousands. "
+            'Add decimal = "," or decimal = "." under [log].'
+        )
+    return "."
+
+
+class Clock:
+    """Turns stamps into seconds since the first. Feed it in order: it follows them past midnight."""
+
+    def __init__(self) -> None:
+        self._origin: tuple[int, float] | None = None
+        self._date: str | None = None
+        self._days = self._last = 0
+
+    def seconds(self, cell: str) -> float:
+        stamp = _CLOCK.fullmatch(cell.strip())
+        if not stamp:
+            if is_missing(cell):
+                return math.nan
+            raise ValueError(cell)
+        hours = int(stamp["hours"] or 0)
+        if stamp["half"]:
+            hours = hours % 12 + 12 * (stamp["half"].upper() == "PM")
+        whole = 3600 * hours + 60 * int(stamp["minutes"])
+        if stamp["date"] != self._date:
+            self._days += _days_between(self._date, stamp["date"], whole < self._last) if self._date else 0
+            self._date = stamp["date"]
+        elif not self._date and whole < self._last - _DAY // 2:
+            self._days += 1
+        self._last = whole
+        if stamp["zone"]:
+            whole -= 3600 * int(stamp["zone"]) + 60 * int(stamp["zone"][0] + (stamp["zone_minutes"] or "0"))
+        whole, part = whole + _DAY * self._days, float(stamp["seconds"].replace(",", "."))
+        self._origin = self._origin or (whole, part)
+        return (whole - self._origin[0]) + (part - self._origin[1])
+
+
+def _days_between(earlier: str, later: str | None, past_midnight: bool) -> int:
+    """Day and month cannot be told apart unless the year is first; then only the next day is a safe reading."""
+    both = [[int(part) for part in re.findall(r"\d+", each or "")] for each in (earlier, later)]
+    if all(parts and parts[0] > 31 for parts in both):
+        return (date(*both[1]) - date(*both[0])).days
+    if later and past_midnight:
+        return 1
+    raise ValueError(later)

@@ -1,0 +1,77 @@
+"""Parquet and Arrow files, streamed."""
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+
+from ...config.log import Log
+from ..arrow import view
+from .source import CHUNK_ROWS, Chunk, Column, Raster, Source, by_row
+
+_PER_SECOND = {"s": 1, "ms": 1e3, "us": 1e6, "ns": 1e9}
+
+
+def read(path: Path, settings: Log) -> Source:
+    with path.open("rb") as file:
+        magic = file.read(4)
+
+    def batches(names: list[str] | None) -> Iterator[tuple[pa.RecordBatch | pa.Schema, float]]:
+        """The schema, then each batch with the share read."""
+        if magic == b"PAR1":
+            from pyarrow import parquet
+
+            with parquet.ParquetFile(path, buffer_size=1 << 20, pre_buffer=False) as table:
+                yield table.schema_arrow, 0
+                done = 0
+                for group in range(table.num_row_groups):  # one reader over all groups would keep them all
+                    for batch in table.iter_batches(CHUNK_ROWS, [group], names, use_threads=False):
+                        done += batch.num_rows
+                        yield batch, done / table.metadata.num_rows
+            return
+        with pa.OSFile(str(path)) as source:
+            reader = pa.ipc.open_file(source) if magic == b"ARRO" else pa.ipc.open_stream(source)
+            yield reader.schema, 0
+            for batch in map(reader.get_batch, range(reader.num_record_batches)) if magic == b"ARRO" else reader:
+                yield batch, source.tell() / source.size()
+
+    schema = next(batches(None))[0]
+    kinds = (pa.types.is_floating, pa.types.is_integer, pa.types.is_decimal, _is_time)
+    columns = [
+        Column(field.name, "s" if _is_time(field.type) else (field.metadata or {}).get(b"unit", b"").decode(), number)
+        for number, field in enumerate(schema, 1)
+        if any(is_kind(field.type) for is_kind in kinds)
+    ]
+
+    def chunks(indices: Sequence[int]) -> Iterator[Chunk]:
+        names, first = [columns[index].name for index in indices], 0
+        origins: dict[str, list[pa.Scalar]] = {}
+        stream = batches(list(dict.fromkeys(names)))
+        next(stream)
+        for batch, progress in stream:
+            if batch.num_rows:
+                values = [_as_floats(batch.column(name), origins.setdefault(name, [])) for name in names]
+                yield Chunk(np.array(values), by_row(first), progress)
+            first += batch.num_rows
+
+    time = next((index for index, column in enumerate(columns) if _is_time(schema.types[column.position - 1])), None)
+    return Source(path, "Parquet" if magic == b"PAR1" else "Arrow", [Raster(columns, chunks, time)])
+
+
+def _is_time(kind: pa.DataType) -> bool:
+    return pa.types.is_timestamp(kind) or pa.types.is_duration(kind) or pa.types.is_time64(kind)
+
+
+def _as_floats(array: pa.Array, origin: list[pa.Scalar]) -> np.ndarray:
+    """Times count from their first value, which `origin` remembers: a float64 cannot hold the epoch to a nanosecond."""
+    scale = 1.0
+    if _is_time(array.type):
+        from pyarrow import compute
+
+        scale, array = _PER_SECOND[array.type.unit], array.cast(pa.int64())
+        origin[:] = origin or [compute.min(array)]
+        array = compute.subtract(array, origin[0])
+    if array.null_count or array.type not in (pa.float64(), pa.float32()):
+        array = array.cast(pa.float64(), safe=False).fill_null(np.nan)
+    return view(array).astype(float) / scale if scale != 1 else view(array).astype(float)

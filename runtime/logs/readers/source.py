@@ -1,0 +1,88 @@
+"""What every reader gives."""
+
+import contextlib
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...errors import InputError
+
+CHUNK_ROWS = 1 << 16
+MOST_COLUMNS = 4096
+MOST_UNSTREAMED_BYTES = 1 << 30
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    unit: str = ""  # as the file spells it
+    position: int = 0  # among the file's columns, from 1, where the format has such a thing
+
+
+@dataclass(frozen=True)
+class Chunk:
+    values: np.ndarray  # float64; a row for each column asked for, NaN where a value is missing
+    locate: Callable[[int], str]  # a sample's place in the file, for messages
+    progress: float  # share of the raster that has been read
+
+
+@dataclass
+class Raster:
+    """Columns that were sampled together. `read` takes indices into `columns`, and may be called again."""
+
+    columns: list[Column]
+    read: Callable[[Sequence[int]], Iterator[Chunk]]
+    time: int | None = None  # the column of time, if the format says which
+    period: float | None = None  # s, if the file states it
+    start: float = 0.0  # s
+
+
+@dataclass
+class Source:
+    path: Path
+    format: str
+    rasters: list[Raster]
+    resources: contextlib.ExitStack = field(default_factory=contextlib.ExitStack)
+
+    def close(self) -> None:
+        self.resources.close()
+
+
+@contextlib.contextmanager
+def reading(path: Path) -> Iterator[None]:
+    """The libraries raise nearly anything at a damaged file."""
+    try:
+        yield
+    except InputError:
+        raise
+    except Exception as error:
+        cause = " ".join(f"{error}".split())[:200] or type(error).__name__
+        raise InputError(
+            f"{path} cannot be read ({cause}). It may be damaged or cut short; export it again."
+        ) from error
+
+
+def check_size(path: Path, size: int, kind: str, most: int = MOST_UNSTREAMED_BYTES) -> None:
+    if size > most:
+        raise InputError(
+            f"{path} holds {size >> 20} MiB, and {kind} must be read whole, so the limit is {most >> 20} MiB. "
+            "Export it as CSV or Parquet, which have no limit."
+        )
+
+
+def by_row(first: int) -> Callable[[int], str]:
+    return lambda sample: f"row {first + sample + 1}"
+
+
+def sliced(vectors: Sequence[Any], rows: int) -> Callable[[Sequence[int]], Iterator[Chunk]]:
+    """A raster's `read`, from anything that can be sliced."""
+
+    def read(indices: Sequence[int]) -> Iterator[Chunk]:
+        for first in range(0, rows, CHUNK_ROWS):
+            end = min(rows, first + CHUNK_ROWS)
+            yield Chunk(np.array([vectors[index][first:end] for index in indices], float), by_row(first), end / rows)
+
+    return read

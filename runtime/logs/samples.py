@@ -1,0 +1,159 @@
+"""A log as numbered samples at one period: the stream that the compiled pipeline takes."""
+
+import itertools
+import logging
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..config import Config
+from ..errors import InputError
+from .mapping import Pick, describe_mapping, map_signals
+from .readers.source import Source
+from .resampling import Resampler
+from .stamps import Numbering, simplest
+from .track import Track, find_time
+
+log = logging.getLogger(__name__)
+
+_SAME_CLOCK = 2e-4  # how far two crystals can disagree
+_SLOWEST = 0.02  # s: no flux can be followed at a longer period
+_SPARSE = 0.6  # a column with fewer values than this share of the rows has a rate of its own
+
+
+class Samples:
+    def __init__(self, source: Source, config: Config, needs_voltage: bool) -> None:
+        self._path = source.path
+        picks = map_signals(source, config.log, needs_voltage)
+        self.signals = tuple(picks)
+        self._tracks = _make_tracks(source, config, picks)
+        self._lead = self._tracks[0]  # the one with the currents
+        self.period, self.is_resampled = self._choose_period(config)
+        self.start_time = self._lead.start
+        self.progress = 0.0
+        self._first = max(
+            0,
+            *(
+                int(np.ceil((track.start - track.spacing.period - self.start_time) / self.period))
+                for track in self._tracks
+            ),
+        )
+        axis = self._lead.axis
+        timing = f"time = {axis.place.column.name!r}" if axis.place else "no time column"
+        origin = "" if axis.is_stated else ", from the config"
+        log.info(
+            "%s: %s; %s; period %.6g µs%s.", self._path, describe_mapping(picks), timing, self.period * 1e6, origin
+        )
+
+    def chunks(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """The samples' numbers, and their values with a row for each of `signals`."""
+        others = [Resampler(track, self.period) for track in self._tracks[1:]]
+        order = [[*itertools.chain(*(track.picks for track in self._tracks))].index(name) for name in self.signals]
+        found = False
+        for index, values in self._resampled() if self.is_resampled else self._numbered():
+            if others:
+                index, values = self._joined(index, values, others)
+                values = values[order]
+            if len(index):
+                found = True
+                yield index, values
+        if not found:
+            raise InputError(
+                f"{self._path}: its signals do not overlap in time. Check the mapping, and what was exported."
+            )
+
+    def _joined(self, index: np.ndarray, values: np.ndarray, others: list[Resampler]) -> tuple[np.ndarray, np.ndarray]:
+        """With the other tracks' values, over the time that all tracks cover."""
+        size = min(other.rows_per_call for other in others)
+        cuts = np.flatnonzero(np.diff(index // size)) + 1
+        pieces = []
+        for part in np.split(index, cuts):
+            times = self.start_time + self.period * np.arange(part[0], part[-1] + 1)
+            pieces.append(np.vstack([other.at(times) for other in others])[:, part - part[0]])
+        ends = [other.end + track.spacing.period for other, track in zip(others, self._tracks[1:], strict=True)]
+        kept = (index >= self._first) & (self.start_time + self.period * index <= min(ends))
+        return index[kept], np.vstack([values, np.hstack(pieces)])[:, kept]
+
+    def _numbered(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        numbering, last, repeats = Numbering(simplest(self._lead.spacing), self.start_time), -1, 0
+        for t, chunk in self._lead.chunks():
+            index, values = numbering.of(t), chunk.values
+            if index is None:
+                raise InputError(
+                    f"{self._path}, {chunk.locate(numbering.first_misfit or 0)}: "
+                    "the time stamps stop fitting a period of "
+                    f"{self.period:g} s, or are too coarse to show which rows are missing. "
+                    "Export them with more digits, "
+                    "or set resample = true under [log]."
+                )
+            fresh = np.diff(index, prepend=last) > 0
+            last, self.progress = int(index[-1]), chunk.progress
+            repeats += int(np.count_nonzero(~fresh))
+            if fresh.any():
+                yield (index, values) if fresh.all() else (index[fresh], values[:, fresh])
+        if repeats:
+            log.warning("%s: %d rows repeat the time of the row before, and were left out.", self._path, repeats)
+
+    def _resampled(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        resampler = Resampler(self._lead, self.period)
+        for first in itertools.count(0, resampler.rows_per_call):
+            index = np.arange(first, first + resampler.rows_per_call)
+            times = self.start_time + self.period * index
+            values = resampler.at(times)
+            kept = ~np.isnan(values[0]) & (times <= resampler.end + 1e-3 * self.period)
+            self.progress = resampler.progress
+            if kept.any():
+                yield index[kept], values[:, kept]
+            if times[-1] >= resampler.end:
+                return
+
+    def _choose_period(self, config: Config) -> tuple[float, bool]:
+        spacing, axis, wanted = self._lead.spacing, self._lead.axis, config.observer.period
+        is_set, is_even = "period" in config.observer.model_fields_set, spacing.is_even and not config.log.resample
+        own = simplest(spacing) if spacing.is_even else float(f"{spacing.period:.2g}")
+        disagreement = abs(own / wanted - 1)
+        if is_even and is_set and disagreement <= max(_SAME_CLOCK, spacing.uncertainty):
+            if disagreement > max(2e-5, spacing.uncertainty):
+                log.warning("%s: its stamps are %.9g s apart; observer.period = %g is used.", self._path, own, wanted)
+            return wanted, False
+        if own > (2 * wanted if is_set else _SLOWEST) or (is_even and is_set and own > wanted / 1.99):
+            unit = next(
+                (name for name, size in (("ms", 1e-3), ("us", 1e-6), ("ns", 1e-9)) if own * size < 3 * wanted), "ms"
+            )
+            remedy = f"Set observer.period = {own:.9g}, or remove it to follow the log."
+            if not axis.has_unit and own > 100 * wanted:
+                remedy = f"If its time is not in seconds, add under [log]: {axis.line(unit)}"
+            elif not is_set:
+                remedy = "That is too slow to follow a flux: log at ten times the stator frequency or more."
+            raise InputError(
+                f"{self._path} has a sample every {own:.9g} s, but observer.period is {wanted:g} s. {remedy}"
+            )
+        if is_even and not is_set:
+            return own, False
+        period = wanted if is_set else max(wanted, own)
+        log.warning(
+            '%s: its samples are %s, so they were resampled to a period of %g s. observer.hold = "smooth" suits that.',
+            *(self._path, f"{own:g} s apart" if spacing.is_even else "uneven in time", period),
+        )
+        return period, True
+
+
+def _make_tracks(source: Source, config: Config, picks: dict[str, Pick]) -> list[Track]:
+    period, used = config.observer.period, [pick.place for pick in picks.values()]
+    tracks = []
+    for raster in {id(place.raster): place.raster for place in used}.values():
+        own = {signal: pick for signal, pick in picks.items() if pick.place.raster is raster}
+        axis = find_time(source, raster, config.log, used, period)
+        track = Track(source, axis, own, period)
+        sparse = [signal for signal, share in zip(own, track.filled_shares, strict=True) if share < _SPARSE]
+        groups = [[signal for signal in own if signal not in sparse], *([signal] for signal in sparse)]
+        groups = sorted(filter(None, groups), key=lambda group: list(own).index(group[0]))
+        tracks += (
+            [Track(source, axis, {name: own[name] for name in group}, period) for group in groups]
+            if sparse
+            else [track]
+        )
+    if len({id(track.raster) for track in tracks}) > 1 and not all(track.axis.is_stated for track in tracks):
+        names = " and ".join(next(iter(track.picks)) for track in tracks)
+        raise InputError(f"{source.path}: {names} differ in length, and not each has a time. Save a time with each.")
+    return tracks

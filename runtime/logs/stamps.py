@@ -1,0 +1,107 @@
+"""Whether time stamps are even, at what period, and which sample each one is."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+_PHASE_WINDOW = 128  # stamps
+_MOST_JITTER = 0.75  # periods
+
+
+@dataclass(frozen=True)
+class Spacing:
+    period: float  # s; if uneven, a long but usual step
+    is_even: bool
+    uncertainty: float = 0.0  # of the period, relative
+
+
+def find_spacing(t: np.ndarray, expected: float) -> Spacing:
+    """`t` never decreases. The `expected` period only settles a tie between two readings."""
+    steps = np.diff(t)
+    moving = steps[steps > 0]
+    if not len(moving):
+        return Spacing(0.0, False)
+    usual = np.median(moving) if len(moving) % 2 else np.median(moving[1:] if len(moving) > 2 else moving.min())
+    with_gaps = without_gaps = None
+
+    near = moving[np.abs(moving / usual - 1) < 0.5]
+    index = _snap((t - t[0]) / near.mean())
+    if _are_plausible(np.diff(index), steps):
+        period, miss = _fit(index, t)
+        if miss.max() < 0.5 and miss.mean() < 0.2:
+            with_gaps = Spacing(period, True, 3 * miss.max() / index[-1])
+
+    period, miss = _fit(np.arange(len(t)), t)
+    resolution = usual / period if len(moving) < 0.9 * len(steps) else 0  # stamps coarser than the period repeat
+    if miss.max() <= max(_MOST_JITTER, 0.75 * resolution):
+        without_gaps = Spacing(period, True, 3 * miss.max() / len(t))
+
+    if with_gaps and without_gaps:
+        few_gaps = index[-1] < 1.02 * len(steps) or abs(with_gaps.period / expected - 1) < 1e-3
+        return with_gaps if few_gaps else without_gaps
+    return with_gaps or without_gaps or Spacing(float(np.quantile(moving, 0.9)), False)
+
+
+def simplest(spacing: Spacing) -> float:
+    """The period, or rate, with the fewest digits that the stamps allow."""
+    leeway = max(spacing.uncertainty, 1e-7)  # float32 stamps are no better
+    for digits in range(1, 12):
+        for period in (float(f"{spacing.period:.{digits}g}"), 1 / float(f"{1 / spacing.period:.{digits}g}")):
+            if abs(period / spacing.period - 1) <= leeway:
+                return period
+    return spacing.period
+
+
+class Numbering:
+    """Numbers even stamps, chunk by chunk. It follows a clock that drifts slowly."""
+
+    def __init__(self, period: float, start: float) -> None:
+        self._period = period
+        self._last = -1
+        self._last_time = self._last_stamp = start - period  # when sample `_last` was due, and its stamp
+        self.first_misfit: int | None = None
+
+    def of(self, t: np.ndarray) -> np.ndarray | None:
+        """A repeated stamp gets its number again. None if the stamps stop being even, at `first_misfit`."""
+        x = (t - self._last_time) / self._period
+        index = np.arange(1, len(t) + 1)
+        miss = x - index
+        if not -0.3 < miss.min() <= miss.max() < 0.3:
+            steps = np.diff(t, prepend=self._last_stamp)
+            index = _snap(x)
+            if not _are_plausible(np.diff(index, prepend=0), steps):
+                # Too coarse or too jittery to round: only a step that stands out is a gap.
+                blur = np.quantile(steps, 0.995) / self._period
+                gaps = steps / self._period > max(1.5, 1.5 * blur)
+                index = np.cumsum(np.where(gaps, np.rint(steps / self._period), 1)).astype(np.int64)
+                misfits = np.abs(x - index) > blur + _MOST_JITTER
+                if misfits.any():
+                    self.first_misfit = int(misfits.argmax())
+                    return None
+                x = index.astype(float)  # no drift can be told from these
+            miss = x - index
+        self._last_time += (index[-1] + miss[-_PHASE_WINDOW:].mean()) * self._period
+        self._last_stamp = t[-1]
+        index += self._last
+        self._last = int(index[-1])
+        return index
+
+
+def _snap(x: np.ndarray) -> np.ndarray:
+    """Round to whole numbers after taking off the fractional part that neighbours share."""
+    starts = np.arange(0, max(1, len(x) - _PHASE_WINDOW // 2), _PHASE_WINDOW)
+    phase = np.unwrap(np.angle(np.add.reduceat(np.exp(2j * np.pi * x), starts))) / (2 * np.pi)
+    return np.rint(x - np.interp(np.arange(len(x)), starts + _PHASE_WINDOW / 2, phase)).astype(np.int64)
+
+
+def _are_plausible(counts: np.ndarray, steps: np.ndarray) -> bool:
+    """Mostly single steps, and none of zero but for a few stamps written twice."""
+    repeats = counts < 1
+    return bool(np.mean(counts == 1) >= 0.5 and repeats.mean() <= 0.02 and not steps[repeats].any())
+
+
+def _fit(index: np.ndarray, t: np.ndarray) -> tuple[float, np.ndarray]:
+    """The least-squares period, and each stamp's distance from its place, in periods."""
+    index, t = index - index.mean(), t - t[0]
+    period = float(index @ (t - t.mean()) / (index @ index))
+    return period, np.abs((t - t.mean()) / period - index)

@@ -1,0 +1,158 @@
+"""Columns of one raster with their time in seconds: finds that time, checks it, and judges its spacing."""
+
+import itertools
+import logging
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..config.log import ColumnChoice, Log
+from ..config.toml_text import to_toml
+from ..errors import InputError
+from .mapping import Pick, Place, find_column, places_of
+from .readers.source import Chunk, Raster, Source, reading
+from .stamps import Spacing, find_spacing
+from .units import is_index_name, is_time_name, lookup
+
+log = logging.getLogger(__name__)
+
+_HEAD_ROWS = 50_000  # to judge the spacing by
+
+
+@dataclass(frozen=True)
+class TimeAxis:
+    """t = value × scale + offset, where the value is a column's or else the row's number."""
+
+    place: Place | None
+    scale: float
+    offset: float
+    is_stated: bool = True  # false where the scale is only the config's period
+    has_unit: bool = True
+
+    def line(self, unit: str) -> str:
+        return f"time = {to_toml({'column': self.place.column.name if self.place else 1, 'unit': unit})}"
+
+
+def find_time(source: Source, raster: Raster, settings: Log, used: list[Place], period: float) -> TimeAxis:
+    places = [place for place in places_of(source) if place.raster is raster]
+    free = [place for place in places if place not in used]
+    choice = settings.time if isinstance(settings.time, ColumnChoice) else None
+    wanted = choice.column if choice else settings.time
+    place: Place | None
+    if isinstance(wanted, str | int) and (
+        len(source.rasters) == 1 or any(wanted in (each.column.name, each.number) for each in places)
+    ):
+        place = find_column(source, wanted, "log.time", places)
+    else:
+        choice = None
+        named = [
+            each
+            for each in free
+            if is_time_name(each.column.name) and (each.index == 0 or each.column.name.lower() != "x")
+        ]
+        timed = [each for each in free if (lookup(each.unit) or ("",))[0] == "time" and each.index == 0]
+        indexed = [
+            each for each in free if is_index_name(each.column.name) and _counts_rows(source, raster, each.index)
+        ]
+        place = places[raster.time] if raster.time is not None else next(iter(named + timed + indexed), None)
+        if place is None and free and free[0].index == 0 and not free[0].unit and _only_rises(source, raster, 0):
+            place = free[0]
+    counted = TimeAxis(None, raster.period or period, raster.start, raster.period is not None)
+    if place is None:
+        return counted
+    unit = (choice.unit if choice else None) or place.unit
+    kind, size = lookup(unit) or ("", 1.0)
+    if unit and kind not in ("time", "index") and not (choice and choice.scale != 1):
+        raise InputError(
+            f"{source.path}: the time, {place.column.name!r}, is in {unit!r}. "
+            f"Add this under [log], with the right unit: {TimeAxis(place, 1, 0).line('s')}"
+        )
+    if choice and (choice.unit or choice.scale != 1):
+        return TimeAxis(place, choice.scale * size, choice.offset * size)
+    is_nameless = not is_time_name(place.column.name) or place.column.name.lower() == "x"
+    if kind == "index" or (not unit and is_nameless and _counts_rows(source, raster, place.index)):
+        return TimeAxis(place, counted.scale, counted.offset, counted.is_stated)
+    return TimeAxis(place, size, 0.0, has_unit=bool(unit))
+
+
+class Track:
+    """Rows in which none of these signals has a value are left out."""
+
+    def __init__(self, source: Source, axis: TimeAxis, picks: dict[str, Pick], expected_period: float) -> None:
+        self.source, self.axis, self.picks = source, axis, picks
+        self.raster = next(iter(picks.values())).place.raster
+        self._has_warned = False
+        head, rows = [], 0
+        for t, chunk in self.chunks():
+            head.append((t, chunk.values))
+            if (rows := rows + len(t)) >= _HEAD_ROWS:
+                break
+        if not head:
+            raise InputError(f"{source.path} has no values for {', '.join(picks)}. Check what was exported.")
+        t = np.concatenate([each for each, _ in head])
+        self.start = float(t[0])
+        self.filled_shares = np.isfinite(np.concatenate([values for _, values in head], axis=1)).mean(axis=1)
+        self.spacing = (
+            find_spacing(t, expected_period) if len(t) > 1 else Spacing(self.raster.period or expected_period, True)
+        )
+        if not self.spacing.period:
+            raise InputError(
+                f"{source.path}: the time stands still at {self.start:g}. Name the right column in log.time."
+            )
+
+    def chunks(self) -> Iterator[tuple[np.ndarray, Chunk]]:
+        place, picks = self.axis.place, list(self.picks.values())
+        indices = [pick.place.index for pick in picks] + ([place.index] if place else [])
+        rows, last = 0, -np.inf
+        with reading(self.source.path):
+            for chunk in self.raster.read(indices):
+                values, count = chunk.values[: len(picks)], chunk.values.shape[1]
+                t = (chunk.values[-1] if place else np.arange(rows, rows + count)) * self.axis.scale + self.axis.offset
+                rows += count
+                for row, pick in zip(values, picks, strict=True):
+                    if (pick.scale, pick.offset) != (1, 0):
+                        row[:] = row * pick.scale + pick.offset
+                chunk = Chunk(values, chunk.locate, chunk.progress)
+                if not np.isfinite(t.sum() + values[0].sum()):
+                    has_values = ~np.isnan(values).all(axis=0)
+                    if len(timeless := np.flatnonzero(has_values & ~np.isfinite(t))) and not self._has_warned:
+                        self._has_warned = True
+                        log.warning(
+                            "%s, %s has no time. Such rows are left out.", self.source.path, chunk.locate(timeless[0])
+                        )
+                    t, chunk = _only(np.flatnonzero(has_values & np.isfinite(t)), t, chunk)
+                if len(t):
+                    self._check_order(t, last, chunk)
+                    last = t[-1]
+                    yield t, chunk
+
+    def _check_order(self, t: np.ndarray, last: float, chunk: Chunk) -> None:
+        if t[0] < last or (t[1:] < t[:-1]).any():
+            before = np.r_[last, t[:-1]]
+            at = int((t < before).argmax())
+            raise InputError(
+                f"{self.source.path}, {chunk.locate(at)}: time runs backwards, from {before[at]:.10g} s to "
+                f"{t[at]:.10g} s. Sort the rows, or split the file there if it holds several runs."
+            )
+
+
+def _only(kept: np.ndarray, t: np.ndarray, chunk: Chunk) -> tuple[np.ndarray, Chunk]:
+    return t[kept], Chunk(chunk.values[:, kept], lambda sample: chunk.locate(int(kept[sample])), chunk.progress)
+
+
+def _first_steps(source: Source, raster: Raster, index: int) -> np.ndarray:
+    with reading(source.path):
+        values = np.concatenate([[], *(chunk.values[0] for chunk in itertools.islice(raster.read([index]), 1))])
+    return np.diff(values[np.isfinite(values)])
+
+
+def _only_rises(source: Source, raster: Raster, index: int) -> bool:
+    """Nearly: one step back is then reported, where ignoring the column would hide it."""
+    steps = _first_steps(source, raster, index)
+    return bool(len(steps) and np.mean(steps < 0) < 0.002 and np.mean(steps > 0) > 0.5)
+
+
+def _counts_rows(source: Source, raster: Raster, index: int) -> bool:
+    steps = _first_steps(source, raster, index)
+    return bool(len(steps) and np.median(steps) == 1)

@@ -1,0 +1,81 @@
+"""Units and names, as people write them."""
+
+import math
+import re
+import unicodedata
+
+_TURN = 2 * math.pi
+# Each unit's quantity and its size in SI, by its spelling as `_spelling` leaves it.
+_SIZES: dict[str, dict[str, float]] = {
+    "time": {"s sec secs second seconds": 1, "ms msec millis milliseconds": 1e-3, "ns nsec nanoseconds": 1e-9,
+             "us μs usec μsec micros microseconds": 1e-6, "ps": 1e-12, "min minutes": 60},
+    "current": {"a amp amps ampere amperes": 1, "ma": 1e-3, "ka": 1e3, "ua μa": 1e-6},
+    "voltage": {"v volt volts": 1, "mv": 1e-3, "kv": 1e3},
+    "speed": {"rad/s rad/sec rad_s rads radps rad_per_s rads-1": 1, "krpm": 1e3 * _TURN / 60,
+              "rpm r/min rev/min 1/min u/min tr/min min-1 /min": _TURN / 60, "rps rev/s r/s": _TURN,
+              "deg/s °/s deg_s": _TURN / 360},
+    "angle": {"rad radian radians": 1, "deg ° degree degrees": _TURN / 360, "rev turn turns": _TURN},
+    "flux": {"wb vs weber": 1, "mwb mvs": 1e-3},
+    "torque": {"nm": 1, "knm": 1e3, "mnm": 1e-3},
+    "rate": {"hz s/s sa/s": 1, "khz ks/s ksa/s": 1e3, "mhz ms/s msa/s": 1e6, "ghz gs/s gsa/s": 1e9},
+    "index": {"sequence index sample samples": 1},
+}  # fmt: skip
+_UNITS = {
+    spelling: (kind, size)
+    for kind, sizes in _SIZES.items()
+    for spellings, size in sizes.items()
+    for spelling in spellings.split()
+}
+_TIME_NAMES = re.compile(
+    r"t|x|xaxis|xvalue|(elapsed|relative|rel|abs|absolute|sim|simulation|date|clock)?times?(stamps?)?|tout|zeit|temps|tiempo"
+)
+_INDEX_NAMES = re.compile(r"k|idx|index|no|nr|row|seq|sequence|count|counter|sample(s|no|number|index)?")
+_BRACKETED = re.compile(r"(.*?)\s*[\[({]\s*([^\[\](){}]*?)\s*[\])}]")
+
+
+def squeeze(name: str) -> str:
+    """Letters and digits only, in lower case."""
+    return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", name).lower())
+
+
+def lookup(unit: str) -> tuple[str, float] | None:
+    """The unit's quantity and its size in SI."""
+    return _UNITS.get(_spelling(unit))
+
+
+def looks_like_unit(cell: str) -> bool:
+    bare = _BRACKETED.fullmatch(cell)
+    return bool(lookup(cell) or (bare and not bare[1]) or cell in ("-", "%", "Value"))
+
+
+def split_unit(label: str) -> tuple[str, str]:
+    """`Ia (mA)`, `Time in ms`, `n/rpm` and `t_s` as a name and a unit. Only brackets can hold an unknown unit."""
+    label = unicodedata.normalize("NFKC", label).strip()
+    if (parts := _BRACKETED.fullmatch(label)) and not parts[2].isdigit():
+        return parts[1], parts[2]
+    for joint in re.finditer(r"(?:^|\s+)in\s+|\s*[/,]\s*|[_\s]+", label, re.I):
+        if lookup(label[joint.end() :]):
+            return label[: joint.start()], label[joint.end() :]
+    return label, ""
+
+
+def is_time_name(label: str) -> bool:
+    return bool(_TIME_NAMES.fullmatch(squeeze(split_unit(label)[0])))
+
+
+def is_index_name(label: str) -> bool:
+    return label == "#" or bool(_INDEX_NAMES.fullmatch(squeeze(label)))
+
+
+def quantity(text: str, decimal: str) -> float | None:
+    """A preamble's `2.0e-6`, `2 us` or `CH1:1 MSa/s`, in SI."""
+    parts = re.fullmatch(r"(?:\w+:)?\s*([-+]?[\d.]+(?:[eE][-+]?\d+)?)\s*(\S*)", text.replace(decimal, "."))
+    unit = lookup(parts[2]) if parts and parts[2] else ("", 1.0)
+    try:
+        return float(parts[1]) * unit[1] if parts and unit else None
+    except ValueError:
+        return None
+
+
+def _spelling(unit: str) -> str:
+    return re.sub(r"[\s\[\](){}·*^.]", "", unicodedata.normalize("NFKC", unit).lower().replace("−", "-"))
