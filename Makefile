@@ -5,7 +5,7 @@ FOLDERS := runtime ext hil configs
 # The strict editable install links file by file, so it is redone when the list of files changes.
 FILES := $(shell find $(FOLDERS) -type f ! -name '*.pyc' ! -name '*.so' | sort | cksum | cut -d' ' -f1)
 INSTALLED := build/installed-$(notdir $(VENV))-$(FILES)
-EXTRAS := $(addprefix $(VENV)/has-,formats test)
+EXTRAS := $(addprefix $(VENV)/has-,formats lmi test)
 
 .PHONY: demo test lint install clean
 

@@ -9,7 +9,7 @@ from setuptools import Extension, setup
 
 # Fused multiply-adds would change the bits from one CPU to the next.
 FLAGS = ["-O3", "-g0", "-ffp-contract=off", "-fno-trapping-math"]
-C_SOURCES = {"kernel": ["ext/df_block.c"]}
+C_SOURCES = {"kernel": ["ext/df_block.c"], "lanes": ["ext/df_lanes.c"]}
 LINUX_ONLY = {"system"}
 SANITIZER = os.environ.get("DELTAFLUX_SANITIZE", "")  # "address,undefined" or "thread"; also checks indexing
 SANITIZER_FLAGS = [f"-fsanitize={SANITIZER}", "-O1", "-g", "-fno-wrapv"] if SANITIZER else []

@@ -3,7 +3,6 @@
 #include "df_block.h"
 
 #define BLOCK DF_FLUSH_EVERY
-#define INLINE static inline __attribute__((always_inline))
 
 typedef struct { float re[BLOCK], im_high[BLOCK], im_low[BLOCK], forcing_re[BLOCK], forcing_im[BLOCK]; } steps;
 
@@ -30,7 +29,7 @@ static unsigned run_stepwise(const df_table *table, df_state *state, const df_ro
 }
 
 /* Whether df_guard would change this input. Minus zero counts, since the guard makes it plus zero. */
-INLINE int needs_guard(float value, float limit)
+DF_INLINE int needs_guard(float value, float limit)
 {
     uint32_t bits;
     __builtin_memcpy(&bits, &value, sizeof bits);
@@ -38,7 +37,7 @@ INLINE int needs_guard(float value, float limit)
 }
 
 /* The coefficients do not depend on the state, so the compiler vectorises this loop. */
-INLINE int prepare(const df_table *restrict table, const df_rows *rows, size_t first, steps *restrict out)
+DF_INLINE int prepare(const df_table *restrict table, const df_rows *rows, size_t first, steps *restrict out)
 {
     const float *re = rows->i_alpha + first - 1, *im = rows->i_beta + first - 1, *speed = rows->omega_m + first - 1;
     int unusable = 0;
@@ -60,7 +59,7 @@ INLINE int prepare(const df_table *restrict table, const df_rows *rows, size_t f
 }
 
 /* Needs row first - 1 to be the state's last sample, and the state to have just been flushed. */
-INLINE unsigned run_blocks(const df_table *table, df_state *state, const df_rows *rows, size_t first, size_t end)
+DF_INLINE unsigned run_blocks(const df_table *table, df_state *state, const df_rows *rows, size_t first, size_t end)
 {
     unsigned raised = 0;
     steps block;
@@ -87,37 +86,17 @@ INLINE unsigned run_blocks(const df_table *table, df_state *state, const df_rows
     return raised;
 }
 
-typedef unsigned runner(const df_table *, df_state *, const df_rows *, size_t, size_t);
-
-#define RUNNER(name, attributes)                                                                               \
-    attributes static unsigned name(const df_table *t, df_state *s, const df_rows *r, size_t first, size_t end) \
-    {                                                                                                          \
-        return run_blocks(t, s, r, first, end);                                                                \
-    }
-
-RUNNER(run_baseline, )
-#ifdef __x86_64__
-RUNNER(run_avx2, __attribute__((target("avx2"))))
-RUNNER(run_avx512, __attribute__((target("avx512f"))))
-static runner *const runners[] = {run_stepwise, run_baseline, run_avx2, run_avx512};
-
-int df_best_path(void)
-{
-    if (__builtin_cpu_supports("avx512f")) return DF_PATH_AVX512;
-    return __builtin_cpu_supports("avx2") ? DF_PATH_AVX2 : DF_PATH_BASELINE;
-}
-#else
-static runner *const runners[] = {run_stepwise, run_baseline};
-
-int df_best_path(void) { return DF_PATH_BASELINE; }
-#endif
+DF_FOR_EACH_PATH(runners, unsigned, run_blocks,
+                 (const df_table *table, df_state *state, const df_rows *rows, size_t first, size_t end),
+                 (table, state, rows, first, end));
 
 unsigned df_run(const df_table *table, df_state *state, const df_rows *rows, size_t first, size_t end, int path)
 {
     size_t aligned = first + (BLOCK - state->steps) + !state->primed;
-    if (table->kind != DF_CURRENT_MODEL || aligned + BLOCK > end) return run_stepwise(table, state, rows, first, end);
+    if (path == DF_PATH_STEPWISE || table->kind != DF_CURRENT_MODEL || aligned + BLOCK > end)
+        return run_stepwise(table, state, rows, first, end);
     size_t tail = end - (end - aligned) % BLOCK;
     unsigned raised = run_stepwise(table, state, rows, first, aligned);
-    raised |= runners[path](table, state, rows, aligned, tail);
+    raised |= runners[path - DF_PATH_BASELINE](table, state, rows, aligned, tail);
     return raised | run_stepwise(table, state, rows, tail, end);
 }

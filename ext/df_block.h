@@ -6,17 +6,13 @@
 #include <stdint.h>
 
 #include "df_kernel.h"
+#include "df_paths.h"
 
 typedef struct {
     float *i_alpha, *i_beta, *omega_m, *u_alpha, *u_beta;  /* mended in place; the voltages may be NULL */
     float *psi_alpha, *psi_beta;
     uint16_t *status;                                      /* flags are added to those there */
 } df_rows;
-
-enum { DF_PATH_STEPWISE, DF_PATH_BASELINE, DF_PATH_AVX2, DF_PATH_AVX512 };
-
-/* The fastest path that this CPU can run. */
-int df_best_path(void);
 
 /* Runs rows first .. end - 1 and returns all the flags that it raised. */
 unsigned df_run(const df_table *table, df_state *state, const df_rows *rows, size_t first, size_t end, int path);

@@ -13,7 +13,8 @@ from deltaflux.ext.drive import LONGEST_DELAY, Drive
 from deltaflux.ext.plant import Plant
 from deltaflux.ext.transmitter import Transmitter
 from deltaflux.link.wire import counter_modulus, frame_layout, reply_layout
-from deltaflux.signals import RPM, TRUTHS
+from deltaflux.observers.bank import needs_voltage
+from deltaflux.signals import RPM, TRUTHS, VOLTAGE_SETS
 
 _ADC_STEPS = 1 << 14  # across twice the largest current, either way
 
@@ -64,9 +65,10 @@ def make_drive(config: Config) -> Drive:
 
 
 def with_truth(config: Config) -> Config:
-    """The same config, with the drive also sending its true flux and torque, at a baud rate that carries them."""
+    """The same config, with the drive also sending its true values and any voltages needed, fast enough for that."""
     sent = [channel.signal for channel in config.link.channels]
-    extra = [Channel(signal=name) for name in TRUTHS if name not in sent]
+    lacks_voltage = needs_voltage(config) and not any(name.startswith("u_") for name in sent)
+    extra = [Channel(signal=name) for name in (*VOLTAGE_SETS[0] * lacks_voltage, *TRUTHS) if name not in sent]
     link = config.link._with(channels=config.link.channels + extra)
     layout = frame_layout(link)
     baud = math.ceil(10 * layout.size / layout.samples / config.observer.period)

@@ -38,9 +38,10 @@ def main(args: argparse.Namespace) -> Outcome:
     else:
         source = Simulation(load_config(args.config or "reference", overrides_from(args)), args.duration)
     member, everything = source.bank[0], choose_arithmetics(args.arithmetic)
+    has_voltage = "u_alpha" in next(source.rows(), {})
     entries = {
         label: (settings, everything if number == 0 or args.method or args.arithmetic else ["float64"])
-        for number, (label, settings) in enumerate(choose_methods(member.settings, args.method).items())
+        for number, (label, settings) in enumerate(choose_methods(source.config, args.method, has_voltage).items())
     }
     comparison = Comparison(source.rows, member, dict(entries), args.full_scale_flux, args.full_scale_current)
     results = [contestant.summary() for contestant in comparison.contestants]

@@ -1,11 +1,15 @@
 """Proves that the kernel cannot diverge, whatever the speed does. docs/discretisation.md has the argument."""
 
+import os
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ..ext.exhaustion import worst_pole
-from ..observers.table import Table
+from ..lti.delta import pole_margin
+from ..observers.table import KINDS, Table
 from ..signals import RPM
 
 _ROUNDING = 2.0**-24  # float32's unit roundoff
@@ -13,24 +17,41 @@ _NEAR_STANDSTILL = 2.0**-32  # of the scaled speed x; a bound covers what lies b
 
 
 def certify(table: Table) -> dict[str, Any]:
-    kernel, fields = table.make_kernel(), table.kernel
-    highest = fields["speed_limit"] * table.speed_scale
-    margin, x, terms, tried = worst_pole(kernel, _NEAR_STANDSTILL, highest)
-
-    # Below that, each term but the constant is at most its coefficient times x; the factor 4 covers the split.
-    at_rest, _, terms_at_rest, _ = worst_pole(kernel, 0.0, 0.0)
-    turn = fields["flux_from_flux"]
-    slope = np.abs([*turn["re"][1:], *turn["im"], fields["lead_re"], fields["lead_im"]]).sum()
-    margin_at_rest = at_rest - 4 * slope * _NEAR_STANDSTILL - 4 * _ROUNDING * terms_at_rest
-    if margin_at_rest < margin:
-        margin, x = float(margin_at_rest), 0.0
-
-    allowance = _ROUNDING * (3 + 5 * max(terms, terms_at_rest))
+    """For a gain schedule this is only a check, of constant speeds on a grid: `is_proof` says which."""
+    is_proof = KINDS[table.kernel["kind"]] != "full-order"
+    margin, speed, allowance, tried = _exhaust(table) if is_proof else _check_grid(table)
     return {
         "holds": bool(margin > allowance),
+        "is_proof": is_proof,
         "worst_margin": margin,
-        "worst_rpm": x / table.speed_scale / RPM,
+        "worst_rpm": speed / RPM,
         "rounding_allowance": allowance,
         "speeds_tried": tried,
-        "speed_limit_rpm": fields["speed_limit"] / RPM,
+        "speed_limit_rpm": table.kernel["speed_limit"] / RPM,
     }
+
+
+def _exhaust(table: Table) -> tuple[float, float, float, int]:
+    kernel, fields = table.make_kernel(), table.all_fields()
+    edges = np.geomspace(_NEAR_STANDSTILL, fields["speed_limit"] * table.speed_scale, 33).tolist()
+    with ThreadPoolExecutor(os.cpu_count()) as pool:
+        parts = list(pool.map(partial(worst_pole, kernel), edges[:-1], edges[1:]))
+
+    # Below that, each term but the constant is at most its coefficient times x; the factors cover their rounding.
+    margin, _, terms, _ = worst_pole(kernel, 0.0, 0.0)
+    turn = fields["flux_from_flux"]
+    slope = np.abs(
+        [*turn["re"][1:], *turn["im"], fields["lead_re"], fields["lead_im"], *fields["error_pole"][1:]]
+    ).sum()
+    parts.append((float(margin - 4 * slope * _NEAR_STANDSTILL - 16 * _ROUNDING * terms), 0.0, terms, 0))
+
+    margin, x, _, _ = min(parts)
+    roundings = 5 if KINDS[fields["kind"]] == "current-model" else 14  # the feedback path is longer
+    allowance = _ROUNDING * (3 + roundings * max(part[2] for part in parts))
+    return margin, x / table.speed_scale, allowance, sum(part[3] for part in parts)
+
+
+def _check_grid(table: Table) -> tuple[float, float, float, int]:
+    speeds = table.speeds_to_check(100_001)
+    margins = pole_margin(table.error_increment(speeds))
+    return float(margins.min()), float(speeds[margins.argmin()]), 3 * _ROUNDING, len(speeds)

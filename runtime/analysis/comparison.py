@@ -95,6 +95,21 @@ class _Heat:
             yield contestant, fluxes[contestant.arithmetic], fluxes["float64"]
 
 
+class _FeedbackHeat:
+    """An observer with feedback exists as the kernel and in float64."""
+
+    def __init__(self, label: str, machine: Dynamics, settings: ObserverSettings, arithmetics: Iterable[str]) -> None:
+        names = [name for name in arithmetics if name in ("float64", KERNEL)]
+        self.contestants = [_Contestant(label, name, settings.period) for name in names]
+        member = Member("", machine, settings, fit_table(machine, settings))
+        self._kernel, self._reference = Rerun([member]), Recomputation(member)
+
+    def run(self, rows: Columns) -> Iterator[tuple[_Contestant, np.ndarray, np.ndarray]]:
+        fluxes = {KERNEL: vector(self._kernel.run(rows), "psi"), "float64": self._reference.run(rows)}
+        for contestant in self.contestants:
+            yield contestant, fluxes[contestant.arithmetic], fluxes["float64"]
+
+
 class Comparison:
     def __init__(
         self,
@@ -113,8 +128,15 @@ class Comparison:
         if not (peak_flux and peak_current):
             raise InputError("These rows hold no current or no flux to compare. Use a log of a running machine.")
         self.scale = FullScale(flux_scale or _HEADROOM * peak_flux, current_scale or _HEADROOM * peak_current)
-        heats = [_Heat(label, member.machine, *entry, self.scale) for label, entry in entries.items()]
+        heats = [
+            _Heat(label, member.machine, *entry, self.scale)
+            if entry[0].kind == "current-model"
+            else _FeedbackHeat(label, member.machine, *entry)
+            for label, entry in entries.items()
+        ]
         self.contestants = [contestant for heat in heats for contestant in heat.contestants]
+        if not self.contestants:
+            raise InputError(f"The observers with feedback run only in float64 and {KERNEL}. Choose one of those.")
         for rows, truth in self._with_truth(source(), member):
             for heat in heats:
                 for contestant, flux, exact in heat.run(rows):

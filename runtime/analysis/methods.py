@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.polynomial import chebyshev
 
+from ..config import Config
 from ..config.machine import Dynamics
-from ..config.observer import ObserverSettings
+from ..config.observer import Estimator, ObserverSettings
 from ..errors import InputError, suggest
+from ..observers.bank import settings_by_suffix
 from ..observers.coefficients import current_model, uses_mean_speed
 from ..observers.table import speed_limit
 
@@ -26,10 +28,13 @@ _USUAL: dict[str, dict[str, Any]] = {
     "taylor/2": {"method": "taylor", "order": 2},
     "geometric/2": {"method": "geometric", "order": 2},
 }
+_WITH_FEEDBACK = {"reduced-order": {"kind": "reduced-order"}, "full-order": {"kind": "full-order"}}
 _DEGREE = 32
 
 
 def label_of(settings: ObserverSettings) -> str:
+    if settings.kind != "current-model":
+        return settings.kind + "/lmi" * (settings.gain == "lmi")
     if settings.method == "zoh":
         return f"zoh/{settings.hold}"
     order = settings.order or {"taylor": 2, "geometric": 1}.get(settings.method)
@@ -40,13 +45,19 @@ def label_of(settings: ObserverSettings) -> str:
     )
 
 
-def choose_methods(settings: ObserverSettings, labels: Sequence[str]) -> dict[str, ObserverSettings]:
-    """By label. With none asked for: the configured method, then the usual ones."""
-    plain = settings._with(kind="current-model", method="zoh", order=None, substeps=None, prewarp=None)
-    known = {label_of(settings): settings} | {label: plain._with(**change) for label, change in _USUAL.items()}
+def choose_methods(config: Config, labels: Sequence[str], has_voltage: bool = True) -> dict[str, ObserverSettings]:
+    """By label. With none asked for: the configured observers, then the usual ones."""
+    known: dict[str, ObserverSettings] = {}
+    for suffix, settings in settings_by_suffix(config).items():
+        known[suffix[1:] or label_of(settings)] = settings
+    plain = config.observer._with(
+        **dict(Estimator(damping=config.observer.damping, initial_flux=config.observer.initial_flux))
+    )
+    for label, change in (_USUAL | (_WITH_FEEDBACK if has_voltage else {})).items():
+        known.setdefault(label, plain._with(**change))
     for label in labels:
         if label not in known:
-            raise InputError(f"--method {label} is unknown. {suggest(label, known)} Others go in the config.")
+            raise InputError(f"--method {label} is unknown, or needs voltages. {suggest(label, known)}")
     return {label: known[label] for label in labels or known}
 
 

@@ -39,19 +39,22 @@ class Margins:
 def survey(machine: Dynamics, methods: dict[str, ObserverSettings], arithmetics: Sequence[str]) -> list[Margins]:
     found = []
     for label, settings in methods.items():
+        if settings.kind != "current-model":  # these exist only as the kernel
+            table = fit_table(machine, settings)
+            found.append(scan(label, KERNEL, table.error_increment, table.speeds_to_check(_GRID)))
+            continue
         method = Method(machine, settings)
         for arithmetic in arithmetics:
-            increment = partial(method.stored_increment, arithmetic)
+            increment: Callable[[np.ndarray], np.ndarray] = partial(method.stored_increment, arithmetic)
             if arithmetic == KERNEL:
-                increment = partial(fit_table(machine, settings).evaluate, "flux_from_flux")
-            found.append(scan(label, arithmetic, increment, method.limit))
+                increment = fit_table(machine, settings).error_increment
+            found.append(scan(label, arithmetic, increment, np.linspace(0, method.limit, _GRID)))
     return found
 
 
-def scan(label: str, arithmetic: str, increment: Callable[[np.ndarray], np.ndarray], limit: float) -> Margins:
+def scan(label: str, arithmetic: str, increment: Callable[[np.ndarray], np.ndarray], grid: np.ndarray) -> Margins:
     """On a grid, refined around the first unstable speed. Negative speeds mirror these."""
-    grid = speeds = np.linspace(0, limit, _GRID)
-    onset, on_grid = None, increment(grid)
+    speeds, onset, on_grid = grid, None, increment(grid)
     for poles in (on_grid, None, None):
         unstable = np.flatnonzero(pole_margin(increment(speeds) if poles is None else poles) <= 0)
         if not len(unstable):

@@ -23,6 +23,7 @@ _COMMANDS = {
     "inspect": ("cli.inspect", "say what a file or port holds, and find bench mistakes"),
     "stability": ("cli.stability", "pole margins by method and arithmetic, and a certificate for the kernel"),
     "compare": ("hil.commands.compare", "run methods and arithmetics side by side"),
+    "sweep": ("cli.sweep", "run many parameter sets over a log, and fit R_R and L_M"),
 }
 
 

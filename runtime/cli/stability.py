@@ -31,7 +31,9 @@ def main(args: argparse.Namespace) -> Outcome:
     table = fit_table(machine, settings)
     if args.triplets is not None and not abs(args.triplets) * RPM <= table.kernel["speed_limit"]:
         raise InputError(f"--triplets {args.triplets:g} is beyond the speed limit. Raise observer.speed_limit_rpm.")
-    found = survey(machine, choose_methods(settings, args.method), choose_arithmetics(args.arithmetic))
+    if args.triplets is not None and settings.kind != "current-model":
+        raise InputError('--triplets gives the coefficients of the current model. Set observer.kind = "current-model".')
+    found = survey(machine, choose_methods(config, args.method), choose_arithmetics(args.arithmetic))
     data: dict[str, Any] = {"margins": [each.summary() for each in found], "certificate": certify(table)}
     parts = [_describe_margins(data["margins"]), _describe_certificate(data["certificate"])]
     if args.triplets is not None:
@@ -50,16 +52,31 @@ def main(args: argparse.Namespace) -> Outcome:
 
 
 def _describe_margins(margins: list[dict[str, Any]]) -> str:
-    arithmetics = list(dict.fromkeys(each["arithmetic"] for each in margins))
-    rows: dict[str, list[str]] = {}
+    from ..analysis.methods import ARITHMETICS
+
+    arithmetics = sorted({each["arithmetic"] for each in margins}, key=ARITHMETICS.index)
+    rows: dict[str, dict[str, str]] = {}
     for each in margins:
         onset = "" if each["unstable_from_rpm"] is None else f" ({each['unstable_from_rpm']:.1f})"
-        rows.setdefault(each["method"], []).append(f"{each['worst_margin']:.{0 if onset else 3}e}{onset}")
-    table = aligned([["method", *arithmetics], *([method, *cells] for method, cells in rows.items())])
+        rows.setdefault(each["method"], {})[each["arithmetic"]] = f"{each['worst_margin']:.{0 if onset else 3}e}{onset}"
+    table = aligned(
+        [
+            ["method", *arithmetics],
+            *([method, *(cells.get(name, "") for name in arithmetics)] for method, cells in rows.items()),
+        ]
+    )
     return f"Worst margin over the speed range, and (the rpm at which it turns unstable):\n\n{table}"
 
 
 def _describe_certificate(certificate: dict[str, Any]) -> str:
+    if not certificate["is_proof"]:
+        return (
+            f"{'Stable' if certificate['holds'] else 'NOT stable'} at each of {certificate['speeds_tried']} "
+            "constant speeds to "
+            f"±{certificate['speed_limit_rpm']:.0f} rpm, with a margin of at least {certificate['worst_margin']:.4e}.\n"
+            "The gain is scheduled, so this is no proof: "
+            "it covers neither the speeds in between, nor a changing speed, nor the step's rounding."
+        )
     return (
         f"{'Certified' if certificate['holds'] else 'NOT certified'}: over every float32 speed to "
         f"±{certificate['speed_limit_rpm']:.0f} rpm, the configured kernel's margin is at least "

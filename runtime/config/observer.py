@@ -1,15 +1,18 @@
-"""[observer]: what runs in the loop."""
+"""[observer]: what runs in the loop. [observers.NAME]: more that run beside it."""
 
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from .section import Pair, Positive, Section
+from .section import NonNegative, Pair, Positive, Section
+
+LONGEST_VOLTAGE_LAG = 6  # samples; the kernel keeps two more
 
 
-class ObserverSettings(Section):
-    period: Annotated[float, Field(ge=1e-12, le=1)] = 100e-6
-    kind: Literal["current-model"] = "current-model"
+class Estimator(Section):
+    """What each observer chooses for itself."""
+
+    kind: Literal["current-model", "reduced-order", "full-order"] = "current-model"
     hold: Literal["voltage", "current", "smooth"] = "voltage"
     method: Literal["zoh", "foh", "impulse", "tustin", "matched", "euler", "backward-euler", "taylor", "geometric"] = (
         "zoh"
@@ -18,10 +21,35 @@ class ObserverSettings(Section):
     substeps: Annotated[int, Field(ge=1, le=10**6)] | None = None
     prewarp: Positive | None = None
     allow_unstable: bool = False
+    damping: Annotated[NonNegative, Field(le=2)] = 0.2
+    gain: Literal["place", "lmi"] = "place"
+    decay_rate: Positive | None = None
+    initial_flux: Pair | None = None
+
+    @model_validator(mode="after")
+    def _options_fit(self) -> Self:
+        takers = {"order": ("taylor", "geometric"), "substeps": ("geometric",), "prewarp": ("tustin",)}
+        for option, methods in takers.items():
+            if getattr(self, option) is not None and self.method not in methods:
+                raise ValueError(f"{option} belongs to method = {' or '.join(map(repr, methods))}. Remove it.")
+        if self.kind != "current-model" and self.method != "zoh":
+            raise ValueError(f"kind = {self.kind!r} is always discretised exactly. Remove `method`.")
+        if self.gain == "lmi" and self.kind != "full-order":
+            raise ValueError('gain = "lmi" belongs to kind = "full-order". Set that, or remove it.')
+        if (self.gain == "lmi") != (self.decay_rate is not None):
+            raise ValueError('gain = "lmi" and decay_rate (in 1/s) go together. Set both or neither.')
+        return self
+
+
+class ObserverSettings(Estimator):
+    """With what all observers of a stream share."""
+
+    period: Annotated[float, Field(ge=1e-12, le=1)] = 100e-6
     speed_median: Annotated[int, Field(ge=1, le=31)] = 1
     speed_limit_rpm: Positive | None = None
     max_gap: Annotated[float, Field(ge=0, le=1)] = 5e-3
-    initial_flux: Pair | None = None
+    voltage_sampling: Literal["mean", "instantaneous"] = "mean"
+    voltage_delay: float = 0.0
 
     @field_validator("speed_median")
     @classmethod
@@ -29,11 +57,3 @@ class ObserverSettings(Section):
         if width % 2 == 0:
             raise ValueError(f"a median needs an odd number of samples. Use {width + 1}.")
         return width
-
-    @model_validator(mode="after")
-    def _options_fit_the_method(self) -> Self:
-        takers = {"order": ("taylor", "geometric"), "substeps": ("geometric",), "prewarp": ("tustin",)}
-        for option, methods in takers.items():
-            if getattr(self, option) is not None and self.method not in methods:
-                raise ValueError(f"{option} belongs to method = {' or '.join(map(repr, methods))}. Remove it.")
-        return self

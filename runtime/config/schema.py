@@ -1,10 +1,15 @@
 """The whole config."""
 
+import re
+from typing import Annotated
+
+from pydantic import Field, field_validator
+
 from .drive import DriveSettings
 from .link import Link, Realtime
 from .log import Conditioning, Log
 from .machine import Machine
-from .observer import ObserverSettings
+from .observer import Estimator, ObserverSettings
 from .section import Section
 
 
@@ -13,8 +18,19 @@ class Config(Section):
 
     machine: Machine
     observer: ObserverSettings = ObserverSettings()
+    observers: Annotated[dict[str, Estimator], Field(max_length=7)] = {}
     link: Link = Link()
     realtime: Realtime = Realtime()
     log: Log = Log()
     conditioning: Conditioning = Conditioning()
     drive: DriveSettings = DriveSettings()
+
+    @field_validator("observers")
+    @classmethod
+    def _names_suit_columns(cls, observers: dict[str, Estimator]) -> dict[str, Estimator]:
+        for name in observers:
+            if name == "true" or not re.fullmatch(r"[a-z0-9_]{1,24}", name):
+                raise ValueError(
+                    f"{name!r} cannot end a column's name. Use lower-case letters, digits and _; not 'true'."
+                )
+        return observers

@@ -48,6 +48,8 @@ class Replay:
         elif not raw and path.suffix.lower() not in RAW_SUFFIXES:
             self._samples = Samples(open_source(path, self.config.log), self.config, needs_voltage(self.config))
             self._set_period(self._samples.period)
+            if self._samples.filters_voltages and "voltage_sampling" not in self.config.observer.model_fields_set:
+                self.config = self.config._with(observer=self.config.observer._with(voltage_sampling="instantaneous"))
         is_unchanged = self.recording and not (config or overrides)
         self.bank = self.recording.bank if self.recording and is_unchanged else build_bank(self.config)
 

@@ -45,6 +45,11 @@ class Samples:
             "%s: %s; %s; period %.6g µs%s.", self._path, describe_mapping(picks), timing, self.period * 1e6, origin
         )
 
+    @property
+    def filters_voltages(self) -> bool:
+        """Resampled voltages are values at the sampling instants, whatever they were before."""
+        return self.is_resampled and any(signal.startswith("u_") for signal in self.signals)
+
     def chunks(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """The samples' numbers, and their values with a row for each of `signals`."""
         others = [Resampler(track, self.period) for track in self._tracks[1:]]

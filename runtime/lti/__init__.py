@@ -4,6 +4,7 @@ Wherever a function takes `sys`, that is a model of this module, of SciPy or of 
 """
 
 from .delta import c2delta, delta_region, stability_margin, to_delta
+from .gains import InfeasibleError, feedback_gain, observer_gain
 from .integrals import sampled_cost, sampled_lqr, sampled_noise, van_loan
 from .model import DeltaModel, StateSpace, as_state_space
 from .response import simulate
@@ -14,6 +15,7 @@ from .triplets import to_triplet
 
 __all__ = [
     "DeltaModel",
+    "InfeasibleError",
     "StateSpace",
     "as_state_space",
     "c2d",
@@ -21,6 +23,8 @@ __all__ = [
     "d2c",
     "d2d",
     "delta_region",
+    "feedback_gain",
+    "observer_gain",
     "sampled_cost",
     "sampled_lqr",
     "sampled_noise",

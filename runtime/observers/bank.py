@@ -23,11 +23,19 @@ class Member:
         return kernel
 
 
+def settings_by_suffix(config: Config) -> dict[str, ObserverSettings]:
+    extras = {f"_{name}": config.observer._with(**dict(own)) for name, own in config.observers.items()}
+    return {"": config.observer} | extras
+
+
 def needs_voltage(config: Config) -> bool:
-    return config.observer.kind != "current-model"
+    return any(settings.kind != "current-model" for settings in settings_by_suffix(config).values())
 
 
 def build_bank(config: Config, stored: list[Table] | None = None) -> list[Member]:
     """`stored` tables, from a recording, are used as they are."""
     machine = dynamics_of(config.machine)
-    return [Member("", machine, config.observer, stored[0] if stored else build_table(machine, config.observer))]
+    return [
+        Member(suffix, machine, settings, stored[number] if stored else build_table(machine, settings))
+        for number, (suffix, settings) in enumerate(settings_by_suffix(config).items())
+    ]

@@ -16,7 +16,7 @@ class Observer:
     def __init__(self, config: Config) -> None:
         if not isinstance(config, Config):
             raise TypeError(f"Observer takes a Config, not a {type(config).__name__}: pass load_config(path).")
-        self._member = build_bank(config)[0]
+        self._member = build_bank(config._with(observers={}))[0]
         self.reset()
 
     def reset(self) -> None:
@@ -25,12 +25,28 @@ class Observer:
         self._median = Median(self._member.settings.speed_median)
         self._rows = 0
 
-    def run(self, i_alpha: ArrayLike, i_beta: ArrayLike, omega_m: ArrayLike) -> Result:
+    def run(
+        self,
+        i_alpha: ArrayLike,
+        i_beta: ArrayLike,
+        omega_m: ArrayLike,
+        u_alpha: ArrayLike | None = None,
+        u_beta: ArrayLike | None = None,
+    ) -> Result:
         """Estimate the flux at each sample, from currents in A and the mechanical speed in rad/s.
 
+        The observers with feedback also need the voltages, in V.
         A single number stands for a constant signal. The state carries over to the next call.
         """
-        signals = dict(zip(input_names(False), (i_alpha, i_beta, omega_m), strict=True))
+        given = zip(input_names(True), (i_alpha, i_beta, omega_m, u_alpha, u_beta), strict=True)
+        signals = {name: values for name, values in given if values is not None}
+        kind = self._member.settings.kind
+        if missing := [
+            name for name in input_names(len(signals) > 3 or kind != "current-model") if name not in signals
+        ]:
+            raise InputError(
+                f"{' and '.join(missing)} missing. Pass both voltages; kind = 'current-model' alone needs none."
+            )
         inputs = _stack(signals)
         rows = inputs.shape[1]
         self._median.apply(inputs[2])

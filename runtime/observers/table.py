@@ -13,9 +13,11 @@ from ..errors import InputError
 from ..ext.kernel import BEST_PATH, NODES, TERMS, Kernel
 from ..lti.delta import pole_margin
 from ..signals import RPM
-from .coefficients import current_model, uses_mean_speed
+from .coefficients import current_model, sampled_machine, uses_mean_speed
+from .feedback import flux_error_increment, full_order_settling, schedule_gains, slowest_increment, voltage_lag
 
 DEFAULT_TURN_LIMIT = 0.4  # rad per step
+KINDS = ("current-model", "reduced-order", "full-order")  # as df_kernel.h numbers them
 POLYNOMIALS = (
     "flux_from_flux",
     "flux_from_current",
@@ -61,6 +63,35 @@ class Table:
             value += self.kernel["lead_re"] * x**2 + 1j * self.kernel["lead_im"] * x
         return value
 
+    def gains(self, omega_m: np.ndarray) -> np.ndarray:
+        """The full-order schedule's gains on current and flux, a row for each."""
+        stored = [
+            [complex(gain["re"], gain["im"]) for gain in self.kernel[name]] for name in ("current_gain", "flux_gain")
+        ]
+        gains = np.array([np.interp(self.speed_scale * np.abs(omega_m), self.kernel["node"], row) for row in stored])
+        return np.where(omega_m < 0, gains.conj(), gains)
+
+    def error_matrices(self, omega_m: np.ndarray) -> np.ndarray:
+        """One step's increment of the full-order errors in current and flux, at each speed."""
+        rows = [[self.evaluate(f"{to}_from_{of}", omega_m) for of in ("current", "flux")] for to in ("current", "flux")]
+        matrices = np.array(rows)
+        matrices[:, 0] -= self.gains(omega_m)
+        return matrices.transpose(2, 0, 1)
+
+    def error_increment(self, omega_m: np.ndarray) -> np.ndarray:
+        """The slowest pole of the estimate's error, minus one, at each constant speed."""
+        kind = KINDS[self.kernel["kind"]]
+        if kind == "reduced-order":
+            return polyval(self.speed_scale * np.abs(omega_m), self.kernel["error_pole"]).astype(complex)
+        if kind == "full-order":
+            return slowest_increment(self.error_matrices(omega_m))
+        return self.evaluate("flux_from_flux", omega_m)
+
+    def speeds_to_check(self, count: int) -> np.ndarray:
+        """An even grid from standstill to the limit; for a gain schedule, even between its nodes."""
+        nodes = np.array(self.kernel.get("node", [0, self.kernel["speed_limit"] * self.speed_scale])) / self.speed_scale
+        return np.interp(np.linspace(0, len(nodes) - 1, count), np.arange(len(nodes)), nodes)
+
 
 def speed_limit(machine: Dynamics, settings: ObserverSettings) -> float:
     """In mechanical rad/s: the least float32 that is not below the configured limit."""
@@ -75,8 +106,14 @@ def speed_limit(machine: Dynamics, settings: ObserverSettings) -> float:
 def build_table(machine: Dynamics, settings: ObserverSettings) -> Table:
     """Refuses a table that is inaccurate or unstable anywhere in its speed range."""
     table = fit_table(machine, settings)
-    speeds = np.linspace(0, table.kernel["speed_limit"], 4097)
-    unstable = ~(pole_margin(table.evaluate("flux_from_flux", speeds)) > 0)
+    speeds = table.speeds_to_check(4097)
+    margins = pole_margin(table.error_increment(speeds))
+    unstable = ~(margins > 0)
+    if settings.decay_rate and (rate := -math.log1p(-margins.min()) / settings.period) < settings.decay_rate:
+        raise InputError(
+            f"observer.decay_rate = {settings.decay_rate:g} is not met between the scheduled speeds: the error decays "
+            f"at only {rate:.3g} near {speeds[margins.argmin()] / RPM:.3g} rpm. Ask for less."
+        )
     if unstable.any() and not settings.allow_unstable:
         raise InputError(
             f"observer: the step is unstable from about {speeds[unstable.argmax()] / RPM:.0f} rpm, below the limit "
@@ -91,7 +128,12 @@ def fit_table(machine: Dynamics, settings: ObserverSettings) -> Table:
     scale = 2.0 ** -math.ceil(math.log2(limit))  # a power of two, so that scaling rounds nothing
     speeds = limit * np.sin(np.linspace(0, np.pi / 2, 4 * TERMS))  # Chebyshev's extrema, from standstill
     with np.errstate(all="ignore"):
-        exact = current_model(machine, settings, speeds)
+        has_feedback = settings.kind != "current-model"
+        exact = (
+            sampled_machine(machine, settings.period, speeds)
+            if has_feedback
+            else current_model(machine, settings, speeds)
+        )
     fits = {name: _fit(values, scale * speeds) for name, values in exact.items()}
     D = exact["flux_from_flux"]
     leeway = np.maximum(np.abs(pole_margin(D)), machine.alpha * settings.period)
@@ -108,7 +150,7 @@ def fit_table(machine: Dynamics, settings: ObserverSettings) -> Table:
     turn["im"][0] -= lead_im
     weight_new = scale / 2 if uses_mean_speed(settings) else 0.0
     kernel = {
-        "kind": 0,
+        "kind": KINDS.index(settings.kind),
         "speed_limit": limit,
         "weight_old": scale - weight_new,
         "weight_new": weight_new,
@@ -123,7 +165,31 @@ def fit_table(machine: Dynamics, settings: ObserverSettings) -> Table:
         "turn_per_speed": machine.pole_pairs * settings.period,
         "max_gap": min(round(settings.max_gap / settings.period), 30_000),
     }
-    return Table(kernel, settling)
+    table = Table(kernel, settling)
+    return _with_feedback(table, machine, settings, speeds) if has_feedback else table
+
+
+def _with_feedback(table: Table, machine: Dynamics, settings: ObserverSettings, speeds: np.ndarray) -> Table:
+    limit, scale = table.kernel["speed_limit"], table.speed_scale
+    whole, fraction = divmod(voltage_lag(settings), 1)
+    kernel = table.kernel | {"voltage_lag": int(whole), "voltage_fraction": float(np.float32(fraction))}
+    pole = flux_error_increment(machine, settings.period, settings.damping, speeds)
+    settling = table.settling | {"decay_per_speed": float(pole[0] - pole[-1]) / limit}  # the chord: never too hopeful
+    if settings.kind == "reduced-order":
+        powers = (scale * speeds[:, None]) ** np.arange(1, TERMS)
+        kernel["error_pole"] = _as_float32(np.r_[pole[0], np.linalg.lstsq(powers, pole - pole[0])[0]])
+        return Table(kernel, settling)
+    nodes, gains = schedule_gains(machine, settings, limit)
+    kernel |= {"nodes": len(nodes), "node": _as_float32(scale * nodes)}
+    for name, row in zip(("current_gain", "flux_gain"), gains.T, strict=True):
+        kernel[name] = [
+            {"re": re, "im": im} for re, im in zip(_as_float32(row.real), _as_float32(row.imag), strict=True)
+        ]
+    if settings.decay_rate:
+        settling |= {"decay": -math.expm1(-settings.decay_rate * settings.period), "decay_per_speed": 0.0}
+    settling |= {key: 0.9 * settling[key] for key in ("decay", "decay_per_speed")}  # gains between nodes are not exact
+    decay = settling["decay"] + settling["decay_per_speed"] * nodes
+    return Table(kernel, settling | full_order_settling(Table(kernel, settling).error_matrices(nodes), decay))
 
 
 def _fit(values: np.ndarray, x: np.ndarray) -> dict[str, np.ndarray]:

@@ -16,21 +16,22 @@ if TYPE_CHECKING:
 
 
 def stability_figure(found: "list[Margins]") -> "Figure":
-    """The first arithmetic of each method, and each arithmetic of the first method."""
+    """The first arithmetic of each method, and each arithmetic of the first method that has several."""
     by_method = list({each.method: each for each in reversed(found)}.values())[::-1]
-    by_arithmetic = [each for each in found if each.method == found[0].method]
+    shown = max(by_method, key=lambda one: sum(each.method == one.method for each in found)).method
+    by_arithmetic = [each for each in found if each.method == shown]
     at_rest = abs(float(pole_margin(found[0].increment[0])))
     with styled_figure(7.6) as figure:
         axes = figure.subplot_mosaic(
             [["poles", "methods"], ["arithmetics"] * 2], height_ratios=(3, 2), width_ratios=(2, 3)
         )
         poles, methods, arithmetics = axes["poles"], axes["methods"], axes["arithmetics"]
-        reach = 1.1 * np.abs(np.angle(1 + found[0].increment)).max() + 1e-3
+        reach = 1.1 * max(np.abs(np.angle(1 + each.increment)).max() for each in by_method) + 1e-3
         circle = np.exp(1j * np.linspace(0, reach, 200))
         poles.fill_betweenx(circle.imag, circle.real, min(0, circle.real.min()), color="#EDEDED", label="stable")
         for number, each in enumerate(by_method):
             pole = 1 + each.increment
-            poles.plot(pole.real, pole.imag, **line_style(number))
+            poles.plot(pole.real, np.abs(pole.imag), **line_style(number))
             methods.plot(each.omega_m / RPM, pole_margin(each.increment), label=each.method, **line_style(number))
         left = min((1 + each.increment).real.min() for each in by_method)
         poles.set(title="Poles, from standstill up", xlabel="real part", ylabel="imaginary part")
@@ -38,7 +39,7 @@ def stability_figure(found: "list[Margins]") -> "Figure":
         poles.legend(loc="lower left")
         methods.set_yscale("symlog", linthresh=10 ** np.floor(np.log10(at_rest) - 1))
         methods.axhline(0, color=BLACK, linewidth=0.6)
-        methods.set(title=f"By method, in {by_method[0].arithmetic}", xlabel="speed (rpm)", ylabel="margin, 1 − |pole|")
+        methods.set(title="By method", xlabel="speed (rpm)", ylabel="margin, 1 − |pole|")
         figure.legend(*methods.get_legend_handles_labels(), loc="outside upper center", ncols=5)
         exact = pole_margin(by_arithmetic[0].increment)
         for number, each in enumerate(by_arithmetic[1:]):
@@ -46,7 +47,7 @@ def stability_figure(found: "list[Margins]") -> "Figure":
             speeds = each.omega_m[1:].reshape(100, -1).mean(axis=1) / RPM
             arithmetics.semilogy(speeds, shift, label=each.arithmetic, **line_style(number))
         arithmetics.axhline(at_rest, color=BLACK, linewidth=0.8, label="the whole margin at rest")
-        arithmetics.set(title=f"How far storing {found[0].method} moves its margin", xlabel="speed (rpm)")
+        arithmetics.set(title=f"How far storing {shown} moves its margin", xlabel="speed (rpm)")
         arithmetics.set_ylabel("change of margin")
         arithmetics.legend(loc="center left", bbox_to_anchor=(1, 0.5))
     return figure

@@ -1,0 +1,77 @@
+"""Run the current model with many sets of machine parameters over one log. If the log has voltages, also fit the rotor
+resistance and the magnetising inductance to them."""
+
+import argparse
+import logging
+from pathlib import Path
+from typing import Any
+
+from .common import Outcome, add_config, add_plot, aligned, overrides_from
+
+log = logging.getLogger(__name__)
+
+_SHOWN = 8  # sets
+_POOR_FIT = 0.15
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("log", type=Path, metavar="LOG")
+    add_config(parser)
+    parser.add_argument(
+        "--vary",
+        action="append",
+        default=[],
+        metavar="KEY=FROM:TO:COUNT",
+        help="a [machine] key and its values; may be repeated (default: the two fitted, from half to twice)",
+    )
+    add_plot(parser)
+
+
+def main(args: argparse.Namespace) -> Outcome:
+    from ..analysis.sweep import Sweep, grid_points, parameter_grid
+    from ..logs.replay import Replay
+    from ..views.style import check_picture, save_figure
+
+    if args.output:
+        check_picture(args.output, args.force)
+    replay = Replay(args.log, args.config, overrides_from(args))
+    axes = parameter_grid(replay.config, args.vary)
+    sweep = Sweep(replay.config, replay.rows())
+    sets = sweep.summaries(grid_points(axes))
+    ranked = sorted(sets, key=lambda each: each.get("voltage_residual", each.get("error_against_truth", 0)))
+    fit, text = None, "The log has no voltages, so nothing was fitted."
+    if sweep.has_voltage:
+        from ..analysis.fitting import fit_machine
+
+        fit = fit_machine(sweep, ranked[0]["parameters"])
+        text = _describe_fit(fit)
+    if args.output:
+        from ..views.sweep import sweep_figure
+
+        save_figure(sweep_figure(axes, sweep.trace_times(), sets, fit), args.output, args.force)
+    for each in sets:
+        del each["trace"]
+    return Outcome({"fit": fit, "sets": sets}, f"{_describe_sets(ranked)}\n\n{text}")
+
+
+def _describe_sets(ranked: list[dict[str, Any]]) -> str:
+    is_ranked = "voltage_residual" in ranked[0] or "error_against_truth" in ranked[0]
+    shown = ranked[:_SHOWN] if is_ranked else ranked[:: 1 + len(ranked) // (8 * _SHOWN + 1)]
+    rows = [each["parameters"] | {key: value for key, value in each.items() if key != "parameters"} for each in shown]
+    table = aligned([list(rows[0]), *([f"{value:.4g}" for value in row.values()] for row in rows)])
+    return f"{'The best ' * is_ranked}{len(shown)} of {len(ranked)} sets:\n\n{table}"
+
+
+def _describe_fit(fit: dict[str, Any]) -> str:
+    lines = [f"# The fit leaves {fit['voltage_residual']:.2%} of the voltage unexplained.", "[machine]"]
+    for key, found in fit["parameters"].items():
+        if found["determined"]:
+            lines.append(
+                f"{key} = {found['value']:.5e}  # ±{found['uncertainty']:.2%}, if the other parameters are right"
+            )
+        else:
+            lines.append(f"# {key} cannot be determined from this log")
+            log.warning("This log cannot determine %s: %s.", key, found["reason"])
+    if fit["voltage_residual"] > _POOR_FIT:
+        log.warning("The fit is poor. Check the voltages' scale and phase order, and observer.voltage_delay.")
+    return "\n".join(lines)
