@@ -1,0 +1,86 @@
+import json
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from support import started
+
+STRICT = ["-std=c99", "-pedantic", "-Wall", "-Wextra", "-Wdouble-promotion", "-Werror", "-O2"]
+EXAMPLE = Path(__file__).parents[2] / "hil" / "cortex_m4"
+EVERY_TYPE = (
+    "link.channels=[{signal='u_a',type='i8'},{signal='u_b',type='u8',offset=-3},{signal='u_c',type='u16'},"
+    "{signal='i_a',type='i32',scale=-0.5},{signal='i_b',type='u32'},{signal='unused'},{signal='theta_m'}]"
+)
+needs_arm = pytest.mark.skipif(
+    not (shutil.which("qemu-system-arm") and shutil.which("arm-none-eabi-gcc")),
+    reason="needs the Debian packages qemu-system-arm, gcc-arm-none-eabi and libnewlib-arm-none-eabi",
+)
+
+
+def self_test(*flags):
+    subprocess.run(["cc", *STRICT, *flags, *Path("kit").glob("*.c"), "-o", "selftest"], check=True)
+    return subprocess.run(["./selftest"], capture_output=True).returncode
+
+
+@pytest.mark.parametrize(
+    "setting",
+    ["observer.kind=reduced-order", "observer.kind=full-order", EVERY_TYPE, "link.format=text"],
+    ids=lambda text: text[:27],
+)
+def test_the_kit_compiles_cleanly_and_passes_its_self_test(cli, setting):
+    cli("export-c", "--config", "firmware", "--set", setting, "-o", "kit")
+    assert self_test() == 0
+    assert not re.search(
+        r"\b(double|malloc|uint8_t|sizeof|math\.h)\b", "".join(map(Path.read_text, Path("kit").iterdir()))
+    )
+    assert "--force" in cli("export-c", "--config", "firmware", "-o", "kit", status=2).err
+
+
+def test_the_self_test_can_fail(cli):
+    cli("export-c", "--config", "reference", "-o", "kit")
+    kernel = Path("kit/df_kernel.h")
+    kernel.write_text(kernel.read_text().replace("df_add(forcing, sum.carry)", "forcing"))
+    assert self_test() == 1
+
+
+def test_a_wide_char_changes_nothing(cli):
+    cli("export-c", "--config", "reference", "-o", "kit")
+    for path in Path("kit").iterdir():
+        path.write_text(path.read_text().replace("uint_least8_t", "uint16_t"))
+    assert self_test() == 0
+
+
+def emulate(kind):
+    command = ["make", "-s", "-C", EXAMPLE, f"OUT={Path.cwd()}", f"DELTAFLUX={sys.executable} -m deltaflux"]
+    subprocess.run([*command, f"SET=--set observer.kind={kind}"], check=True, capture_output=True)
+    qemu = "qemu-system-arm -M mps2-an386 -display none -monitor none -serial pty -semihosting -icount shift=0"
+    return subprocess.Popen(
+        ["timeout", "170", *qemu.split(), "-kernel", "example.elf"],
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        text=True,
+    )
+
+
+@needs_arm
+def test_a_cortex_m4f_and_the_host_agree_bit_for_bit(cli):
+    with emulate("current-model") as board:
+        port = re.search(r"/dev/pts/\d+", board.stdout.readline() + board.stdout.readline())[0]
+        with started("run", "--config", "firmware", "--port", port, "--duration", 0.5001, "--json") as host:
+            said = board.communicate()[0]
+            summary = json.loads(host.communicate()[0])
+    assert "5000 of 5000 steps equal" in said
+    assert (board.returncode, summary["samples"], summary["frames_lost"]) == (0, 5001, 0)
+
+
+@needs_arm
+@pytest.mark.parametrize("kind", ["reduced-order", "full-order"])
+def test_the_other_kinds_pass_their_self_test_on_it(cli, kind):
+    with emulate(kind) as board:
+        said = board.stdout.readline() + board.stdout.readline()
+        board.terminate()
+    assert "self-test passed" in said
