@@ -33,6 +33,7 @@ extensions = [
         f"deltaflux.ext.{source.stem}",
         [source.as_posix(), *C_SOURCES.get(source.stem, [])],
         include_dirs=["ext"],
+        define_macros=[("CYTHON_CCOMPLEX", "0")],  # C's own complex product checks for infinities each time
         depends=[header.as_posix() for header in Path("ext").glob("*.h")],
         extra_compile_args=FLAGS + SANITIZER_FLAGS,
         extra_link_args=SANITIZER_FLAGS,

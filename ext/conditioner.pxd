@@ -1,3 +1,4 @@
+cimport cython
 from libc.stdint cimport int64_t
 
 
@@ -5,6 +6,7 @@ cdef enum:
     MAX_MEDIAN = 31
 
 
+@cython.final
 cdef class Median:
     cdef double window[MAX_MEDIAN]
     cdef int width, filled, oldest
@@ -17,6 +19,7 @@ cdef struct Plateau:  # one current's latest run of equal values
     int64_t length, clips
 
 
+@cython.final
 cdef class Conditioner:
     cdef Plateau plateaus[3]
     cdef double current_matrix[2][3]

@@ -1,5 +1,6 @@
 """From measured signals to the kernel's inputs: the same code on the wire and in replay."""
 
+cimport cython
 from libc.math cimport M_PI, NAN, fabs, isfinite, remainder
 
 from deltaflux.ext.atomic cimport load, store
@@ -8,6 +9,7 @@ from deltaflux.ext.signals cimport SLOT_CURRENT, SLOT_SPEED, SLOT_TRUTH, SLOT_VO
 WIDEST_MEDIAN = MAX_MEDIAN
 
 
+@cython.final
 cdef class Median:
     """A causal running median. Values that are not finite pass through, and do not enter it."""
 
@@ -38,6 +40,7 @@ cdef class Median:
             values[k] = <float>self.filter(values[k])
 
 
+@cython.final
 cdef class Conditioner:
     """Makes rows of i_alpha, i_beta, omega_m[, u_alpha, u_beta][, true values]."""
 

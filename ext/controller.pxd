@@ -1,3 +1,5 @@
+cimport cython
+
 from deltaflux.ext.plant cimport cplx
 
 
@@ -6,6 +8,7 @@ cdef struct ControlParameters:
     double flux, max_current, max_voltage, inertia, period
 
 
+@cython.final
 cdef class Controller:
     cdef ControlParameters model
     cdef cplx flux_estimate, last_current, voltage_integral

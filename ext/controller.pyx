@@ -1,6 +1,7 @@
 """The simulated drive's field-oriented speed control."""
 
-from libc.math cimport cos, fabs, fmax, fmin, sin, sqrt
+cimport cython
+from libc.math cimport cos, fabs, sin, sqrt
 
 cdef double SPEED_BANDWIDTH = 25     # rad/s
 cdef double FLUX_BANDWIDTH = 20      # rad/s
@@ -9,13 +10,14 @@ cdef double VOLTAGE_USE = 0.85       # of the limit, before the field is weakene
 
 
 cdef inline double clip(double value, double limit) noexcept nogil:
-    return fmax(-limit, fmin(limit, value))
+    return max(-limit, min(limit, value))
 
 
 cdef inline double magnitude(cplx z) noexcept nogil:
     return sqrt(z.real * z.real + z.imag * z.imag)
 
 
+@cython.final
 cdef class Controller:
     def __init__(self, dict model):
         self.model = model
@@ -35,12 +37,13 @@ cdef class Controller:
         cdef double volts_per_weber = self.model.pole_pairs * fabs(speed) * (
             self.model.g + self.model.leakage / inductance
         )
-        cdef double wanted = fmin(self.model.flux, VOLTAGE_USE * self.model.max_voltage / fmax(volts_per_weber, 1e-9))
+        cdef double wanted = min(self.model.flux, VOLTAGE_USE * self.model.max_voltage / max(volts_per_weber, 1e-9))
         cdef double direct = clip(flux / inductance + FLUX_BANDWIDTH * (wanted - flux) / self.model.b,
                                   0.9 * self.model.max_current)
-        cdef double torque_per_amp = 1.5 * self.model.pole_pairs * self.model.g * fmax(flux, 0.01 * self.model.flux)
+        cdef double torque_per_amp = 1.5 * self.model.pole_pairs * self.model.g * max(flux, 0.01 * self.model.flux)
         # Torque waits for flux, which also keeps the slip bounded.
-        cdef double most = sqrt(self.model.max_current ** 2 - direct ** 2) * fmin(1, flux / wanted)
+        cdef double spare = sqrt((self.model.max_current - direct) * (self.model.max_current + direct))
+        cdef double most = spare * min(1.0, flux / wanted)
         cdef double gain = SPEED_BANDWIDTH * self.model.inertia, miss = speed_reference - speed
         cdef double demand = self.torque_integral + 2 * gain * miss
         cdef double torque = clip(demand, most * torque_per_amp)
@@ -53,14 +56,14 @@ cdef class Controller:
         cdef cplx axis = flux * (1 / size) if size > 0.01 * self.model.flux else 1
         cdef cplx current = self.last_current * axis.conjugate()
         cdef cplx miss = self.current_reference(size, self.last_speed, speed_reference) - current
-        cdef double frequency = omega + self.model.b * current.imag / fmax(size, 0.1 * self.model.flux)
+        cdef double frequency = omega + self.model.b * current.imag / max(size, 0.1 * self.model.flux)
         cdef double gain = CURRENT_BANDWIDTH / self.model.period * self.model.leakage
         cdef double resistance = self.model.stator_resistance + self.model.g * self.model.b
         cdef cplx demand = (
             gain * miss + self.voltage_integral + (resistance + 1j * frequency * self.model.leakage) * current
             + self.model.g * (-self.model.alpha + 1j * omega) * size
         )
-        cdef cplx voltage = demand * fmin(1, self.model.max_voltage / fmax(magnitude(demand), 1e-9))
+        cdef cplx voltage = demand * min(1.0, self.model.max_voltage / max(magnitude(demand), 1e-9))
         cdef double ahead = 1.5 * frequency * self.model.period  # to the middle of the period in which it acts
         self.voltage_integral += 0.1 * CURRENT_BANDWIDTH * (gain * miss + voltage - demand)
         return voltage * axis * (cos(ahead) + 1j * sin(ahead))

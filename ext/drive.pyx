@@ -1,14 +1,17 @@
 """The simulated drive: plant, sensors, controller and serial link, stepped together."""
 
+cimport cython
 from libc.math cimport M_PI, floor, isfinite, remainder, sqrt
 from libc.stdint cimport int64_t, uint8_t, uint64_t
 
-from deltaflux.ext.chance cimport normal
+from deltaflux.ext.chance cimport noise
 from deltaflux.ext.controller cimport Controller
 from deltaflux.ext.decoder cimport Decoder
 from deltaflux.ext.plant cimport Plant, cplx
-from deltaflux.ext.receiver cimport REPLY_SIZE, Receiver
-from deltaflux.ext.signals cimport SLOT_COUNTER, SLOT_CURRENT, SLOT_SPEED, SLOT_TRUTH, SLOT_VOLTAGE, SLOTS
+from deltaflux.ext.receiver cimport Receiver
+from deltaflux.ext.signals cimport (
+    SLOT_COUNTER, SLOT_CURRENT, SLOT_SPEED, SLOT_TRUTH, SLOT_UNUSED, SLOT_VOLTAGE, SLOTS,
+)
 from deltaflux.ext.transmitter cimport Transmitter
 
 import numpy as np
@@ -53,13 +56,16 @@ cdef inline void to_phases(cplx vector, double *phases) noexcept nogil:
 
 
 cdef inline cplx to_vector(const double *phases) noexcept nogil:
-    return (2 * phases[0] - phases[1] - phases[2]) / 3 + 1j * ((phases[1] - phases[2]) / (2 * HALF_ROOT3))
+    cdef cplx vector = (2 * phases[0] - phases[1] - phases[2]) * (1 / 3.0)
+    vector.imag = (phases[1] - phases[2]) * (2 / 3.0 * HALF_ROOT3)
+    return vector
 
 
 cdef inline void put_vector(cplx vector, double *slots) noexcept nogil:
     slots[0], slots[1] = vector.real, vector.imag
 
 
+@cython.final
 cdef class Profile:
     """Straight lines between (time, value) points, level before and after. Time only moves forward."""
 
@@ -83,6 +89,7 @@ cdef class Profile:
         )
 
 
+@cython.final
 cdef class Drive:
     cdef Plant plant
     cdef Controller controller
@@ -97,7 +104,7 @@ cdef class Drive:
     cdef cplx own_flux[MEMORY]
     cdef Reply on_the_way[MEMORY]
     cdef Reply newest
-    cdef int64_t counter_start
+    cdef int64_t counter, counter_start
     cdef readonly int64_t steps, last_answered, fallback_steps, missed_deadlines
 
     def __init__(self, Plant plant, Controller controller, Transmitter transmitter, Decoder replies,
@@ -112,7 +119,7 @@ cdef class Drive:
             self.on_the_way[k].due = -1
 
     def restart_counter(self):
-        self.counter_start = self.steps
+        self.counter, self.counter_start = 0, self.steps
 
     def produce(self, int64_t samples):
         """Leave the frames of the next `samples` in the transmitter."""
@@ -127,32 +134,35 @@ cdef class Drive:
 
     def run_with(self, Receiver host, int64_t samples, int64_t burst):
         """Run in lock-step with a host in this process, which gets frames when their number fills a `burst`."""
-        cdef uint8_t reply[REPLY_SIZE]
+        cdef double reply[SLOTS]
         self.transmitter.reserve(burst)
         with nogil:
             for _ in range(samples):
                 self.step()
-                if self.steps % burst == 0 and self.transmitter.waiting:
+                if (burst == 1 or self.steps % burst == 0) and self.transmitter.waiting:
                     host.feed_bytes(&self.transmitter.outbox[0], self.transmitter.waiting, 0)
                     self.transmitter.clear()
-                    if host.write_reply(reply):
-                        self.take_replies(reply, REPLY_SIZE)
+                    if host.make_reply(reply):
+                        self.take_reply(reply)
 
     cdef void take_replies(self, const uint8_t *data, Py_ssize_t size) noexcept nogil:
         cdef double raw[SLOTS]
-        cdef int64_t now = self.steps - 1, age, due = now + self.settings.reply_delay
         cdef Py_ssize_t taken
         while size:
             taken = self.replies.take(data, size)
             data, size = data + taken, size - taken
             while self.replies.next_frame(False):
                 self.replies.read_sample(0, raw)
-                self.last_answered = <int64_t>raw[SLOT_COUNTER]
-                age = (now - self.counter_start - self.last_answered) & 0xFFFF
-                if age <= now - self.counter_start:
-                    self.on_the_way[due % MEMORY] = Reply(
-                        due, now - age, raw[0] + 1j * raw[1], raw[2] == 0 and isfinite(raw[0] + raw[1])
-                    )
+                self.take_reply(raw)
+
+    cdef void take_reply(self, const double *raw) noexcept nogil:
+        cdef int64_t now = self.steps - 1, age, due = now + self.settings.reply_delay
+        self.last_answered = <int64_t>raw[SLOT_COUNTER] & 0xFFFF
+        age = (now - self.counter_start - self.last_answered) & 0xFFFF
+        if age <= now - self.counter_start:
+            self.on_the_way[due % MEMORY] = Reply(
+                due, now - age, raw[0] + 1j * raw[1], raw[2] == 0 and isfinite(raw[0] + raw[1])
+            )
 
     cdef void step(self) noexcept nogil:
         """Finish the last period, with whatever replies have come since its sample, then sample again."""
@@ -167,7 +177,7 @@ cdef class Drive:
         cdef cplx applied = self.voltage
         cdef int k
         if self.settings.dead_time_voltage:
-            to_phases(self.plant.stator_current(&self.plant.motion), phases)
+            to_phases(self.plant.stator_current(), phases)
             for k in range(3):
                 phases[k] = (phases[k] > 0) - (phases[k] < 0)
             applied -= self.settings.dead_time_voltage * to_vector(phases)
@@ -196,15 +206,14 @@ cdef class Drive:
 
     cdef void sample(self) noexcept nogil:
         cdef double raw[SLOTS]
-        cdef cplx true_current = self.plant.stator_current(&self.plant.motion), current
+        cdef cplx true_current = self.plant.stator_current(), current
         cdef double speed = self.plant.motion.speed, angle = self.plant.motion.angle, step = self.sensors.current_step
         cdef int k
-        for k in range(SLOTS):
-            raw[k] = 0
+        raw[SLOT_UNUSED] = raw[SLOT_VOLTAGE + 2] = 0
         to_phases(true_current, raw + SLOT_CURRENT)
         for k in range(3):
             raw[SLOT_CURRENT + k] *= self.sensors.current_gain[k]
-            raw[SLOT_CURRENT + k] += self.sensors.current_offset[k] + normal(&self.seed, self.sensors.current_noise)
+            raw[SLOT_CURRENT + k] += self.sensors.current_offset[k] + noise(&self.seed, self.sensors.current_noise)
             if step:
                 raw[SLOT_CURRENT + k] = step * floor(raw[SLOT_CURRENT + k] / step + 0.5)
         current = to_vector(raw + SLOT_CURRENT)
@@ -213,7 +222,7 @@ cdef class Drive:
             angle = step * floor(angle / step)
             speed = remainder(angle - self.last_angle, 2 * M_PI) / self.plant.machine.period
             self.last_angle = angle
-        speed += normal(&self.seed, self.sensors.speed_noise)
+        speed += noise(&self.seed, self.sensors.speed_noise)
         self.controller.estimate(current, speed)
 
         if not self.settings.phase_currents:
@@ -226,6 +235,7 @@ cdef class Drive:
         if self.settings.speed_form == AS_RPM:
             raw[SLOT_SPEED] *= 30 / M_PI
         put_vector(self.plant.machine.flux_scale * self.plant.motion.rotor_flux, raw + SLOT_TRUTH)
-        raw[SLOT_TRUTH + 2] = self.plant.torque(&self.plant.motion, true_current)
-        raw[SLOT_COUNTER] = (self.steps - self.counter_start) % self.settings.modulus
+        raw[SLOT_TRUTH + 2] = self.plant.torque()
+        raw[SLOT_COUNTER] = self.counter
+        self.counter = 0 if self.counter + 1 == self.settings.modulus else self.counter + 1
         self.transmitter.send(raw)

@@ -1,3 +1,4 @@
+cimport cython
 from libc.stdint cimport uint8_t, uint32_t
 
 
@@ -10,8 +11,10 @@ cdef struct Field:
     int offset, size, slot
     bint is_float, is_signed
     double scale, shift
+    bint is_plain  # neither scaled nor shifted
 
 
+@cython.final
 cdef class Layout:
     cdef uint8_t header[MAX_MARKER]
     cdef uint8_t tail[MAX_MARKER]

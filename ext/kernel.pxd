@@ -1,3 +1,4 @@
+cimport cython
 from libc.stdint cimport uint16_t
 
 
@@ -68,6 +69,7 @@ cdef struct Settling:
     long max_gap            # samples
 
 
+@cython.final
 cdef class Kernel:
     cdef df_table table
     cdef df_state state

@@ -1,5 +1,6 @@
 """One observer: its table, its state, and whether that state can be trusted yet."""
 
+cimport cython
 from libc.math cimport cos, fabs, fmax, hypot, pow, sin
 
 
@@ -17,6 +18,7 @@ cdef double NOISE_FLUX = 2e-3  # Wb: a first current that would hold less is sen
 cdef double NO_FLUX = 1e-5     # Wb
 
 
+@cython.final
 cdef class Kernel:
     def __init__(self, dict table, dict settling, int path=BEST_PATH):
         self.table = table

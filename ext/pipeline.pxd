@@ -1,3 +1,4 @@
+cimport cython
 from libc.stdint cimport int64_t, uint16_t
 
 from cpython.object cimport PyObject
@@ -17,6 +18,7 @@ cdef struct RowCounts:
     int64_t samples, bridged, settling, speed_limited, replaced, long_gaps
 
 
+@cython.final
 cdef class Pipeline:
     cdef Conditioner conditioner
     cdef list owned  # keeps the borrowed pointers below alive

@@ -1,5 +1,6 @@
 """Numbered samples in, result rows out: conditioner, gap bridge, kernels, rings."""
 
+cimport cython
 from libc.math cimport NAN, cos, isfinite, sin
 from libc.stdint cimport INT64_MAX
 from libc.string cimport memset
@@ -23,6 +24,7 @@ cdef inline void turn_between(const double *start, const double *end, double *ou
     out[1] = first.imag + fraction * (second.imag - first.imag)
 
 
+@cython.final
 cdef class Pipeline:
     def __init__(self, Conditioner conditioner, list kernels, samples=None):
         cdef Kernel kernel

@@ -1,3 +1,5 @@
+cimport cython
+
 ctypedef double complex cplx
 
 
@@ -9,17 +11,22 @@ cdef struct PlantParameters:  # Γ model, SI
     double period
 
 
+cdef struct Rates:  # the parameters as the equations use them, with no division left
+    double stator, rotor, per_leakage, per_magnetizing, per_knee_squared, per_inertia, pole_pairs
+
+
 cdef struct Motion:
     cplx stator_flux, rotor_flux
     double speed, angle
 
 
+@cython.final
 cdef class Plant:
     cdef PlantParameters machine
     cdef Motion motion
     cdef double heating  # factor on the rotor resistance
 
-    cdef cplx stator_current(self, const Motion *motion) noexcept nogil
-    cdef double torque(self, const Motion *motion, cplx current) noexcept nogil
-    cdef Motion slope(self, Motion motion, cplx voltage, double load, const double *acceleration) noexcept nogil
+    cdef cplx stator_current(self) noexcept nogil
+    cdef double torque(self) noexcept nogil
+    cdef Rates rates(self) noexcept nogil
     cdef void advance(self, cplx voltage, double load, const double *acceleration) noexcept nogil

@@ -1,15 +1,49 @@
 """A voltage-fed induction machine with its mechanics, in float64. It shares nothing with the observers."""
 
+cimport cython
 from libc.math cimport M_PI, fabs, fmin
 
-cdef double SUBSTEP_ANGLE = 0.025  # rad: Runge-Kutta's error per substep is its fifth power over 120
+cdef double SUBSTEP_ANGLE = 0.04  # rad: Runge-Kutta's error per substep is its fifth power over 120
 
 
-cdef inline Motion moved(Motion start, Motion slope, double time) noexcept nogil:
-    return Motion(start.stator_flux + time * slope.stator_flux, start.rotor_flux + time * slope.rotor_flux,
-                  start.speed + time * slope.speed, start.angle + time * slope.angle)
+cdef inline cplx times(double factor, cplx z) noexcept nogil:
+    """`factor * z` would make the factor complex first."""
+    z.real, z.imag = factor * z.real, factor * z.imag
+    return z
 
 
+cdef inline Motion moved(Motion start, Motion change, double time) noexcept nogil:
+    return Motion(start.stator_flux + times(time, change.stator_flux),
+                  start.rotor_flux + times(time, change.rotor_flux),
+                  start.speed + time * change.speed, start.angle + time * change.angle)
+
+
+cdef inline cplx current_of(Rates rates, Motion now) noexcept nogil:
+    cdef cplx flux = now.stator_flux
+    cdef double per_inductance = rates.per_magnetizing, level
+    if rates.per_knee_squared:  # the inductance falls as 1/(1 + (|ψ|/knee)⁸)
+        level = (flux.real * flux.real + flux.imag * flux.imag) * rates.per_knee_squared
+        level *= level
+        per_inductance *= 1 + level * level
+    return times(per_inductance, flux) + times(rates.per_leakage, flux - now.rotor_flux)
+
+
+cdef inline double torque_of(Rates rates, Motion now, cplx current) noexcept nogil:
+    return 1.5 * rates.pole_pairs * (now.stator_flux.conjugate() * current).imag
+
+
+cdef inline Motion slope(Rates rates, Motion now, cplx voltage, double load, const double *acceleration) noexcept nogil:
+    cdef cplx current = current_of(rates, now), ahead = now.rotor_flux
+    ahead.real, ahead.imag = -now.rotor_flux.imag, now.rotor_flux.real
+    return Motion(
+        voltage - times(rates.stator, current),
+        times(rates.rotor, now.stator_flux - now.rotor_flux) + times(rates.pole_pairs * now.speed, ahead),
+        acceleration[0] if acceleration else (torque_of(rates, now, current) - load) * rates.per_inertia,
+        now.speed,
+    )
+
+
+@cython.final
 cdef class Plant:
     def __init__(self, dict machine):
         self.machine = machine
@@ -22,47 +56,39 @@ cdef class Plant:
         if not rows == omega_m.shape[0] == flux.shape[0] == current.shape[0]:
             raise ValueError("the signals differ in length")
         for k in range(rows):
-            flux[k], current[k] = self.machine.flux_scale * self.motion.rotor_flux, self.stator_current(&self.motion)
+            flux[k], current[k] = self.machine.flux_scale * self.motion.rotor_flux, self.stator_current()
             self.motion.speed = omega_m[k]
             acceleration = (omega_m[min(k + 1, rows - 1)] - omega_m[k]) / self.machine.period
             self.advance(voltage[k], 0, &acceleration)
 
-    cdef cplx stator_current(self, const Motion *motion) noexcept nogil:
-        cdef cplx flux = motion.stator_flux
-        cdef double saturation = 0
-        if self.machine.saturation_flux:
-            saturation = (flux.real ** 2 + flux.imag ** 2) / self.machine.saturation_flux ** 2
-        return flux * ((1 + saturation ** 4) / self.machine.magnetizing_inductance) + (
-            flux - motion.rotor_flux
-        ) * (1 / self.machine.leakage_inductance)
+    cdef cplx stator_current(self) noexcept nogil:
+        return current_of(self.rates(), self.motion)
 
-    cdef double torque(self, const Motion *motion, cplx current) noexcept nogil:
-        return 1.5 * self.machine.pole_pairs * (motion.stator_flux.conjugate() * current).imag
+    cdef double torque(self) noexcept nogil:
+        return torque_of(self.rates(), self.motion, self.stator_current())
 
-    cdef Motion slope(self, Motion motion, cplx voltage, double load, const double *acceleration) noexcept nogil:
-        cdef cplx current = self.stator_current(&motion)
-        cdef double rotor_rate = self.heating * self.machine.rotor_resistance / self.machine.leakage_inductance
-        return Motion(
-            voltage - self.machine.stator_resistance * current,
-            rotor_rate * (motion.stator_flux - motion.rotor_flux)
-            + 1j * self.machine.pole_pairs * motion.speed * motion.rotor_flux,
-            acceleration[0] if acceleration else (self.torque(&motion, current) - load) / self.machine.inertia,
-            motion.speed,
+    cdef Rates rates(self) noexcept nogil:
+        cdef double per_leakage = 1 / self.machine.leakage_inductance, knee = self.machine.saturation_flux
+        return Rates(
+            self.machine.stator_resistance, self.heating * self.machine.rotor_resistance * per_leakage, per_leakage,
+            1 / self.machine.magnetizing_inductance, 1 / (knee * knee) if knee else 0, 1 / self.machine.inertia,
+            self.machine.pole_pairs,
         )
 
     cdef void advance(self, cplx voltage, double load, const double *acceleration) noexcept nogil:
         """One period. The shaft follows `acceleration` if there is one, and the torques otherwise."""
-        cdef double rate = self.machine.pole_pairs * fabs(self.motion.speed) + (
-            self.machine.stator_resistance + self.heating * self.machine.rotor_resistance
-        ) / self.machine.leakage_inductance
-        cdef int substeps = 1 + <int>fmin(rate * self.machine.period / SUBSTEP_ANGLE, 1000)
+        cdef Rates rates = self.rates()
+        cdef double omega = rates.pole_pairs * self.motion.speed
+        cdef double fastest = fabs(omega) + rates.rotor + rates.stator * rates.per_leakage
+        cdef int substeps = 1 + <int>fmin(fastest * self.machine.period / SUBSTEP_ANGLE, 1000)
         cdef double h = self.machine.period / substeps
-        cdef Motion first, second, third, fourth
+        cdef Motion first, second, third, fourth, now = self.motion
         for _ in range(substeps):
-            first = self.slope(self.motion, voltage, load, acceleration)
-            second = self.slope(moved(self.motion, first, h / 2), voltage, load, acceleration)
-            third = self.slope(moved(self.motion, second, h / 2), voltage, load, acceleration)
-            fourth = self.slope(moved(self.motion, third, h), voltage, load, acceleration)
-            self.motion = moved(moved(self.motion, moved(first, fourth, 1), h / 6), moved(second, third, 1), h / 3)
+            first = slope(rates, now, voltage, load, acceleration)
+            second = slope(rates, moved(now, first, h / 2), voltage, load, acceleration)
+            third = slope(rates, moved(now, second, h / 2), voltage, load, acceleration)
+            fourth = slope(rates, moved(now, third, h), voltage, load, acceleration)
+            now = moved(moved(now, moved(first, fourth, 1), h / 6), moved(second, third, 1), h / 3)
+        self.motion = now
         if fabs(self.motion.angle - M_PI) > M_PI:
             self.motion.angle += 2 * M_PI if self.motion.angle < 0 else -2 * M_PI

@@ -1,3 +1,4 @@
+cimport cython
 from libc.stdint cimport int64_t, uint8_t, uint64_t
 
 from deltaflux.ext.decoder cimport Decoder
@@ -15,6 +16,7 @@ cdef struct LinkCounts:
     int64_t bytes_received, bytes_skipped, frames_received, frames_lost, frames_repeated, restarts, pauses
 
 
+@cython.final
 cdef class Receiver:
     cdef Decoder decoder
     cdef Pipeline pipeline
@@ -33,4 +35,5 @@ cdef class Receiver:
     cdef int64_t counted_steps(self, double quiet) noexcept nogil
     cdef void publish(self) noexcept nogil
     cdef bint is_done(self) noexcept nogil
+    cdef bint make_reply(self, double *reply) noexcept nogil
     cdef bint write_reply(self, uint8_t *frame) noexcept nogil

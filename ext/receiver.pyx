@@ -1,5 +1,6 @@
 """Bytes in, rows and replies out. Places each frame in time, and counts what went missing."""
 
+cimport cython
 from libc.math cimport fabs, fmax, isfinite, llround
 from libc.string cimport memcpy
 
@@ -28,6 +29,7 @@ cdef inline void mirror(void *target, const void *source, size_t size) noexcept 
         store(<int64_t *>target + k, load(<const int64_t *>source + k))
 
 
+@cython.final
 cdef class Receiver:
     def __init__(self, Decoder decoder, Pipeline pipeline, Layout reply_layout, int64_t modulus, double period,
                  bint uses_clock):
@@ -114,7 +116,7 @@ cdef class Receiver:
                     self.digests[(self.index + steps - missed) % HISTORY] = UNSEEN
         self.index += steps
         if self.modulus:
-            self.counter = wrapped(llround(self.raw[SLOT_COUNTER]), self.modulus)
+            self.counter = counter_of(self.raw, self.modulus)
         self.digests[self.index % HISTORY] = digest_of(self.raw)
         self.last_time, self.interrupted = now, False
         self.counts.frames_received += self.index < self.pipeline.end_index
@@ -123,12 +125,16 @@ cdef class Receiver:
 
     cdef int64_t counted_steps(self, double quiet) noexcept nogil:
         """Steps since the last frame, by the counter; by the clock where the counter can have wrapped."""
-        cdef int64_t counter = wrapped(llround(self.raw[SLOT_COUNTER]), self.modulus)
+        cdef int64_t counter = counter_of(self.raw, self.modulus)
         cdef int64_t ahead = wrapped(counter - self.counter, self.modulus)
-        cdef int64_t behind = wrapped(-ahead, self.modulus), unwrapped
-        cdef double waited = quiet / self.period, slack = CLOCK_SLACK / self.period + CLOCK_DRIFT * waited
+        cdef int64_t behind = self.modulus - ahead if ahead else 0, unwrapped
+        cdef double waited, slack
         cdef uint64_t earlier
-        if ahead == 1 and (waited <= slack or self.modulus < 4 * slack):
+        if ahead == 1 and quiet <= CLOCK_SLACK:
+            return 1
+        waited = quiet / self.period
+        slack = CLOCK_SLACK / self.period + CLOCK_DRIFT * waited
+        if ahead == 1 and self.modulus < 4 * slack:
             return 1
         if behind < min(<int64_t>HISTORY, self.modulus // 4) and behind <= self.since_restart:
             earlier = self.digests[(self.index - behind) % HISTORY]
@@ -152,17 +158,19 @@ cdef class Receiver:
     cdef bint is_done(self) noexcept nogil:
         return self.index + 1 >= self.pipeline.end_index
 
-    cdef bint write_reply(self, uint8_t *frame) noexcept nogil:
-        """Answer the newest frame, unless it has been answered."""
-        cdef double reply[SLOTS]
+    cdef bint make_reply(self, double *reply) noexcept nogil:
+        """The answer to the newest frame, unless it has been answered."""
         if self.reply_layout is None or not self.has_news or self.index >= self.pipeline.end_index:
             return False
         self.has_news = False
         reply[0], reply[1] = self.pipeline.newest_flux.re, self.pipeline.newest_flux.im
         reply[2] = self.pipeline.newest_status
         reply[SLOT_COUNTER] = self.counter if self.modulus else self.index
-        self.reply_layout.write_sample(frame, 0, reply)
         return True
+
+    cdef bint write_reply(self, uint8_t *frame) noexcept nogil:
+        cdef double reply[SLOTS]
+        return self.make_reply(reply) and self.reply_layout.write_sample(frame, 0, reply)
 
 
 cdef inline int64_t wrapped(int64_t value, int64_t modulus) noexcept nogil:
@@ -170,3 +178,7 @@ cdef inline int64_t wrapped(int64_t value, int64_t modulus) noexcept nogil:
         return value
     value %= modulus
     return value + modulus if value < 0 else value
+
+
+cdef inline int64_t counter_of(const double *raw, int64_t modulus) noexcept nogil:
+    return wrapped(<int64_t>(raw[SLOT_COUNTER] + (0.5 if raw[SLOT_COUNTER] >= 0 else -0.5)), modulus)

@@ -1,6 +1,8 @@
+cimport cython
 from libc.stdint cimport int64_t, uint16_t
 
 
+@cython.final
 cdef class Ring:
     cdef int64_t[::1] index
     cdef float[:, ::1] values

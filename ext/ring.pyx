@@ -1,5 +1,6 @@
 """A lock-free ring of rows for one writer and one reader. When it is full it counts, and never blocks."""
 
+cimport cython
 from libc.string cimport memcpy
 
 from deltaflux.ext.atomic cimport load, store
@@ -7,6 +8,7 @@ from deltaflux.ext.atomic cimport load, store
 import numpy as np
 
 
+@cython.final
 cdef class Ring:
     def __init__(self, int64_t capacity, int columns, int observers):
         self.capacity = capacity
@@ -23,6 +25,13 @@ cdef class Ring:
         """Append `count` rows, for which there must be room. Columns lie `stride` apart."""
         cdef int64_t done = 0, at, part
         cdef Py_ssize_t column
+        if count == 1:  # usual in closed loop, where calls of memcpy would cost more than the step
+            at, done = self.written % self.capacity, 1
+            self.index[at] = index[0]
+            for column in range(self.values.shape[0]):
+                self.values[column, at] = values[column * stride]
+            for column in range(self.status.shape[0]):
+                self.status[column, at] = status[column * stride]
         while done < count:
             at = (self.written + done) % self.capacity
             part = min(count - done, self.capacity - at)

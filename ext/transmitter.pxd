@@ -1,3 +1,4 @@
+cimport cython
 from libc.stdint cimport int64_t, uint8_t, uint64_t
 
 from deltaflux.ext.frames cimport Layout
@@ -7,6 +8,7 @@ cdef struct FaultRates:  # chance per frame
     double loss, cut, corruption, repeat
 
 
+@cython.final
 cdef class Transmitter:
     cdef Layout layout
     cdef FaultRates rates

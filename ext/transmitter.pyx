@@ -1,32 +1,21 @@
 """The drive's end of the wire: makes frames, and spoils some on request."""
 
-from libc.string cimport memcpy, memset
+cimport cython
+from libc.string cimport memcpy
 
 from deltaflux.ext.chance cimport uniform
-from deltaflux.ext.signals cimport SLOT_COUNTER, SLOTS
+from deltaflux.ext.signals cimport SLOT_COUNTER
 
 import numpy as np
 
 
+@cython.final
 cdef class Transmitter:
     def __init__(self, Layout layout, dict rates, uint64_t seed):
         self.layout, self.rates, self.seed = layout, rates, seed ^ 0x5DEECE66DULL
         self.frame = np.zeros(layout.size + 1, np.uint8)
         self.outbox = np.zeros(1, np.uint8)
         self.plugged, self.last_intact = True, -1
-
-    def send_rows(self, const double[:, :] signals, const int[::1] slots):
-        """Send given samples. `signals` has a row for each slot."""
-        cdef double raw[SLOTS]
-        cdef Py_ssize_t row, signal
-        if signals.shape[0] != slots.shape[0] or not all([0 <= slot < SLOTS for slot in slots]):
-            raise ValueError("the samples do not match their slots")
-        memset(raw, 0, sizeof(raw))
-        self.reserve(signals.shape[1])
-        for row in range(signals.shape[1]):
-            for signal in range(slots.shape[0]):
-                raw[slots[signal]] = signals[signal, row]
-            self.send(raw)
 
     def take(self):
         data = (<const char *>&self.outbox[0])[:self.waiting]
@@ -36,7 +25,7 @@ cdef class Transmitter:
     cdef reserve(self, Py_ssize_t samples):
         cdef Py_ssize_t needed = self.waiting + 2 * (samples // self.layout.samples + 1) * self.layout.size
         if needed > self.outbox.shape[0]:
-            self.outbox = np.resize(self.outbox, 2 * needed)
+            self.outbox = np.concatenate([self.outbox, np.zeros(needed, np.uint8)])
 
     cdef void clear(self) noexcept nogil:
         self.waiting, self.last_intact = 0, -1

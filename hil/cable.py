@@ -63,6 +63,11 @@ class Cable:
             self._has_host = True
         return self._has_host
 
+    @property
+    def is_deserted(self) -> bool:
+        """As of the last read or write."""
+        return not self._has_host
+
     def wait_for_host(self) -> None:
         while not self.has_host() and not self._stopping.wait(0.005):
             pass

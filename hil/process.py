@@ -2,15 +2,17 @@
 
 import contextlib
 import json
+import os
 import subprocess
 import sys
 import tempfile
+from collections.abc import Mapping
 from pathlib import Path
 from types import TracebackType
 from typing import Any, Self
 
 from deltaflux.config import Config
-from deltaflux.config.loading import as_dict
+from deltaflux.config.loading import as_dict, resolve
 from deltaflux.config.toml_text import to_document
 from deltaflux.errors import InputError
 
@@ -21,9 +23,17 @@ from .server import Pace
 class VirtualDrive:
     """A simulated drive on `port`. It starts to send when that is opened. Use it in a `with` block, or `close` it."""
 
-    def __init__(self, config: Config, duration: float | None = None, pace: Pace = "real-time") -> None:
+    def __init__(
+        self,
+        config: Config | str | os.PathLike[str] = "reference",
+        overrides: Mapping[str, Any] | None = None,
+        *,
+        duration: float | None = None,
+        pace: Pace = "real-time",
+    ) -> None:
+        """`config` and `overrides` are as for `load_config`; `duration` and `pace` as for `deltaflux drive`."""
+        config = resolve(config, overrides or {})
         make_drive(config)  # any complaint about the config is best raised here
-        self.config = config
         self.summary: dict[str, Any] = {}
         self._folder = tempfile.TemporaryDirectory(prefix="deltaflux-")
         settings, self.port = Path(self._folder.name, "drive.toml"), str(Path(self._folder.name, "port"))
@@ -35,6 +45,10 @@ class VirtualDrive:
         if not Path(self.port).exists():
             self.close()
             raise InputError(f"The simulated drive did not start: {first_words.removeprefix('error: ').strip()}")
+
+    @property
+    def running(self) -> bool:
+        return self._process.poll() is None
 
     def close(self) -> None:
         """Stop the drive, and fill in `summary`."""

@@ -89,7 +89,7 @@ class DriveServer:
         if event == "restart":
             self._drive.restart_counter()
         elif event == "end":
-            self._cable.wait_for_hang_up(_LINGER)
+            self._cable.wait_for_hang_up(_LINGER * (self._pace != "lock-step"))
         else:
             self._drive.transmitter.plugged = event == "plug"
             if event == "plug":
@@ -110,7 +110,7 @@ class DriveServer:
         if self._pace == "fast":
             self._listen(0)
         while self._pace == "lock-step" and awaited not in (-1, self._drive.last_answered):
-            if self._stopping.is_set() or time.perf_counter() > deadline:
+            if self._stopping.is_set() or time.perf_counter() > deadline or self._cable.is_deserted:
                 return
             self._listen(0.05)
 

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from deltaflux.config import Config
+from deltaflux.errors import InputError
 from deltaflux.link.session import samples_in
 from deltaflux.link.wire import link_chain, make_receiver
 from deltaflux.observers.bank import build_bank
@@ -12,21 +13,33 @@ from deltaflux.signals import Columns
 from .machine import make_drive, with_truth
 from .server import burst_size, drive_counts, timeline
 
-_SLICE = 1 << 15  # samples between looks at the ring
+_SLICE = 1 << 13  # samples between looks at the ring
+_LONGEST_OUTAGE = 30_000  # samples: under half of the counter's range
 
 
 class Simulation:
     """`rows` can be called more than once; `summary` is that of the last complete run."""
 
     def __init__(self, config: Config, duration: float) -> None:
-        self.config, self.bank = with_truth(config), build_bank(config)
+        period = config.observer.period
+        if any((end - start) / period > _LONGEST_OUTAGE for start, end in config.drive.faults.unplugs):
+            raise InputError(
+                f"drive.faults.unplugs: an outage of over {_LONGEST_OUTAGE * period:g} s cannot be told from a "
+                "restart by "
+                "the frame counter, and a repeatable run has no other clock. Shorten it."
+            )
+        replying = config._with(link=config.link._with(reply=config.link.format == "native"))
+        self.config, self.bank = with_truth(replying), build_bank(config)
         self._samples = samples_in(duration, config.observer.period)
         self.summary: dict[str, Any] = {}
 
     def rows(self) -> Iterator[Columns]:
         drive, chain = make_drive(self.config), link_chain(self.config, self.bank, self._samples)
         host, burst = make_receiver(chain, uses_clock=False), burst_size(self.config, "lock-step")
-        ring = chain.pipeline.add_ring(4 * _SLICE + burst)
+        if self.config.drive.orientation != "host":
+            burst = max(burst, 1024)  # with no loop to close, how the bytes are chunked changes nothing
+        max_gap = self.bank[0].table.settling["max_gap"]
+        ring = chain.pipeline.add_ring(2 * (_SLICE + burst + max_gap))
         for step, event in timeline(self.config, self._samples):
             while drive.steps < step:
                 drive.run_with(host, min(_SLICE, step - drive.steps), burst)

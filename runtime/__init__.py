@@ -3,6 +3,8 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from .lazy import load
+
 if TYPE_CHECKING:
     from .config import Config, load_config
     from .errors import InputError
@@ -13,7 +15,6 @@ if TYPE_CHECKING:
 
 __all__ = ["Config", "InputError", "Observer", "Result", "Status", "load_config", "read_recording"]
 
-# Imported on first use, so that the command line starts at once.
 _HOMES = {
     "Config": "config",
     "InputError": "errors",
@@ -30,9 +31,7 @@ def __getattr__(name: str) -> Any:
         return importlib.import_module(".lti", __name__)
     if name == "__version__":
         return importlib.import_module("importlib.metadata").version(__name__)
-    if name not in _HOMES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(importlib.import_module(f".{_HOMES[name]}", __name__), name)
+    return load(__name__, _HOMES, name)
 
 
 def __dir__() -> list[str]:

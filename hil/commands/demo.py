@@ -38,7 +38,7 @@ def main(args: argparse.Namespace) -> Outcome:
     check_picture(plot, args.force)
 
     log.info("A simulated drive magnetises, runs up and takes load, for %g s.", args.duration)
-    with VirtualDrive(config, args.duration + 1) as drive:
+    with VirtualDrive(config, duration=args.duration + 1) as drive:
         summary = follow(Session(config, drive.port, duration=args.duration, record=recording, overwrite=args.force))
     text = describe_run(summary, config.observer.period)
     if summary["problem"]:

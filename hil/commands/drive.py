@@ -6,6 +6,7 @@ import logging
 from pathlib import Path
 
 from deltaflux.cli.common import Outcome, add_config, aligned, config_from, positive
+from deltaflux.errors import InputError
 
 log = logging.getLogger(__name__)
 
@@ -32,6 +33,10 @@ def main(args: argparse.Namespace) -> Outcome:
 
     config = config_from(args)
     samples = samples_in(args.duration, config.observer.period)
+    if (args.pace == "lock-step" or config.drive.orientation == "host") and not config.link.reply:
+        raise InputError(
+            "This drive waits for replies, so the host must send them. Set link.reply = true at both ends."
+        )
     server = DriveServer(config, args.pace, args.port)
     with contextlib.suppress(KeyboardInterrupt):
         if not args.json:

@@ -24,6 +24,8 @@ _COMMANDS = {
     "stability": ("cli.stability", "pole margins by method and arithmetic, and a certificate for the kernel"),
     "compare": ("hil.commands.compare", "run methods and arithmetics side by side"),
     "sweep": ("cli.sweep", "run many parameter sets over a log, and fit R_R and L_M"),
+    "sim": ("hil.commands.sim", "run scenarios with checks against the simulated drive"),
+    "export-c": ("hil.commands.export_c", "write the observer and its frames as C for firmware"),
 }
 
 
@@ -49,6 +51,8 @@ class _Messages(logging.Handler):
 def main(argv: Sequence[str] | None = None) -> int:
     """Returns 0 on success, 1 if a check failed or the run was cut short, and 2 for bad usage or input."""
     words = list(sys.argv[1:] if argv is None else argv)
+    # The matrices are tiny, and idle BLAS threads spin on the cores that the loop needs.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     logger, messages = logging.getLogger("deltaflux"), _Messages()
     logger.setLevel(logging.INFO)
     logger.addHandler(messages)

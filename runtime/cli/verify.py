@@ -2,26 +2,43 @@
 recomputation. Errors are fractions of the peak flux. The exit status is 1 if a check fails."""
 
 import argparse
+import logging
 from pathlib import Path
 from typing import Any
 
-from .common import Outcome, aligned, positive
+from .checked import add_junit, check_junit, with_checks
+from .common import Outcome, add_force, add_overrides, aligned, config_from, positive
 from .progress import progress_bar
+
+log = logging.getLogger(__name__)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("recording", type=Path, metavar="FILE.arrows")
     parser.add_argument("--tolerance", type=positive, help="the largest error that passes (default: 1e-4)")
+    parser.add_argument("--config", metavar="FILE", help="also apply this config's [[checks]] to the recorded rows")
+    add_overrides(parser)
+    add_junit(parser)
+    add_force(parser)
 
 
 def main(args: argparse.Namespace) -> Outcome:
+    from ..analysis.checks import Checks
+    from ..errors import InputError
     from ..logs.recording import Recording
     from ..logs.verification import TOLERANCE, verify
 
-    recording = Recording(args.recording)
+    if args.set and not args.config:
+        raise InputError("--set changes the checks of --config. To run a recording with other settings, use `replay`.")
+    recording, wanted = Recording(args.recording), config_from(args) if args.config else None
+    check_junit(args, wanted)
+    if wanted and not wanted.checks:
+        log.warning("%s has no [[checks]], and nothing else of it is used: a recording carries its own.", args.config)
+    checks = Checks(recording.config._with(checks=wanted.checks if wanted else []))
     with progress_bar("verifying", lambda: recording.fraction_read):
-        verdict = verify(recording, args.tolerance or TOLERANCE)
-    return Outcome(verdict, describe_verdict(verdict), [f"{args.recording}: {each}" for each in verdict["problems"]])
+        verdict = verify(recording, args.tolerance or TOLERANCE, lambda rows, _: checks.add(rows))
+    outcome = Outcome(verdict, describe_verdict(verdict), [f"{args.recording}: {each}" for each in verdict["problems"]])
+    return with_checks(outcome, args.recording.stem, checks.results(recording.summary), args)
 
 
 def describe_rows(tally: dict[str, Any]) -> str:

@@ -21,6 +21,17 @@ def load_config(path: str | os.PathLike[str], overrides: Mapping[str, Any] | Non
     return validate(_read_with_bases(Path(path), ()), overrides or {}, str(path))
 
 
+def resolve(config: Config | str | os.PathLike[str], overrides: Mapping[str, Any]) -> Config:
+    """For functions that take a Config or the name of one."""
+    if not isinstance(config, Config):
+        return load_config(config, overrides)
+    return (
+        validate(config.model_dump(exclude_unset=True, exclude_none=True), overrides, "the config")
+        if overrides
+        else config
+    )
+
+
 def validate(data: dict[str, Any], overrides: Mapping[str, Any], place: str) -> Config:
     for dotted, value in overrides.items():
         for key in reversed(dotted.split(".")):

@@ -1,10 +1,12 @@
 """The whole config."""
 
 import re
-from typing import Annotated
+from typing import Annotated, Self
 
-from pydantic import Field, field_validator
+from pydantic import Field, field_validator, model_validator
 
+from ..errors import suggest
+from .checks import Check, Scenario
 from .drive import DriveSettings
 from .link import Link, Realtime
 from .log import Conditioning, Log
@@ -24,6 +26,8 @@ class Config(Section):
     log: Log = Log()
     conditioning: Conditioning = Conditioning()
     drive: DriveSettings = DriveSettings()
+    scenario: Scenario = Scenario()
+    checks: list[Check] = []
 
     @field_validator("observers")
     @classmethod
@@ -34,3 +38,11 @@ class Config(Section):
                     f"{name!r} cannot end a column's name. Use lower-case letters, digits and _; not 'true'."
                 )
         return observers
+
+    @model_validator(mode="after")
+    def _checks_name_observers(self) -> Self:
+        for number, check in enumerate(self.checks, 1):
+            if check.observer is not None and check.observer not in self.observers:
+                remedy = suggest(check.observer, self.observers) if self.observers else "Remove it to check [observer]."
+                raise ValueError(f"checks[{number}].observer: there is no [observers.{check.observer}]. {remedy}")
+        return self

@@ -152,6 +152,8 @@ class Session:
             return f"{counts['rows_not_recorded']} rows are not in the recording. Use a faster disk with more room."
         if counts["raw_bytes_lost"] or (self._raw and self._raw.failed):
             return f"{self._save_raw} lacks some of the bytes. Use a faster disk with more room."
+        if self.config.checks and self._watched_ring.rows_lost:
+            return f"The checks missed {self._watched_ring.rows_lost} rows. Record the run, and check the recording."
         if self._has_end and not self._receiver.done:
             return "The run was stopped before its duration was up."
         return None

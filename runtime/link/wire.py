@@ -11,6 +11,7 @@ from ..observers.bank import Member, needs_voltage
 from ..observers.chain import Chain
 from ..signals import SLOTS, choose_signals
 
+NATIVE_HEADER = b"\xa5\x5a"
 REPLY_HEADER = b"\xa5\x5b"
 _COUNTER = ("u16", SLOTS["counter"], 1.0, 0.0)
 

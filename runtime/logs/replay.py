@@ -5,8 +5,8 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from ..config import Config, load_config
-from ..config.loading import validate
+from ..config import Config
+from ..config.loading import resolve, validate
 from ..errors import InputError
 from ..link.wire import link_chain, make_receiver
 from ..observers.bank import build_bank, needs_voltage
@@ -35,10 +35,8 @@ class Replay:
         self.link_counts: dict[str, int] = {}
         self._samples: Samples | None = None
         self._raw_progress = 0.0
-        if isinstance(config, Config):
-            self.config = validate(config.model_dump(exclude_unset=True), overrides, str(path))
-        elif config:
-            self.config = load_config(config, overrides)
+        if config:
+            self.config = resolve(config, overrides)
         elif self.recording:
             self.config = validate(self.recording.settings, overrides, str(path))
         else:

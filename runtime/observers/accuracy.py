@@ -36,12 +36,16 @@ class FluxError:
         return self.worst / self.peak if self.peak else (np.inf if self.worst else 0.0)
 
 
+def angle_error(estimate: np.ndarray, truth: np.ndarray) -> np.ndarray:
+    """In degrees."""
+    return np.abs(np.angle(estimate * truth.conj(), deg=True))
+
+
 def magnitude_and_angle_errors(estimate: np.ndarray, truth: np.ndarray, peak: float) -> tuple[np.ndarray, np.ndarray]:
     """As a fraction of `peak`, and in degrees. The angle of a flux below a tenth of `peak` means little: NaN."""
     with np.errstate(all="ignore"):
         size = np.abs(truth)
-        angle = np.abs(np.angle(estimate * truth.conj(), deg=True))
-        return np.abs(np.abs(estimate) - size) / peak, np.where(size > 0.1 * peak, angle, np.nan)
+        return np.abs(np.abs(estimate) - size) / peak, np.where(size > 0.1 * peak, angle_error(estimate, truth), np.nan)
 
 
 class Tally:

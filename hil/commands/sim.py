@@ -1,0 +1,90 @@
+"""Run scenarios against the simulated drive and apply their checks. With none named, run the shipped ones. The exit
+status is 1 if a check fails."""
+
+import argparse
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from deltaflux.cli.checked import add_junit, describe_checks
+from deltaflux.cli.common import Outcome, add_config, add_force, overrides_from
+from deltaflux.cli.progress import progress_bar
+from deltaflux.errors import InputError
+
+if TYPE_CHECKING:
+    from deltaflux.config import Config
+
+    from ..scenario import ScenarioResult
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("scenarios", nargs="*", metavar="SCENARIO", help="a TOML file or a shipped name")
+    add_config(parser)
+    parser.add_argument(
+        "--mode",
+        choices=("in-process", "lock-step", "real-time"),
+        default="in-process",
+        help="the last two go through a pseudo-terminal (default: in-process)",
+    )
+    add_junit(parser)
+    parser.add_argument("--record", type=Path, metavar="FOLDER", help="keep a recording of each scenario")
+    add_force(parser)
+
+
+def main(args: argparse.Namespace) -> Outcome:
+    from deltaflux.files import check_writable
+    from deltaflux.views.junit import write_junit
+
+    from ..scenario import run_scenario
+
+    configs = _load(args)
+    recordings = {name: args.record and args.record / f"{name}.arrows" for name in configs}
+    if args.record:
+        args.record.mkdir(parents=True, exist_ok=True)
+    for path in filter(None, (args.junit, *recordings.values())):
+        check_writable(path, args.force)
+    results: dict[str, ScenarioResult] = {}
+    with progress_bar("simulating", lambda: len(results) / len(configs)):
+        for name, config in configs.items():
+            results[name] = run_scenario(config, mode=args.mode, record=recordings[name], overwrite=args.force)
+    if args.junit:
+        write_junit(
+            [(name, each.checks, each.summary["seconds"]) for name, each in results.items()], args.junit, args.force
+        )
+    checks = [(name, check) for name, each in results.items() for check in each.checks]
+    failures = [f"{name}: {check.name}: {check.message}." for name, check in checks if not check.passed]
+    parts = [_describe(name, configs[name], result) for name, result in results.items()]
+    listed = [{"name": name, "passed": each.passed} | asdict(each) for name, each in results.items()]
+    text = "\n\n".join([*parts, f"{len(checks) - len(failures)} of {len(checks)} checks passed."])
+    return Outcome({"passed": not failures, "scenarios": listed}, text, failures)
+
+
+def _load(args: argparse.Namespace) -> "dict[str, Config]":
+    from deltaflux.config import load_config
+    from deltaflux.config.loading import shipped_configs
+
+    names = [*args.scenarios, *filter(None, [args.config])] or [
+        name for name in shipped_configs() if load_config(name).checks
+    ]
+    configs = {Path(name).stem: load_config(name, overrides_from(args)) for name in names}
+    if len(configs) < len(names):
+        raise InputError("Two scenarios have the same file name, so their results could not be told apart. Rename one.")
+    for name, config in configs.items():
+        if not config.checks and not args.record:
+            raise InputError(f"{name} has no [[checks]], so it could not fail. Add some, or --record it.")
+    return configs
+
+
+def _describe(name: str, config: "Config", result: "ScenarioResult") -> str:
+    from deltaflux.link.health import format_duration
+
+    summary, duration = result.summary, config.scenario.duration
+    lines = [f"{name}: {config.scenario.description}".rstrip(": "), describe_checks(result.checks)]
+    facts = [f"{duration:g} s at {duration / summary['seconds']:.3g} times real time"]
+    if config.drive.orientation == "host":
+        facts.append(f"{summary.get('missed_deadlines')} missed deadlines")
+    if summary.get("round_trip"):
+        facts.append(
+            "round trip " + ", ".join(f"{key} {format_duration(time)}" for key, time in summary["round_trip"].items())
+        )
+    return "\n".join([*filter(None, lines), "; ".join(facts)])

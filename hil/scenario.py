@@ -1,0 +1,95 @@
+"""Runs a scenario, in this process or through a pseudo-terminal, and judges it."""
+
+import contextlib
+import math
+import os
+import time
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal
+
+from deltaflux.analysis.checks import CheckResult, Checks
+from deltaflux.config import Config
+from deltaflux.config.loading import resolve
+from deltaflux.errors import InputError
+from deltaflux.link.session import Session
+from deltaflux.logs.recorder import Recorder
+from deltaflux.signals import Columns
+
+from .process import VirtualDrive
+from .simulation import Simulation
+
+Mode = Literal["in-process", "lock-step", "real-time"]
+
+
+@dataclass(frozen=True)
+class ScenarioResult:
+    """Each of `checks` has a `name`, `passed`, `value` and `message`. `summary` holds the counts of both ends."""
+
+    checks: list[CheckResult]
+    summary: dict[str, Any]
+
+    @property
+    def passed(self) -> bool:
+        """With no checks, nothing has passed."""
+        return bool(self.checks) and all(check.passed for check in self.checks)
+
+    def __bool__(self) -> bool:
+        return self.passed
+
+
+def run_scenario(
+    config: Config | str | os.PathLike[str],
+    overrides: Mapping[str, Any] | None = None,
+    *,
+    mode: Mode = "in-process",
+    record: str | os.PathLike[str] | None = None,
+    overwrite: bool = False,
+) -> ScenarioResult:
+    """`config` and `overrides` are as for `load_config`. The modes other than "in-process" go through a pty."""
+    if mode not in ("in-process", "lock-step", "real-time"):
+        raise InputError(f'mode is {mode!r}. Use "in-process", "lock-step" or "real-time".')
+    settings = resolve(config, overrides or {})
+    simulation = Simulation(settings, settings.scenario.duration)
+    checks, recorder, summary = Checks(settings), None, dict[str, Any]()
+    started = time.perf_counter()
+    with contextlib.ExitStack() as files:
+        for rows in simulation.rows() if mode == "in-process" else _through_a_pty(simulation.config, mode, summary):
+            checks.add(rows)
+            if record and not recorder:
+                recorder = Recorder(Path(record), simulation.config, simulation.bank, rows, overwrite)
+                files.callback(lambda opened: opened.close(summary or None), recorder)
+            if recorder:
+                recorder.write(rows)
+        summary |= simulation.summary | {"seconds": time.perf_counter() - started}
+    results = checks.results(summary)
+    if summary.get("problem"):
+        results.append(CheckResult("the run", False, math.nan, summary["problem"]))
+    return ScenarioResult(results, summary)
+
+
+def _through_a_pty(
+    config: Config, pace: Literal["lock-step", "real-time"], summary: dict[str, Any]
+) -> Iterator[Columns]:
+    """Fills in `summary` at the end."""
+    if pace == "lock-step" and not config.link.reply:
+        raise InputError('Lock-step needs link.format = "native". Run other formats in process, or in real time.')
+    with VirtualDrive(config, duration=config.scenario.duration, pace=pace) as drive:
+        session = Session(config, drive.port, duration=config.scenario.duration, uses_clock=False)
+        session.start()
+        try:
+            # If the last frames are lost, the host never reaches its duration: the drive's end is the end.
+            while session.running and drive.running:
+                session.wait(0.1)
+                if len((rows := session.poll())["t"]):
+                    yield rows
+        finally:
+            was_running = session.running
+            counts = session.finish()
+        if len((rows := session.poll())["t"]):
+            yield rows
+    problem = None if was_running and counts["frames_received"] else counts["problem"]
+    if "frames_sent" not in drive.summary:
+        problem = "the simulated drive ended without a summary."
+    summary |= counts | drive.summary | {"problem": problem}
