@@ -5,9 +5,9 @@ FOLDERS := runtime ext hil configs
 # The strict editable install links file by file, so it is redone when the list of files changes.
 FILES := $(shell find $(FOLDERS) -type f ! -name '*.pyc' ! -name '*.so' | sort | cksum | cut -d' ' -f1)
 INSTALLED := build/installed-$(notdir $(VENV))-$(FILES)
-EXTRAS := $(addprefix $(VENV)/has-,formats lmi test)
+EXTRAS := $(addprefix $(VENV)/has-,formats lmi scope test)
 
-.PHONY: demo test lint install clean
+.PHONY: demo test lint bench soak install clean
 
 demo: install
 	$(BIN)/deltaflux demo
@@ -20,6 +20,13 @@ lint: install $(EXTRAS) $(VENV)/has-lint
 	$(BIN)/ruff format --check .
 	$(BIN)/cython-lint ext/*.pyx ext/*.pxd
 	$(BIN)/mypy -p deltaflux
+
+# ONLY names the parts to run, as in: make bench ONLY="kernel sweep"
+bench: install $(VENV)/has-bench $(VENV)/has-scope
+	$(BIN)/python -m benchmarks $(ONLY)
+
+soak: install
+	$(BIN)/python -m benchmarks.soak $(ONLY)
 
 install: $(INSTALLED)
 

@@ -3,7 +3,7 @@
 Every step is discretised afresh at its own speed, from the machine's differential equations.
 """
 
-from libc.math cimport cos, exp, expm1, fabs, sin
+from libc.math cimport cos, exp, expm1, fabs, sin, sqrt
 
 ctypedef double complex cplx
 
@@ -15,6 +15,13 @@ cdef enum:
 
 cdef enum:
     CURRENT_MODEL, REDUCED_ORDER, FULL_ORDER
+
+
+cdef enum:
+    MOST_TERMS = 200
+
+cdef double reciprocals[MOST_TERMS]
+reciprocals[:] = [1 / max(1.0, float(n)) for n in range(MOST_TERMS)]
 
 
 cdef struct Machine:
@@ -40,13 +47,13 @@ cdef Sampled sample_machine(const Machine *m, double omega, double period) noexc
     cdef cplx m01 = -m.g / m.leakage * m11, m10 = m.b * period
     cdef cplx trace = m00 + m11, determinant = m00 * m11 - m01 * m10
     cdef cplx p = 1, q = 0, power_p = 1, power_q = 0
-    cdef double weight = 1, radius = size(m00) + size(m11) + size(m10 * m01) ** 0.5, bound = 1
+    cdef double weight = 1, radius = size(m00) + size(m11) + sqrt(size(m10 * m01)), bound = 1
     cdef int n = 1
     cdef Sampled out
-    while bound > 1e-17 * radius and n < 200:
+    while bound > 1e-15 and n < MOST_TERMS - 1:
         n += 1
-        weight /= n
-        bound *= radius / n
+        weight *= reciprocals[n]
+        bound *= radius * reciprocals[n]
         power_p, power_q = -determinant * power_q, power_p + trace * power_q
         p += weight * power_p
         q += weight * power_q

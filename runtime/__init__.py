@@ -12,8 +12,9 @@ if TYPE_CHECKING:
     from .observers.observer import Observer
     from .observers.result import Result
     from .signals import Status
+    from .views.plot import plot
 
-__all__ = ["Config", "InputError", "Observer", "Result", "Status", "load_config", "read_recording"]
+__all__ = ["Config", "InputError", "Observer", "Result", "Status", "load_config", "plot", "read_recording"]
 
 _HOMES = {
     "Config": "config",
@@ -22,6 +23,7 @@ _HOMES = {
     "Result": "observers.result",
     "Status": "signals",
     "load_config": "config",
+    "plot": "views.plot",
     "read_recording": "logs.recording",
 }
 

@@ -1,6 +1,7 @@
 """Making files without losing any."""
 
 import contextlib
+import io
 import os
 import secrets
 from collections.abc import Iterator
@@ -32,6 +33,13 @@ def check_readable(path: Path) -> None:
 def check_distinct(output: Path, *inputs: Path) -> None:
     if any(output.exists() and each.exists() and output.samefile(each) for each in inputs):
         raise InputError(f"{output} is also an input. Choose another name for the output.")
+
+
+def write_all(file: io.RawIOBase, data: bytes) -> None:
+    """An unbuffered write may take only part."""
+    rest = memoryview(data)
+    while rest:
+        rest = rest[file.write(rest) :]
 
 
 @contextlib.contextmanager

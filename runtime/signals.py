@@ -21,6 +21,7 @@ CURRENT_SETS = (("i_alpha", "i_beta"), ("i_a", "i_b", "i_c"), ("i_a", "i_b"))
 SPEED_SETS = (("omega_m",), ("speed_rpm",), ("theta_m",))
 VOLTAGE_SETS = (("u_alpha", "u_beta"), ("u_a", "u_b", "u_c"))
 TRUTHS = ("psi_alpha_true", "psi_beta_true", "torque_true")
+DERIVED = ("speed_rpm", "current")  # the second is |i|
 MEASURED = tuple(name for name in SLOTS if name not in ("counter", "unused"))
 _UNITS = (
     ("i_", "A"), ("u_", "V"), ("omega_m", "rad/s"), ("speed_rpm", "rpm"), ("theta_m", "rad"), ("psi_angle", "rad"),
@@ -68,6 +69,15 @@ def vector(columns: Columns, name: str, suffix: str = "") -> np.ndarray:
     joined = np.empty(len(real), complex)
     joined.real, joined.imag = real, columns[f"{name}_beta{suffix}"]
     return joined
+
+
+def signal_of(columns: Columns, name: str) -> np.ndarray:
+    """A column, or one of DERIVED."""
+    if name == "speed_rpm":
+        return columns["omega_m"] / np.float32(RPM)
+    if name == "current":
+        return np.sqrt(columns["i_alpha"] ** 2 + columns["i_beta"] ** 2)
+    return columns[name]
 
 
 def has_truth(columns: Collection[str]) -> bool:

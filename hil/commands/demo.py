@@ -21,6 +21,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def main(args: argparse.Namespace) -> Outcome:
     from deltaflux.cli.live import describe_run, follow
     from deltaflux.cli.verify import describe_verdict
+    from deltaflux.link.follower import Follower
     from deltaflux.link.session import Session
     from deltaflux.logs.recording import Recording
     from deltaflux.logs.verification import verify
@@ -39,7 +40,9 @@ def main(args: argparse.Namespace) -> Outcome:
 
     log.info("A simulated drive magnetises, runs up and takes load, for %g s.", args.duration)
     with VirtualDrive(config, duration=args.duration + 1) as drive:
-        summary = follow(Session(config, drive.port, duration=args.duration, record=recording, overwrite=args.force))
+        summary = follow(
+            Follower(Session(config, drive.port, duration=args.duration, record=recording, overwrite=args.force))
+        )
     text = describe_run(summary, config.observer.period)
     if summary["problem"]:
         return Outcome(summary, text, [summary["problem"]])

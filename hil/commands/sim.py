@@ -2,6 +2,8 @@
 status is 1 if a check fails."""
 
 import argparse
+import tempfile
+from collections.abc import Iterable
 from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -28,25 +30,30 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add_junit(parser)
     parser.add_argument("--record", type=Path, metavar="FOLDER", help="keep a recording of each scenario")
+    parser.add_argument("--report", type=Path, metavar="FOLDER", help="write an HTML report of each scenario")
     add_force(parser)
 
 
 def main(args: argparse.Namespace) -> Outcome:
+    from deltaflux.analysis.review import Review
     from deltaflux.files import check_writable
+    from deltaflux.logs.results import ResultFile
     from deltaflux.views.junit import write_junit
+    from deltaflux.views.report import write_report
 
     from ..scenario import run_scenario
 
     configs = _load(args)
-    recordings = {name: args.record and args.record / f"{name}.arrows" for name in configs}
-    if args.record:
-        args.record.mkdir(parents=True, exist_ok=True)
-    for path in filter(None, (args.junit, *recordings.values())):
+    recordings, reports = _places(args.record, configs, ".arrows"), _places(args.report, configs, ".html")
+    for path in filter(None, (args.junit, *recordings.values(), *reports.values())):
         check_writable(path, args.force)
     results: dict[str, ScenarioResult] = {}
-    with progress_bar("simulating", lambda: len(results) / len(configs)):
+    with progress_bar("simulating", lambda: len(results) / len(configs)), tempfile.TemporaryDirectory() as scratch:
         for name, config in configs.items():
-            results[name] = run_scenario(config, mode=args.mode, record=recordings[name], overwrite=args.force)
+            recording = recordings.get(name) or (Path(scratch, f"{name}.arrows") if reports else None)
+            results[name] = run_scenario(config, mode=args.mode, record=recording, overwrite=args.force)
+            if reports and recording and recording.exists():
+                write_report(Review(ResultFile(recording)), reports[name], args.force)
     if args.junit:
         write_junit(
             [(name, each.checks, each.summary["seconds"]) for name, each in results.items()], args.junit, args.force
@@ -57,6 +64,13 @@ def main(args: argparse.Namespace) -> Outcome:
     listed = [{"name": name, "passed": each.passed} | asdict(each) for name, each in results.items()]
     text = "\n\n".join([*parts, f"{len(checks) - len(failures)} of {len(checks)} checks passed."])
     return Outcome({"passed": not failures, "scenarios": listed}, text, failures)
+
+
+def _places(folder: Path | None, names: Iterable[str], suffix: str) -> dict[str, Path]:
+    if not folder:
+        return {}
+    folder.mkdir(parents=True, exist_ok=True)
+    return {name: folder / f"{name}{suffix}" for name in names}
 
 
 def _load(args: argparse.Namespace) -> "dict[str, Config]":
@@ -70,7 +84,7 @@ def _load(args: argparse.Namespace) -> "dict[str, Config]":
     if len(configs) < len(names):
         raise InputError("Two scenarios have the same file name, so their results could not be told apart. Rename one.")
     for name, config in configs.items():
-        if not config.checks and not args.record:
+        if not config.checks and not (args.record or args.report):
             raise InputError(f"{name} has no [[checks]], so it could not fail. Add some, or --record it.")
     return configs
 

@@ -10,7 +10,7 @@ import numpy as np
 from ..config import Config
 from ..config.checks import Check
 from ..observers.accuracy import angle_error
-from ..signals import RPM, Columns, Status, has_truth, select_rows, vector
+from ..signals import Columns, Status, has_truth, select_rows, signal_of, vector
 
 _SETTLED = 0.01  # of the true flux
 _FAINT = 1e-3  # Wb: a flux that has no angle to speak of
@@ -126,13 +126,7 @@ class _Gauge:
             return np.abs(estimate - truth)
         if measure == "torque_error":
             return np.abs(rows[f"torque{suffix}"] - rows["torque_true"])
-        if measure == "current":
-            return np.abs(vector(rows, "i"))
-        return (
-            rows["omega_m"] / RPM
-            if measure == "speed_rpm"
-            else rows[("psi_magnitude" if measure == "flux" else measure) + suffix]
-        )
+        return signal_of(rows, {"flux": f"psi_magnitude{suffix}", "torque": f"torque{suffix}"}.get(measure, measure))
 
     def _count_long_gaps(self, rows: Columns) -> None:
         t = rows["t"]

@@ -20,6 +20,8 @@ _COMMANDS = {
     "drive": ("hil.commands.drive", "be a simulated drive on a pseudo-terminal"),
     "replay": ("cli.replay", "run the observer over logs or recordings"),
     "verify": ("cli.verify", "check a recording against the float64 recomputation"),
+    "scope": ("hil.commands.scope", "watch a port, a simulated drive or a recording in a window"),
+    "report": ("cli.report", "make one HTML page from a recording or a replay's output"),
     "inspect": ("cli.inspect", "say what a file or port holds, and find bench mistakes"),
     "stability": ("cli.stability", "pole margins by method and arithmetic, and a certificate for the kernel"),
     "compare": ("hil.commands.compare", "run methods and arithmetics side by side"),

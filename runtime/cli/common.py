@@ -77,9 +77,9 @@ def explain_os_error(error: OSError) -> str:
     return f"{place}{error.strerror or error}. Check the path, its permissions and the free space."
 
 
-def report_findings(findings: dict[str, str], prefix: str = "") -> dict[str, str]:
+def report_findings(findings: dict[str, str], place: object) -> dict[str, str]:
     for text in findings.values():
-        logging.getLogger(__name__).warning("%s%s", prefix, text)
+        logging.getLogger(__name__).warning("%s: %s", place, text)
     return findings
 
 

@@ -163,7 +163,7 @@ def _check(path: Path, args: argparse.Namespace, raw: bool) -> dict[str, Any]:
             log.warning("%s", error)
         return {}
     return {
-        "findings": report_findings(diagnosis.findings(replay.chain), f"{args.target}: "),
+        "findings": report_findings(diagnosis.findings(replay.chain), args.target),
         "knows_machine": knows_machine,
     }
 

@@ -1,56 +1,31 @@
 """Follows a live run in the terminal, and sums it up."""
 
 import contextlib
-import itertools
 import sys
-import time
-from collections import deque
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from ..analysis.diagnosis import Diagnosis
+from ..link.follower import Follower
 from ..link.health import format_duration
-from ..link.session import Session
-from ..signals import RPM, Columns, Status
-from .common import aligned, report_findings
+from .common import aligned
 
-_REFRESH = 0.1  # s
-_TICKS_PER_DIAGNOSIS = 10
+_REFRESH = 0.2  # s
 
 
-def follow(session: Session, watch: Callable[[Columns], None] | None = None) -> dict[str, Any]:
-    """Run a session until it ends or Ctrl-C, and return its summary."""
-    diagnosis, findings = Diagnosis(session.config), dict[str, str]()
-    newest: Columns = {}
-    history: deque[tuple[float, int]] = deque(maxlen=round(1 / _REFRESH))
-
-    def look(is_final: bool | None) -> None:
-        """Takes the new rows; unless `is_final` is None, also warns of what is newly found."""
-        nonlocal newest
-        if len((rows := session.poll())["t"]):
-            newest = rows
-            diagnosis.add(rows)
-            if watch:
-                watch(rows)
-        if is_final is not None:
-            found = diagnosis.findings(session.chain, is_final)
-            findings.update(report_findings({kind: text for kind, text in found.items() if kind not in findings}))
-
-    session.start()
+def follow(follower: Follower) -> dict[str, Any]:
+    """Run the session until it ends or Ctrl-C, and return its summary."""
+    session = follower.session
     try:
         with contextlib.suppress(KeyboardInterrupt), _status_line() as show:
-            for tick in itertools.count(1):
+            session.start()
+            while session.running:
                 session.wait(_REFRESH)
-                if not session.running:
-                    break
-                look(None if tick % _TICKS_PER_DIAGNOSIS else False)
-                counts = session.counts()
-                history.append((time.monotonic(), counts["frames_received"]))
-                show(_status(newest, counts, history))
-    finally:
-        summary = session.finish()
-    look(True)
-    return summary | {"findings": findings}
+                follower.look()
+                show(follower.status)
+    except BaseException:
+        session.finish()
+        raise
+    return follower.finish()
 
 
 def describe_run(summary: dict[str, Any], period: float) -> str:
@@ -68,11 +43,13 @@ def describe_run(summary: dict[str, Any], period: float) -> str:
     rows += [
         (name.replace("_", " "), summary[name]) for name in ("replies_dropped", "rows_not_recorded") if summary[name]
     ]
+    if summary.get("captures"):
+        rows.append(("captures", str(len(summary["captures"]))))
     return aligned(rows)
 
 
 @contextlib.contextmanager
-def _status_line() -> Iterator[Callable[[str], None]]:
+def _status_line() -> Iterator[Callable[[Callable[[], str]], None]]:
     if not sys.stderr.isatty():
         yield lambda text: None
         return
@@ -81,18 +58,4 @@ def _status_line() -> Iterator[Callable[[str], None]]:
     from rich.text import Text
 
     with Live(console=Console(stderr=True), auto_refresh=False, transient=True, redirect_stdout=False) as live:
-        yield lambda text: live.update(Text(text), refresh=True)
-
-
-def _status(rows: Columns, counts: dict[str, Any], history: deque[tuple[float, int]]) -> str:
-    if not rows:
-        return "Waiting for frames. Ctrl-C ends the run."
-    (then, before), (now, after) = history[0], history[-1]
-    rate = (after - before) / max(now - then, _REFRESH)
-    flags = str(Status(int(rows["status"][-1])).name or "").lower().replace("_", " ") if rate else "no frames: stale"
-    unrecorded = f"   {counts['rows_not_recorded']} rows not recorded" if counts["rows_not_recorded"] else ""
-    return (
-        f"t {rows['t'][-1]:.1f} s   {rows['omega_m'][-1] / RPM:.0f} rpm   flux {rows['psi_magnitude'][-1]:.4f} Wb   "
-        f"torque {rows['torque'][-1]:.1f} N·m   {flags}\n"
-        f"{rate:.0f} frames/s   {counts['frames_lost']} lost   step {format_duration(counts['step_time'])}{unrecorded}"
-    )
+        yield lambda text: live.update(Text(text()), refresh=True)

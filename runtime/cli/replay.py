@@ -77,14 +77,13 @@ class _Job:
 
         try:
             if self._output:
-                states = replay.recording.states if replay.recording else None
-                write_results(watched(), self._output, replay.config, replay.bank, args.force, states)
+                write_results(watched(), self._output, replay.config, replay.bank, args.force, replay.states)
             else:
                 for _ in watched():
                     pass
         finally:
             self._replay, self._is_done = None, True
-        findings = report_findings(diagnosis.findings(replay.chain), f"{self.log}: ")
+        findings = report_findings(diagnosis.findings(replay.chain), self.log)
         place = {"log": str(self.log), "output": self._output and str(self._output)}
         return (
             place

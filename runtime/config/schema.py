@@ -13,6 +13,7 @@ from .log import Conditioning, Log
 from .machine import Machine
 from .observer import Estimator, ObserverSettings
 from .section import Section
+from .trigger import Trigger
 
 
 class Config(Section):
@@ -26,6 +27,7 @@ class Config(Section):
     log: Log = Log()
     conditioning: Conditioning = Conditioning()
     drive: DriveSettings = DriveSettings()
+    trigger: Trigger | None = None
     scenario: Scenario = Scenario()
     checks: list[Check] = []
 

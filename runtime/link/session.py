@@ -13,11 +13,12 @@ from ..ext.system import Loop
 from ..files import check_writable
 from ..observers.bank import build_bank
 from ..signals import Columns
+from .capture import Capturer
 from .health import explain_silence, quantile
 from .port import Port, check_capacity
 from .realtime import request_realtime
 from .wire import counter_modulus, link_chain, make_receiver
-from .writers import RawThread, RecordingThread
+from .writers import CaptureThread, RawThread, RecordingThread
 
 log = logging.getLogger(__name__)
 
@@ -46,6 +47,7 @@ class Session:
         duration: float | None = None,
         record: Path | None = None,
         save_raw: Path | None = None,
+        capture: Path | None = None,
         overwrite: bool = False,
         uses_clock: bool = True,
     ) -> None:
@@ -67,8 +69,14 @@ class Session:
             )
         self._receiver = make_receiver(self.chain, uses_clock)
         self._loop = Loop(self._receiver, _RAW_BYTES if save_raw else 0)
-        self._recorded_ring = self.add_reader() if record else None
-        self._watched_ring = self.add_reader()
+        self._recorded_ring = self._add_reader() if record else None
+        self._watched_ring = self._add_reader()
+        self.example_rows = self.chain.take(self._watched_ring, 0)
+        if capture and capture.exists() and not capture.is_dir():
+            raise InputError(f"{capture} is a file, and captures need a folder. Give --capture another name.")
+        self.capturer = Capturer(config, self.chain.bank, list(self.example_rows), capture) if capture else None
+        self._captured_ring = self._add_reader() if capture else None
+        self._capturing: CaptureThread | None = None
         self._recording: RecordingThread | None = None
         self._raw: RawThread | None = None
         self._stopping = threading.Event()
@@ -78,9 +86,9 @@ class Session:
         self._failure: str | None = None
         self._heard = {"frames_received": 0, "bytes_received": 0}
         self._heard_at = 0.0
-        self._complained = False
+        self.complaint: str | None = None  # while no frame is arriving
 
-    def add_reader(self) -> Ring:
+    def _add_reader(self) -> Ring:
         """A ring for `chain.take`. Its reader may be as slow as it likes: only it will miss rows."""
         rows = round(_RING_SECONDS / self.config.observer.period)
         return self.chain.pipeline.add_ring(min(max(rows, _RING_ROWS[0]), _RING_ROWS[1]))
@@ -92,6 +100,8 @@ class Session:
                 self._recording = RecordingThread(self._record, self.chain, self._recorded_ring, self._overwrite)
             if self._save_raw:
                 self._raw = RawThread(self._save_raw, self._loop)
+            if self.capturer and self._captured_ring:
+                self._capturing = CaptureThread(self.capturer, self.chain, self._captured_ring)
         except BaseException:
             port.close()
             raise
@@ -107,9 +117,12 @@ class Session:
         if self._thread:
             self._thread.join(seconds)
 
-    def stop(self) -> None:
+    def halt(self) -> None:
+        """End the loop. Its last rows can still be polled."""
         self._stopping.set()
         self._loop.stop()
+        if self._thread:
+            self._thread.join()
 
     def poll(self) -> Columns:
         """The rows since the last call. Also watches for silence."""
@@ -130,15 +143,15 @@ class Session:
             }
         )
 
-    def finish(self) -> dict[str, Any]:
+    def finish(self, remarks: dict[str, Any] | None = None) -> dict[str, Any]:
         """End the run. The summary's `problem` says why it does not count as a success, if it does not."""
-        self.stop()
-        if self._thread:
-            self._thread.join()
-        for writer in filter(None, (self._recording, self._raw)):
+        self.halt()
+        for writer in filter(None, (self._recording, self._raw, self._capturing)):
             writer.drain()
         summary = self.counts()
-        summary |= {"realtime": self._granted, "problem": self._problem(summary)}
+        summary |= {"realtime": self._granted, "problem": self._problem(summary)} | (remarks or {})
+        if self.capturer:
+            summary["captures"] = [{"path": str(each.path), "time": each.time} for each in self.capturer.captures]
         if self._recording:
             self._recording.close(summary | {"timing": self._loop.get_timing()})
         return summary
@@ -152,6 +165,8 @@ class Session:
             return f"{counts['rows_not_recorded']} rows are not in the recording. Use a faster disk with more room."
         if counts["raw_bytes_lost"] or (self._raw and self._raw.failed):
             return f"{self._save_raw} lacks some of the bytes. Use a faster disk with more room."
+        if self._capturing and (self._capturing.failed or (self._captured_ring and self._captured_ring.rows_lost)):
+            return "The trigger missed some rows. Use a faster disk with more room."
         if self.config.checks and self._watched_ring.rows_lost:
             return f"The checks missed {self._watched_ring.rows_lost} rows. Record the run, and check the recording."
         if self._has_end and not self._receiver.done:
@@ -161,17 +176,17 @@ class Session:
     def _watch_silence(self) -> None:
         counts, now = self._receiver.get_counts(), time.monotonic()
         if counts["frames_received"] != self._heard["frames_received"]:
-            if self._complained:
+            if self.complaint:
                 log.info("Frames are arriving.")
-            self._heard, self._heard_at, self._complained = counts, now, False
+            self._heard, self._heard_at, self.complaint = counts, now, None
             return
         seen = counts["bytes_received"] - self._heard["bytes_received"]
         explanation = explain_silence(self.port_name, self.config.link, seen)
         if self._timeout and now - self._heard_at > self._timeout:
             self._failure = f"Gave up after {self._timeout:g} s without a frame (link.timeout). {explanation}"
-            self.stop()
-        elif now - self._heard_at > _COMPLAIN_AFTER and not self._complained:
-            self._complained = True
+            self.halt()
+        elif now - self._heard_at > _COMPLAIN_AFTER and not self.complaint:
+            self.complaint = explanation
             log.warning(explanation)
 
     def _serve(self, first_port: Port) -> None:

@@ -2,13 +2,18 @@
 
 import logging
 import threading
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
+from ..errors import InputError
 from ..ext.ring import Ring
 from ..ext.system import Loop
+from ..files import write_all
 from ..logs.recorder import BATCH_ROWS, Recorder
 from ..observers.chain import Chain
+from .capture import Capturer
 
 log = logging.getLogger(__name__)
 
@@ -42,11 +47,15 @@ class _WriterThread:
         """Returns whether there was a lot."""
         raise NotImplementedError
 
-    def _fail(self, error: OSError) -> None:
-        self.failed = True
-        log.warning(
-            "Writing %s stopped: %s. What it holds is safe, and the estimate goes on.", self._path, error.strerror
-        )
+    def _attempt(self, write: Callable[[], None]) -> None:
+        """After one failure, nothing more is tried."""
+        try:
+            if not self.failed:
+                write()
+        except (OSError, InputError) as error:
+            self.failed = True
+            cause = getattr(error, "strerror", error)
+            log.warning("Writing %s stopped: %s. What it holds is safe, and the estimate goes on.", self._path, cause)
 
 
 class RecordingThread(_WriterThread):
@@ -73,11 +82,7 @@ class RecordingThread(_WriterThread):
         for _ in range(0, waiting, BATCH_ROWS):
             rows = self._chain.take(self._ring, BATCH_ROWS)
             self._taken += len(rows["t"])
-            try:
-                if not self.failed:
-                    self._recorder.write(rows)
-            except OSError as error:
-                self._fail(error)
+            self._attempt(partial(self._recorder.write, rows))
         return waiting > self._ring.capacity / 64
 
 
@@ -91,10 +96,21 @@ class RawThread(_WriterThread):
             super()._work()
 
     def _write_waiting(self) -> bool:
-        rest = memoryview(data := self._loop.take_raw())
-        try:
-            while rest and not self.failed:
-                rest = rest[self._file.write(rest) :]
-        except OSError as error:
-            self._fail(error)
+        data = self._loop.take_raw()
+        self._attempt(partial(write_all, self._file, data))
         return len(data) > 1 << 18
+
+
+class CaptureThread(_WriterThread):
+    def __init__(self, capturer: Capturer, chain: Chain, ring: Ring) -> None:
+        self._capturer, self._chain, self._ring = capturer, chain, ring
+        super().__init__(capturer.folder)
+
+    def _work(self) -> None:
+        super()._work()
+        self._attempt(self._capturer.close)
+
+    def _write_waiting(self) -> bool:
+        rows = self._chain.take(self._ring, self._ring.capacity)
+        self._attempt(partial(self._capturer.add, rows))
+        return len(rows["t"]) > self._ring.capacity / 64

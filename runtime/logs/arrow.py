@@ -5,7 +5,7 @@ import pyarrow as pa
 
 from ..signals import Columns, unit_of
 
-_DTYPES = {pa.float64(): np.float64, pa.float32(): np.float32, pa.uint16(): np.uint16}
+_DTYPES: dict[int, np.dtype] = {pa.from_numpy_dtype(each).id: np.dtype(each) for each in ("f8", "f4", "u2")}
 
 
 def schema_of(columns: Columns) -> pa.Schema:
@@ -26,7 +26,7 @@ def to_batch(columns: Columns, schema: pa.Schema | None = None) -> pa.RecordBatc
 
 def view(array: pa.Array) -> np.ndarray:
     """The values of an array of one of the result types. Nulls show whatever lies beneath them."""
-    dtype = np.dtype(_DTYPES[array.type])
+    dtype = _DTYPES[array.type.id]
     return np.frombuffer(array.buffers()[1] or b"", dtype, len(array), array.offset * dtype.itemsize)
 
 

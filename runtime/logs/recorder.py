@@ -6,6 +6,7 @@ import io
 import json
 import os
 import zlib
+from collections.abc import Iterable
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -16,7 +17,7 @@ import deltaflux
 
 from ..config import Config
 from ..config.loading import as_dict
-from ..files import check_writable
+from ..files import check_writable, write_all
 from ..observers.bank import Member
 from ..signals import Columns, select_rows
 from .arrow import schema_of, to_batch
@@ -27,10 +28,11 @@ BATCH_ROWS = 1 << 14
 SPARE_MARK = b"deltaflux-spare-schema:"
 
 
-def checksum(columns: Columns) -> str:
+def checksum(columns: Iterable[Any]) -> str:
+    """Of the buffers of values, in order."""
     total = 0
-    for values in columns.values():
-        total = zlib.crc32(values.data, total)
+    for values in columns:
+        total = zlib.crc32(values, total)
     return f"{total:08x}"
 
 
@@ -94,20 +96,18 @@ class Recorder:
 
     def _append(self, columns: Columns, metadata: dict[str, Any]) -> None:
         batch = to_batch(columns, self._schema)
-        self._writer.write_batch(batch, custom_metadata={"deltaflux.crc32": checksum(columns)} | metadata)
+        self._writer.write_batch(batch, custom_metadata={"deltaflux.crc32": checksum(columns.values())} | metadata)
         self._commit()
         self.rows += batch.num_rows
 
     def _commit(self) -> None:
-        data = memoryview(self._staged.getvalue())
+        data = self._staged.getvalue()
         self._staged.seek(0)
         self._staged.truncate()
-        done = 0
         try:
-            while done < len(data):
-                done += self._file.write(data[done:])
+            write_all(self._file, data)
         except OSError:
             with contextlib.suppress(OSError):  # half a batch would stop other programs' readers
                 self._file.truncate(self._whole_size)
             raise
-        self._whole_size += done
+        self._whole_size += len(data)

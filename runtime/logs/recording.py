@@ -1,6 +1,7 @@
 """Reads recordings, whole or damaged. docs/recording.md has the format."""
 
 import base64
+import itertools
 import json
 import os
 import warnings
@@ -16,7 +17,7 @@ from ..errors import InputError
 from ..files import check_readable
 from ..observers.bank import Member, build_bank
 from ..observers.table import Table
-from ..signals import Columns, join
+from ..signals import Columns
 from .arrow import to_columns
 from .recorder import BATCH_ROWS, FORMAT_VERSION, SPARE_MARK, checksum, header_checksum
 
@@ -33,7 +34,7 @@ _UNREADABLE = (pa.ArrowException, OSError, ValueError, EOFError)
 def read_recording(path: str | os.PathLike[str]) -> pa.Table:
     """Every sound batch of a recording. Damage is passed over with a warning."""
     recording = Recording(Path(path))
-    table = pa.Table.from_batches([batch for batch, _ in recording.batches()], recording.schema)
+    table = pa.Table.from_batches(recording.batches(), recording.schema)
     for problem in recording.problems():
         warnings.warn(f"{path}: {problem}", stacklevel=2)
     return table
@@ -68,7 +69,7 @@ class Recording:
         check_readable(path)
         self.path = path
         self.summary: dict[str, Any] | None = None
-        self.damaged_places = self.unchecked_batches = 0
+        self.damaged_places = 0
         self.cut_short = self._header_mended = False
         self.fraction_read = 0.0
         self.schema, self._first_batch = self._read_schema()
@@ -91,30 +92,28 @@ class Recording:
 
     def chunks(self) -> Iterator[Columns]:
         """The rows, in pieces large enough for NumPy to be efficient."""
-        gathered: list[Columns] = []
-        rows = 0
-        for batch, columns in self.batches():
-            gathered.append(columns)
-            rows += batch.num_rows
-            if rows >= 2 * BATCH_ROWS:
-                yield join(gathered)
+        gathered, rows = [], 0
+        for batch in itertools.chain(self.batches(), [None]):
+            if batch is not None:
+                gathered.append(batch)
+                rows += batch.num_rows
+            if rows >= 2 * BATCH_ROWS or (rows and batch is None):
+                yield to_columns(pa.concat_batches(gathered))
                 gathered, rows = [], 0
-        if gathered:
-            yield join(gathered)
 
-    def batches(self) -> Iterator[tuple[pa.RecordBatch, Columns]]:
-        self.damaged_places = self.unchecked_batches = 0
+    def batches(self) -> Iterator[pa.RecordBatch]:
+        self.damaged_places = 0
         size = self.path.stat().st_size
         position, in_damage, ended = self._first_batch, False, False
         with self.path.open("rb") as file:
             while position < size and not ended:
                 file.seek(position)
-                for batch, columns in self._sound_batches(file):
+                for batch in self._sound_batches(file):
                     self.damaged_places += in_damage
                     position, in_damage = file.tell(), False
                     self.fraction_read = position / size
                     if batch.num_rows:
-                        yield batch, columns
+                        yield batch
                 file.seek(position)
                 ended = file.read(len(_END_OF_STREAM) + 1) == _END_OF_STREAM
                 if not ended and position < size:
@@ -123,27 +122,33 @@ class Recording:
         self.damaged_places += in_damage and ended
         self.cut_short = not ended
 
-    def _sound_batches(self, file: BinaryIO) -> Iterator[tuple[pa.RecordBatch, Columns]]:
+    def _sound_batches(self, file: BinaryIO) -> Iterator[pa.RecordBatch]:
         """Up to the first that cannot be read or fails its checksum."""
         reader = pa.ipc.open_stream(pa.PythonFile(_Spliced(self.schema, file), mode="r"))
+        widths = [kind.byte_width for kind in self.schema.types]
         while True:
             try:
                 batch, metadata = reader.read_next_batch_with_custom_metadata()
                 batch.validate()
-                columns, notes = to_columns(batch), dict(metadata or {})
+                # Each column has a bitmap of nulls, which must be absent, and then its values.
+                buffers, notes = batch.to_struct_array().buffers()[1:], metadata.to_dict() if metadata else {}
             except (StopIteration, *_UNREADABLE):
                 return
-            if any(array.null_count for array in batch.columns):
+            if any(buffers[::2]):
                 return
-            if b"deltaflux.crc32" not in notes:  # saved again by another program
-                self.unchecked_batches += 1
-            elif notes[b"deltaflux.crc32"] != checksum(columns).encode():
+            rows = batch.num_rows
+            total = checksum(
+                memoryview(values or b"")[: rows * width] for values, width in zip(buffers[1::2], widths, strict=True)
+            )
+            if (
+                notes.get(b"deltaflux.crc32", total.encode()) != total.encode()
+            ):  # none if another program saved it again
                 return
             if (text := notes.get(b"deltaflux.summary")) is not None:
                 if notes.get(b"deltaflux.summary.crc32") != b"%08x" % zlib.crc32(text):
                     return
                 self.summary = json.loads(text)
-            yield batch, columns
+            yield batch
 
     def _read_schema(self) -> tuple[pa.Schema, int]:
         with self.path.open("rb") as file:

@@ -50,6 +50,7 @@ class Replay:
                 self.config = self.config._with(observer=self.config.observer._with(voltage_sampling="instantaneous"))
         is_unchanged = self.recording and not (config or overrides)
         self.bank = self.recording.bank if self.recording and is_unchanged else build_bank(self.config)
+        self.states = self.recording.states if self.recording and is_unchanged else None  # they fit only its own tables
 
     @property
     def progress(self) -> float:
@@ -59,7 +60,7 @@ class Replay:
 
     def rows(self) -> Iterator[Columns]:
         if self.recording:
-            yield from map(Rerun(self.bank, self.recording.states).run, self.recording.chunks())
+            yield from map(Rerun(self.bank, self.states).run, self.recording.chunks())
             for problem in self.recording.problems():
                 log.warning("%s: %s", self.path, problem)
         elif self._samples:

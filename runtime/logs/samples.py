@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ..background import ahead
 from ..config import Config
 from ..errors import InputError
 from .mapping import Pick, describe_mapping, map_signals
@@ -81,7 +82,7 @@ class Samples:
 
     def _numbered(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         numbering, last, repeats = Numbering(simplest(self._lead.spacing), self.start_time), -1, 0
-        for t, chunk in self._lead.chunks():
+        for t, chunk in ahead(self._lead.chunks()):
             index, values = numbering.of(t), chunk.values
             if index is None:
                 raise InputError(

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ..background import ahead
 from ..observers.accuracy import FluxError, Tally
 from ..observers.reference import Recomputation
 from ..observers.rerun import Rerun
@@ -24,7 +25,7 @@ def verify(
     references = [Recomputation(member, state) for member, state in zip(bank, states, strict=True)]
     errors = [FluxError() for _ in bank]
     rows_differing = 0
-    for rows in recording.chunks():
+    for rows in ahead(recording.chunks()):
         tally.add(rows)
         again = rerun.run(rows)
         differs = np.zeros(len(rows["t"]), bool)

@@ -4,6 +4,7 @@ import itertools
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
+from ..background import ahead
 from ..config import Config
 from ..errors import InputError, import_extra
 from ..files import atomic_path, check_writable
@@ -31,7 +32,7 @@ def write_results(
 ) -> None:
     """`config`, `bank` and `states` go into a recording."""
     check_output(path, overwrite)
-    rest = iter(chunks)
+    rest = ahead(chunks)
     if (first := next(rest, None)) is None:
         raise InputError(f"There are no rows to write to {path}. Check that the input holds some.")
     chunks = itertools.chain([first], rest)

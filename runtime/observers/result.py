@@ -7,7 +7,10 @@ import numpy as np
 from ..signals import Columns
 
 if TYPE_CHECKING:
+    import os
+
     import pyarrow as pa
+    from matplotlib.figure import Figure
 
 ESTIMATES = ("psi_alpha", "psi_beta", "psi_magnitude", "psi_angle", "torque", "status")
 
@@ -61,6 +64,12 @@ class Result:
         from ..logs.arrow import to_batch
 
         return pa.Table.from_batches([to_batch(self._columns())])
+
+    def plot(self, path: "str | os.PathLike[str] | None" = None, *, overwrite: bool = False) -> "Figure":
+        """`deltaflux.plot` of this result."""
+        from ..views.plot import plot
+
+        return plot(self, path, overwrite=overwrite)
 
     def _columns(self) -> Columns:
         """Worked out on first use: most callers want the flux alone."""

@@ -5,6 +5,11 @@ import numpy as np
 from ..signals import Columns
 
 
+def runs_of(marks: np.ndarray) -> np.ndarray:
+    """The first index and the end of each run of values that are not zero, a row for each run."""
+    return np.flatnonzero(np.diff(np.r_[0, marks != 0, 0])).reshape(-1, 2)
+
+
 class Envelope:
     def __init__(self, period: float, buckets: int = 4096) -> None:
         self._period, self._buckets = period, buckets
@@ -54,9 +59,9 @@ class Envelope:
 
     def spans(self, flag: int) -> list[tuple[float, float]]:
         """Start and end of each run of buckets that hold this flag."""
-        edges = np.flatnonzero(np.diff(np.r_[0, (self._status[: self._used] & flag) != 0, 0]))
+        edges = runs_of(self._status[: self._used] & flag)
         times = (self._start or 0.0) + (edges * self._width - 0.5) * self._period
-        return list(zip(times[::2].tolist(), times[1::2].tolist(), strict=True))
+        return [(start, end) for start, end in times.tolist()]
 
     def _halve(self) -> None:
         for store, pick in ((self._low, np.fmin), (self._high, np.fmax)):

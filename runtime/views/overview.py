@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..signals import RPM, Columns, has_truth, vector
+from ..signals import DERIVED, Columns, has_truth, signal_of, vector
 from .envelope import Envelope
 from .style import BLACK, BLUE, COLOURS, FLAG_COLOURS, VERMILION, WIDTH, styled_figure
 
@@ -21,10 +21,7 @@ class Overview:
 
     def add(self, rows: Columns, float64_error: np.ndarray | None = None) -> None:
         with np.errstate(all="ignore"):
-            signals = {
-                "speed": rows["omega_m"] / np.float32(RPM),
-                "current": np.sqrt(rows["i_alpha"] ** 2 + rows["i_beta"] ** 2),
-            }
+            signals = {name: signal_of(rows, name) for name in DERIVED}
             signals |= {name: values for name, values in rows.items() if name.startswith(("psi_magnitude", "torque"))}
             if has_truth(rows):
                 truth = vector(rows, "psi", "_true")
@@ -33,16 +30,22 @@ class Overview:
             signals["float64"] = float64_error
         self.envelope.add(rows["t"], signals, rows["status"])
 
-    def figure(self, width: float = WIDTH) -> "Figure":
+    def figure(self, width: float = WIDTH, in_pyplot: bool = False) -> "Figure":
         errors = [name for name in ("true flux", "float64") if name in self.envelope]
-        panels = {"speed": "speed (rpm)", "current": "|i| (A)", "psi_magnitude": "|ψ| (Wb)", "torque": "torque (N·m)"}
+        panels = {
+            "speed_rpm": "speed (rpm)",
+            "current": "|i| (A)",
+            "psi_magnitude": "|ψ| (Wb)",
+            "torque": "torque (N·m)",
+        }
         count = len(panels) + bool(errors)
-        with styled_figure(0.6 + 1.25 * count, width) as figure:
+        with styled_figure(0.6 + 1.25 * count, width, in_pyplot) as figure:
             axes = figure.subplots(count, sharex=True)
             for axis, (prefix, label) in zip(axes, panels.items(), strict=False):
                 self._draw_panel(axis, prefix)
                 axis.set_ylabel(label)
-            for name, colour in zip(errors, (VERMILION, BLUE), strict=False):
+            for name in errors:
+                colour = BLUE if name == "float64" else VERMILION
                 worst = np.maximum(self.envelope.bounds(name)[1], _LEAST_ERROR)
                 axes[-1].semilogy(self.envelope.times(), worst, color=colour, label=f"against {name}", linewidth=0.8)
                 axes[-1].set_ylabel("error (Wb)")
@@ -71,7 +74,15 @@ class Overview:
             for axis in axes if spans else ():
                 label = str(flag.name).lower().replace("_", " ") if axis is axes[0] else None
                 place = axis.get_xaxis_transform()
-                axis.broken_barh(spans, (0, 1), transform=place, color=colour, alpha=0.2, linewidth=0.5, label=label)
+                axis.broken_barh(
+                    spans,
+                    (0, 1),
+                    transform=place,
+                    facecolor=(colour, 0.2),
+                    edgecolor=(colour, 0.5),
+                    linewidth=0.6,
+                    label=label,
+                )
         if axes[0].collections:
             handles = axes[0].collections
             _legend_above(axes[0], handles=list(handles))

@@ -1,6 +1,7 @@
 """The one look of every figure."""
 
 import contextlib
+import importlib
 from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -27,8 +28,8 @@ _SUFFIXES = (".png", ".svg", ".pdf")
 
 
 @contextlib.contextmanager
-def styled_figure(height: float, width: float = WIDTH) -> Iterator["Figure"]:
-    """A figure that needs no display. Draw within the block."""
+def styled_figure(height: float, width: float = WIDTH, in_pyplot: bool = False) -> Iterator["Figure"]:
+    """Unless `in_pyplot`, it needs no display. Draw within the block."""
     import matplotlib
     from cycler import cycler
     from matplotlib.figure import Figure
@@ -38,6 +39,7 @@ def styled_figure(height: float, width: float = WIDTH) -> Iterator["Figure"]:
         "axes.spines.top": False,
         "axes.spines.right": False,
         "axes.grid": True,
+        "axes.axisbelow": True,
         "axes.xmargin": 0,
         "axes.titlesize": 11,
         "axes.titlelocation": "left",
@@ -48,7 +50,8 @@ def styled_figure(height: float, width: float = WIDTH) -> Iterator["Figure"]:
         "lines.linewidth": 1.3,
     }
     with matplotlib.rc_context(settings):
-        yield Figure(figsize=(width, height), dpi=110, layout="constrained")
+        make: Any = importlib.import_module("matplotlib.pyplot").figure if in_pyplot else Figure
+        yield make(figsize=(width, height), dpi=110, layout="constrained")
 
 
 def line_style(number: int) -> dict[str, Any]:
@@ -56,9 +59,9 @@ def line_style(number: int) -> dict[str, Any]:
     return {"color": COLOURS[number % len(COLOURS)], "linestyle": ("-", "--", ":", "-.")[number % 4]}
 
 
-def check_picture(path: Path, overwrite: bool) -> None:
-    if path.suffix.lower() not in _SUFFIXES:
-        raise InputError(f"{path}: a picture's name must end in {', '.join(_SUFFIXES)}.")
+def check_picture(path: Path, overwrite: bool, also: tuple[str, ...] = ()) -> None:
+    if path.suffix.lower() not in also + _SUFFIXES:
+        raise InputError(f"{path}: the suffix picks the format. Use one of {', '.join(also + _SUFFIXES)}.")
     check_writable(path, overwrite)
 
 

@@ -1,0 +1,1 @@
+"""Speed beside the alternatives: `make bench`. Endurance: `make soak`."""

@@ -1,0 +1,42 @@
+"""The report of an hour's recording, in batches as a live run writes them, with a one-sample spike at 40 minutes."""
+
+from pathlib import Path
+
+import numpy as np
+
+import deltaflux
+from deltaflux.logs.recorder import Recorder
+from deltaflux.observers.bank import build_bank
+from deltaflux.observers.chain import Chain
+from deltaflux.signals import select_rows
+
+from .harness import DELTAFLUX, run_measured, show
+from .signals import drive_signals
+
+ROWS, PIECE, BATCH, SPIKE = 36_000_000, 80_000, 800, 24_000_000
+
+
+def record_an_hour(path: Path) -> None:
+    def samples(first: int) -> tuple[np.ndarray, np.ndarray]:
+        values = np.array(list(drive_signals(first, PIECE).values())[1:])
+        values[0, 0] += 500 * (first == SPIKE)
+        return np.arange(first, first + PIECE), values
+
+    config, recorder = deltaflux.load_config("reference"), None
+    chain = Chain(config, build_bank(config), ("i_alpha", "i_beta", "omega_m"))
+    for rows in chain.run(map(samples, range(0, ROWS, PIECE))):
+        recorder = recorder or Recorder(path, config, chain.bank, rows, False)
+        for first in range(0, len(rows["t"]), BATCH):
+            recorder.write(select_rows(rows, slice(first, first + BATCH)))
+    if recorder:
+        recorder.close({})
+
+
+def main(folder: Path) -> None:
+    record_an_hour(recording := folder / "hour.arrows")
+    page = folder / "report.html"
+    seconds, megabytes = zip(
+        *(run_measured([*DELTAFLUX, "report", recording, "-o", page, "--force"]) for _ in range(3)), strict=True
+    )
+    show({"time": seconds}, "s")
+    show({"peak memory": megabytes, "the page": [page.stat().st_size / 2**20] * 3}, "MB", ratios=False)

@@ -1,0 +1,38 @@
+"""Make one self-contained page from a recording or a replay's output: the verdict, the plots, and the details. The exit
+status is 1 if a recording does not verify."""
+
+import argparse
+from pathlib import Path
+
+from .common import Outcome, add_force
+from .progress import progress_bar
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", type=Path, metavar="FILE")
+    parser.add_argument(
+        "-o",
+        "--output",
+        type=Path,
+        required=True,
+        metavar="REPORT.html",
+        help="or .png, .svg or .pdf for the overview alone",
+    )
+    add_force(parser)
+
+
+def main(args: argparse.Namespace) -> Outcome:
+    from ..analysis.review import Review
+    from ..files import check_distinct
+    from ..logs.results import ResultFile
+    from ..views.report import write_report
+    from ..views.style import check_picture
+
+    check_picture(args.output, args.force, also=(".html",))
+    check_distinct(args.output, args.file)
+    file = ResultFile(args.file)
+    with progress_bar("reading", lambda: file.progress):
+        review = Review(file)
+    write_report(review, args.output, args.force)
+    data = review.verdict | {"findings": review.findings, "report": str(args.output)}
+    return Outcome(data, f"Wrote {args.output}.", [f"{args.file}: {each}" for each in review.verdict["problems"]])

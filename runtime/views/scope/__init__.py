@@ -1,0 +1,1 @@
+"""The live scope. Only `history` works without the `scope` extra."""

@@ -1,0 +1,53 @@
+"""Starts Qt, or says what is missing."""
+
+import os
+import signal
+import subprocess
+import sys
+from typing import Any
+
+from ...errors import InputError, import_extra
+
+_WITHOUT_A_WINDOW = "Or record with `deltaflux run --record FILE.arrows`, and look with `deltaflux report`."
+
+
+def start_application() -> Any:
+    if not any(map(os.environ.get, ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM"))):
+        raise InputError(
+            f"The scope needs a display, and there is none. Use a desktop, or `ssh -X`. {_WITHOUT_A_WINDOW}"
+        )
+    import_extra("PySide6", "scope", "The scope")
+    if "PySide6.QtWidgets" not in sys.modules:
+        _try_in_another_process()
+    widgets = import_extra("PySide6.QtWidgets", "scope", "The scope")
+    import_extra("pyqtgraph", "scope", "The scope")
+    return widgets.QApplication.instance() or widgets.QApplication(["deltaflux"])
+
+
+def show_until_closed(application: Any, window: Any) -> None:
+    """Ctrl-C and SIGTERM close it too."""
+    from PySide6.QtCore import QTimer
+
+    handlers = {number: signal.signal(number, lambda *_: window.close()) for number in (signal.SIGINT, signal.SIGTERM)}
+    waker = QTimer(window, interval=200)  # Python handles a signal only when it gets to run
+    waker.timeout.connect(lambda: None)
+    waker.start()
+    window.show()
+    try:
+        application.exec()
+    finally:
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
+
+
+def _try_in_another_process() -> None:
+    """Qt aborts the process if it cannot reach the display."""
+    script = "from PySide6.QtWidgets import QApplication; QApplication([])"
+    trial = subprocess.run([sys.executable, "-P", "-c", script], capture_output=True, text=True, errors="replace")
+    if trial.returncode:
+        lines = trial.stderr.strip().splitlines() or ["no reason given"]
+        raise InputError(
+            f"Qt cannot open the display ({lines[-1] if lines[0].startswith('Traceback') else lines[0]}). "
+            "Check DISPLAY; on "
+            f"Debian and Ubuntu, install libegl1, libxkbcommon-x11-0 and libxcb-cursor0. {_WITHOUT_A_WINDOW}"
+        )
