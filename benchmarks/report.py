@@ -13,7 +13,7 @@ from deltaflux.signals import select_rows
 from .harness import DELTAFLUX, run_measured, show
 from .signals import drive_signals
 
-ROWS, PIECE, BATCH, SPIKE = 36_000_000, 80_000, 800, 24_000_000
+ROWS, PIECE, BATCH, SPIKE = 36_000_000, 80_000, 1000, 24_000_000
 
 
 def record_an_hour(path: Path) -> None:

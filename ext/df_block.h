@@ -10,6 +10,7 @@
 
 typedef struct {
     float *i_alpha, *i_beta, *omega_m, *u_alpha, *u_beta;  /* mended in place; the voltages may be NULL */
+    const float *given[3];                                 /* if not NULL, copied into the first three on the way */
     float *psi_alpha, *psi_beta;
     uint16_t *status;                                      /* flags are added to those there */
 } df_rows;

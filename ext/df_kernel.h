@@ -45,9 +45,9 @@ typedef struct {
     df_complex current_gain[DF_NODES], flux_gain[DF_NODES];
 } df_table;
 
-/* A running sum that keeps its rounding errors. Each is added back two steps later: one step
- * later would put it on the critical path of the next sum. */
-typedef struct { df_complex value, carry, next_carry; } df_sum;
+/* A running sum that loses nothing. Its rounding error is added back two steps later, and the turn by the pole's
+ * low part one step later: any sooner, and each step would wait longer on the last. */
+typedef struct { df_complex value, carry, next_carry, low_turn; } df_sum;
 
 typedef struct {
     df_complex current;  /* A */
@@ -116,10 +116,11 @@ static inline df_turn df_turn_from(float lead_re, float lead_im, df_complex rest
 {
     /* Veltkamp's split leaves 8 bits in `high`, so its products with the leads are exact. */
     float spread = 65537.0f * x, high = spread - (spread - x), low = x - high;
+    float exact = lead_im * high, small = lead_im * low + rest.im;
     df_turn d;
     d.re = lead_re * (high * high) + (lead_re * (low * (x + high)) + rest.re);
-    d.im_high = lead_im * high;
-    d.im_low = lead_im * low + rest.im;
+    d.im_high = exact + small;
+    d.im_low = small - (d.im_high - exact);
     return d;
 }
 
@@ -128,22 +129,25 @@ static inline df_turn df_turn_at(const df_table *table, float x)
     return df_turn_from(table->lead_re, table->lead_im, df_evaluate(&table->flux_from_flux, x), x);
 }
 
-static inline df_complex df_rounded(df_turn d) { return df_make(d.re, d.im_high + d.im_low); }
+static inline df_complex df_rounded(df_turn d) { return df_make(d.re, d.im_high); }
 
 static inline df_complex df_forcing(df_complex g0, df_complex g1, df_complex old_current, df_complex new_current)
 {
     return df_add(df_mul(g0, old_current), df_mul(g1, new_current));
 }
 
+/* j b z */
+static inline df_complex df_quarter_turn(df_complex z, float b) { return df_make(-b * z.im, b * z.re); }
+
 /* sum += D sum + forcing */
 static inline df_sum df_advance(df_sum sum, df_turn d, df_complex forcing)
 {
-    df_complex v = sum.value, owed = df_add(forcing, sum.carry), step;
-    step.re = (d.re * v.re + owed.re) - (d.im_high * v.im + d.im_low * v.im);
-    step.im = (d.re * v.im + owed.im) + (d.im_high * v.re + d.im_low * v.re);
-    sum.value = df_add(v, step);
+    df_complex v = sum.value, turn = df_quarter_turn(v, d.im_high), turned = df_add(v, turn);
+    df_complex rest = df_add(df_make(d.re * v.re, d.re * v.im), df_add(df_add(forcing, sum.carry), sum.low_turn));
+    sum.value = df_add(turned, rest);
+    sum.low_turn = df_quarter_turn(turned, d.im_low);
     sum.carry = sum.next_carry;
-    sum.next_carry = df_sub(step, df_sub(sum.value, v));
+    sum.next_carry = df_add(df_sub(turn, df_sub(sum.value, v)), rest);
     return sum;
 }
 
@@ -156,6 +160,7 @@ static inline df_sum df_flush(df_sum sum)
 {
     sum.carry = df_zero_below(sum.carry, sum.value, DF_TINY_STATE);
     sum.next_carry = df_zero_below(sum.next_carry, sum.value, DF_TINY_STATE);
+    sum.low_turn = df_zero_below(sum.low_turn, sum.value, DF_TINY_STATE);
     sum.value = df_zero_below(sum.value, sum.value, DF_TINY_STATE);
     return sum;
 }
@@ -176,8 +181,8 @@ static inline void df_start(df_state *state, df_complex flux)
     df_complex zero = df_make(0.0f, 0.0f);
     int k;
     state->flux.value = flux;
-    state->flux.carry = state->flux.next_carry = zero;
-    state->current.value = state->current.carry = state->current.next_carry = zero;
+    state->flux.carry = state->flux.next_carry = state->flux.low_turn = zero;
+    state->current.value = state->current.carry = state->current.next_carry = state->current.low_turn = zero;
     state->last.current = state->last.voltage = zero;
     state->last.speed = 0.0f;
     for (k = 0; k < DF_VOLTAGES; k++) state->voltages[k] = zero;

@@ -9,7 +9,7 @@ typedef struct { lanes re, im; } complex_lanes;
 typedef struct {
     lanes lead_re, lead_im;
     poly_lanes turn, from_current, from_next_current;
-    complex_lanes value, carry, next_carry;
+    complex_lanes value, carry, next_carry, low_turn;
 } bundle;
 
 static void put_poly(poly_lanes *to, int lane, const df_poly *from)
@@ -30,7 +30,7 @@ DF_INLINE df_complex evaluate(const poly_lanes *p, int lane, float x)
 DF_INLINE df_sum get_sum(const bundle *b, int lane)
 {
     df_sum sum = {{b->value.re[lane], b->value.im[lane]}, {b->carry.re[lane], b->carry.im[lane]},
-                  {b->next_carry.re[lane], b->next_carry.im[lane]}};
+                  {b->next_carry.re[lane], b->next_carry.im[lane]}, {b->low_turn.re[lane], b->low_turn.im[lane]}};
     return sum;
 }
 
@@ -42,6 +42,8 @@ DF_INLINE void put_sum(bundle *b, int lane, df_sum sum)
     b->carry.im[lane] = sum.carry.im;
     b->next_carry.re[lane] = sum.next_carry.re;
     b->next_carry.im[lane] = sum.next_carry.im;
+    b->low_turn.re[lane] = sum.low_turn.re;
+    b->low_turn.im[lane] = sum.low_turn.im;
 }
 
 DF_INLINE size_t run(const df_table *tables, int count, const float *i_alpha, const float *i_beta,
@@ -71,7 +73,7 @@ DF_INLINE size_t run(const df_table *tables, int count, const float *i_alpha, co
         if (k % DF_FLUSH_EVERY == 0)
             for (int lane = 0; lane < DF_LANES; lane++) put_sum(&b, lane, df_flush(get_sum(&b, lane)));
         if (k == next_kept) {
-            for (int lane = 0; lane < count; lane++) flux[written * width + lane] = get_sum(&b, lane).value;
+            for (int lane = 0; lane < count; lane++) flux[lane * width + written] = get_sum(&b, lane).value;
             written++;
             next_kept += stride;
         }

@@ -141,9 +141,11 @@ cdef class Drive:
                 self.step()
                 if (burst == 1 or self.steps % burst == 0) and self.transmitter.waiting:
                     host.feed_bytes(&self.transmitter.outbox[0], self.transmitter.waiting, 0)
+                    host.pipeline.deliver()
                     self.transmitter.clear()
                     if host.make_reply(reply):
                         self.take_reply(reply)
+            host.publish()
 
     cdef void take_replies(self, const uint8_t *data, Py_ssize_t size) noexcept nogil:
         cdef double raw[SLOTS]

@@ -29,7 +29,7 @@ cdef extern from "df_block.h" nogil:
         df_complex flux_gain[DF_NODES]
 
     ctypedef struct df_sum:
-        df_complex value, carry, next_carry
+        df_complex value, carry, next_carry, low_turn
 
     ctypedef struct df_sample:
         df_complex current
@@ -49,6 +49,7 @@ cdef extern from "df_block.h" nogil:
         float *omega_m
         float *u_alpha
         float *u_beta
+        const float *given[3]
         float *psi_alpha
         float *psi_beta
         uint16_t *status

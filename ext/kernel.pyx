@@ -13,6 +13,7 @@ NODES = DF_NODES
 VOLTAGES = DF_VOLTAGES
 BEST_PATH = df_best_path()
 
+cdef size_t PIECE = 1 << 15   # rows
 cdef double SETTLED = 0.01     # of the flux
 cdef double NOISE_FLUX = 2e-3  # Wb: a first current that would hold less is sensor noise
 cdef double NO_FLUX = 1e-5     # Wb
@@ -47,9 +48,14 @@ cdef class Kernel:
         self.state = state
         self.joining = False
 
-    def run(self, float[:, ::1] inputs, float[:, ::1] flux, uint16_t[::1] status, size_t first, size_t end):
-        """Fill `flux` from the rows i_alpha, i_beta, omega_m[, u_alpha, u_beta] of `inputs`, mending those."""
+    def run(self, float[:, ::1] inputs, float[:, ::1] flux, uint16_t[::1] status, size_t first, size_t end,
+            tuple given=()):
+        """Fill `flux` from the rows i_alpha, i_beta, omega_m[, u_alpha, u_beta] of `inputs`, mending those.
+
+        `given` float32 arrays are copied into the first three rows on the way, which is quicker than beforehand.
+        """
         cdef df_rows rows
+        cdef const float[::1] source
         cdef bint needs_voltage = self.table.kind != DF_CURRENT_MODEL
         if inputs.shape[0] < (5 if needs_voltage else 3) or flux.shape[0] != 2:
             raise ValueError("the kernel is missing a signal")
@@ -57,6 +63,12 @@ cdef class Kernel:
             raise ValueError("the kernel's arrays are too short")
         if first >= end:
             return
+        rows.given[0] = NULL
+        for k in range(3 if given else 0):
+            source = given[k]
+            if <size_t>source.shape[0] < end:
+                raise ValueError("the kernel's arrays are too short")
+            rows.given[k] = &source[0]
         rows.i_alpha, rows.i_beta, rows.omega_m = &inputs[0, 0], &inputs[1, 0], &inputs[2, 0]
         rows.u_alpha = &inputs[3, 0] if needs_voltage else NULL
         rows.u_beta = &inputs[4, 0] if needs_voltage else NULL
@@ -69,7 +81,7 @@ cdef class Kernel:
         cdef size_t stop
         while first < end:
             # In pieces, so that one flagged row does not put a whole log through flag_settling.
-            stop = min(end, first + 8192)
+            stop = min(end, first + PIECE)
             raised = df_run(&self.table, &self.state, rows, first, stop, self.path)
             if raised or premended or self.joining or self.doubt > 0 or self.mended_in_a_row:
                 self.flag_settling(rows, first, stop)

@@ -16,7 +16,7 @@ LANES = DF_LANES
 
 
 def run_lanes(list kernels, const float[:, ::1] inputs, size_t stride):
-    """The complex64 flux at every `stride`th row, from zero, with a column for each of up to LANES kernels.
+    """The complex64 flux at every `stride`th row, from zero, with a row for each of up to LANES kernels.
 
     `inputs` has the rows i_alpha, i_beta and omega_m, as a kernel has already seen them.
     """
@@ -33,9 +33,9 @@ def run_lanes(list kernels, const float[:, ::1] inputs, size_t stride):
             (tables[lane].weight_old, tables[lane].weight_new) != (tables[0].weight_old, tables[0].weight_new)
         ):
             raise ValueError("lanes take current models that scale the speed alike")
-    result = np.empty(((rows - 1) // stride + 1, count), np.complex64)
+    result = np.empty((count, (rows - 1) // stride + 1), np.complex64)
     flux = result.view(np.float32)
     with nogil:
         df_run_lanes(tables, count, &inputs[0, 0], &inputs[1, 0], &inputs[2, 0], rows, stride,
-                     <df_complex *>&flux[0, 0], count, path)
+                     <df_complex *>&flux[0, 0], flux.shape[1] // 2, path)
     return result

@@ -9,6 +9,7 @@ from deltaflux.ext.kernel cimport df_complex, df_rows
 
 cdef enum:
     BLOCK = 1024
+    STRIDE = BLOCK + 16  # columns exactly 4 KiB apart would all compete for the same cache lines
     MAX_INPUTS = 8
     MAX_OBSERVERS = 8
     MAX_RINGS = 4
@@ -26,8 +27,8 @@ cdef class Pipeline:
     cdef PyObject *rings[MAX_RINGS]
     cdef int observers, ring_count
     cdef int64_t index[BLOCK]
-    cdef float values[MAX_INPUTS + 2 * MAX_OBSERVERS][BLOCK]
-    cdef uint16_t status[MAX_OBSERVERS][BLOCK]
+    cdef float values[MAX_INPUTS + 2 * MAX_OBSERVERS][STRIDE]
+    cdef uint16_t status[MAX_OBSERVERS][STRIDE]
     cdef double last[MAX_INPUTS]
     cdef int64_t filled, next_index, end_index, max_gap
     cdef double turn_per_speed
@@ -41,3 +42,5 @@ cdef class Pipeline:
     cdef void append(self, const double *row, uint16_t status) noexcept nogil
     cdef df_rows rows_of(self, int observer) noexcept nogil
     cdef void flush(self) noexcept nogil
+    cdef void estimate(self) noexcept nogil
+    cdef void deliver(self) noexcept nogil

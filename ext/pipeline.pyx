@@ -132,6 +132,7 @@ cdef class Pipeline:
     cdef df_rows rows_of(self, int observer) noexcept nogil:
         cdef df_rows rows
         cdef bint needs_voltage = (<Kernel>self.kernels[observer]).table.kind != DF_CURRENT_MODEL
+        rows.given[0] = rows.given[1] = rows.given[2] = NULL
         rows.i_alpha, rows.i_beta, rows.omega_m = self.values[0], self.values[1], self.values[2]
         rows.u_alpha = &self.values[3][0] if needs_voltage else NULL
         rows.u_beta = &self.values[4][0] if needs_voltage else NULL
@@ -141,7 +142,11 @@ cdef class Pipeline:
         return rows
 
     cdef void flush(self) noexcept nogil:
-        """Run the kernels over the rows gathered so far, and hand those to the readers."""
+        self.estimate()
+        self.deliver()
+
+    cdef void estimate(self) noexcept nogil:
+        """Run the kernels over the rows gathered so far. `deliver` must follow, but a reply can go first."""
         cdef df_rows rows
         cdef int64_t row
         cdef int k
@@ -162,19 +167,24 @@ cdef class Pipeline:
                 df_start(&(<Kernel>self.kernels[k]).state, df_make(rows.psi_alpha[0], rows.psi_beta[0]))
                 rows.status[0] |= DF_RESUMED
             (<Kernel>self.kernels[k]).run_rows(&rows, 0, self.filled, mended)
-        for k in range(self.ring_count):
+        rows = self.rows_of(0)
+        self.newest_flux = df_make(rows.psi_alpha[self.filled - 1], rows.psi_beta[self.filled - 1])
+        self.newest_status = rows.status[self.filled - 1]
+
+    cdef void deliver(self) noexcept nogil:
+        cdef const uint16_t *status = self.status[0]
+        cdef int64_t row
+        cdef int k
+        for k in range(self.ring_count if self.filled else 0):
             if self.overrun if k == 0 else (<Ring>self.rings[k]).room() < self.filled:
                 (<Ring>self.rings[k]).drop(self.filled)
             else:
-                (<Ring>self.rings[k]).put(self.index, self.values[0], self.status[0], BLOCK, self.filled)
-        rows = self.rows_of(0)
+                (<Ring>self.rings[k]).put(self.index, self.values[0], self.status[0], STRIDE, self.filled)
         for row in range(self.filled):
-            if rows.status[row]:
-                self.counts.bridged += rows.status[row] & DF_BRIDGED != 0
-                self.counts.settling += rows.status[row] & DF_SETTLING != 0
-                self.counts.speed_limited += rows.status[row] & DF_SPEED_LIMITED != 0
-                self.counts.replaced += rows.status[row] & DF_INPUT_REPLACED != 0
+            if status[row]:
+                self.counts.bridged += status[row] & DF_BRIDGED != 0
+                self.counts.settling += status[row] & DF_SETTLING != 0
+                self.counts.speed_limited += status[row] & DF_SPEED_LIMITED != 0
+                self.counts.replaced += status[row] & DF_INPUT_REPLACED != 0
         self.counts.samples += self.filled
-        self.newest_flux = df_make(rows.psi_alpha[self.filled - 1], rows.psi_beta[self.filled - 1])
-        self.newest_status = rows.status[self.filled - 1]
         self.filled = 0

@@ -30,6 +30,7 @@ cdef class Receiver:
     cdef RowCounts shown_rows
 
     cdef void feed_bytes(self, const uint8_t *data, Py_ssize_t size, double now) noexcept nogil
+    cdef void settle(self) noexcept nogil
     cdef void decode(self, bint at_rest, double now) noexcept nogil
     cdef void accept(self, int64_t damaged, double now) noexcept nogil
     cdef int64_t counted_steps(self, double quiet) noexcept nogil

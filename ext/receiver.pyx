@@ -46,12 +46,12 @@ cdef class Receiver:
         if data.shape[0]:
             with nogil:
                 self.feed_bytes(&data[0], data.shape[0], now)
+                self.publish()
         return reply[:REPLY_SIZE] if self.write_reply(reply) else b""
 
     def rest(self):
         """The stream has ended or paused: release a frame that was waiting for the next one."""
-        self.decode(True, self.last_time)
-        self.publish()
+        self.settle()
 
     def interrupt(self):
         """The port was lost: what follows does not continue what came before."""
@@ -72,6 +72,7 @@ cdef class Receiver:
         return dict(rows) | dict(link)
 
     cdef void feed_bytes(self, const uint8_t *data, Py_ssize_t size, double now) noexcept nogil:
+        """`publish` must follow, but the reply can go first."""
         cdef Py_ssize_t taken
         self.counts.bytes_received += size
         while size and not self.is_done():
@@ -79,6 +80,11 @@ cdef class Receiver:
             data += taken
             size -= taken
             self.decode(False, now)
+        self.pipeline.estimate()
+
+    cdef void settle(self) noexcept nogil:
+        self.decode(True, self.last_time)
+        self.pipeline.estimate()
         self.publish()
 
     cdef void decode(self, bint at_rest, double now) noexcept nogil:
@@ -150,7 +156,7 @@ cdef class Receiver:
         return ahead
 
     cdef void publish(self) noexcept nogil:
-        self.pipeline.flush()
+        self.pipeline.deliver()
         self.counts.bytes_skipped = self.decoder.skipped
         mirror(&self.shown_counts, &self.counts, sizeof(self.counts))
         mirror(&self.shown_rows, &self.pipeline.counts, sizeof(self.shown_rows))

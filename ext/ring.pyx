@@ -11,7 +11,7 @@ import numpy as np
 @cython.final
 cdef class Ring:
     def __init__(self, int64_t capacity, int columns, int observers):
-        self.capacity = capacity
+        self.capacity = capacity = capacity | 16  # not a multiple of 4 KiB, so that columns use different cache lines
         # np.full touches every page now, so that the loop never faults one in.
         self.index = np.full(capacity, 0, np.int64)
         self.values = np.full((columns, capacity), 0, np.float32)

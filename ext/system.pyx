@@ -62,12 +62,16 @@ cdef class Loop:
     def stop(self):
         store(&self.stopping, 1)
 
-    def serve(self, int descriptor, bint is_socket):
-        """Read, step and reply without the GIL until stopped or done. Returns False if the port hung up."""
+    def serve(self, int descriptor, waiting_reader=None):
+        """Read, step and reply without the GIL until stopped or done. Returns False if the port hung up.
+
+        `descriptor` never blocks. A tty's `waiting_reader` blocks for a moment at most, which saves a call of poll.
+        """
         cdef bint connected = True
+        cdef int reader = -1 if waiting_reader is None else waiting_reader
         with nogil:
             while connected and not load(&self.stopping) and not self.receiver.is_done():
-                connected = self.serve_once(descriptor, is_socket)
+                connected = self.serve_socket(descriptor) if reader < 0 else self.serve_tty(descriptor, reader)
         return connected
 
     def feed(self, const uint8_t[::1] data):
@@ -93,10 +97,23 @@ cdef class Loop:
         store(&self.raw_taken, self.raw_taken + count)
         return data
 
-    cdef bint serve_once(self, int descriptor, bint is_socket) noexcept nogil:
+    # Both block while idle: spinning could starve the kernel worker that delivers the input.
+    cdef bint serve_tty(self, int descriptor, int reader) noexcept nogil:
         cdef uint8_t reply[REPLY_SIZE]
         cdef pollfd port = pollfd(descriptor, POLLIN, 0)
-        cdef int ready = poll(&port, 1, WAKE_MS)  # blocks: spinning could starve the kernel's tty worker
+        cdef ssize_t size = read(reader, self.data, READ_SIZE)
+        if size > 0:
+            self.process(self.data, size, reply, descriptor)
+            return True
+        if size < 0:
+            return errno == EINTR
+        self.rest()
+        return not (poll(&port, 1, 0) > 0 and port.revents & (POLLERR | POLLHUP | POLLNVAL))  # an idle tty reads 0 too
+
+    cdef bint serve_socket(self, int descriptor) noexcept nogil:
+        cdef uint8_t reply[REPLY_SIZE]
+        cdef pollfd port = pollfd(descriptor, POLLIN, 0)
+        cdef int ready = poll(&port, 1, WAKE_MS)
         cdef ssize_t size
         if ready == 0:
             self.rest()
@@ -105,10 +122,7 @@ cdef class Loop:
         size = read(descriptor, self.data, READ_SIZE)
         if size > 0:
             self.process(self.data, size, reply, descriptor)
-            return True
-        if port.revents & (POLLERR | POLLHUP | POLLNVAL):
-            return False
-        return not is_socket if size == 0 else errno == EAGAIN or errno == EINTR  # an idle tty reads 0 too
+        return size > 0 or size < 0 and (errno == EAGAIN or errno == EINTR)
 
     cdef void rest(self) noexcept nogil:
         cdef uint8_t reply[REPLY_SIZE]
@@ -117,8 +131,7 @@ cdef class Loop:
             self.process(b"\n", 1, reply, -1)
             self.receiver.counts.bytes_received = 0
         self.has_rested = True
-        self.receiver.decode(True, self.receiver.last_time)
-        self.receiver.publish()
+        self.receiver.settle()
 
     cdef bint process(self, const uint8_t *data, ssize_t size, uint8_t *reply, int descriptor) noexcept nogil:
         cdef double arrival = now(), spent
@@ -129,6 +142,7 @@ cdef class Loop:
         spent = now() - arrival
         if answered and descriptor >= 0 and write(descriptor, reply, REPLY_SIZE) != REPLY_SIZE:
             store(&self.replies_dropped, self.replies_dropped + 1)
+        self.receiver.publish()
         rows = self.receiver.pipeline.counts.samples - rows
         if rows:
             count_duration(self.step_times, spent / rows)

@@ -46,12 +46,12 @@ def _exhaust(table: Table) -> tuple[float, float, float, int]:
     parts.append((float(margin - 4 * slope * _NEAR_STANDSTILL - 16 * _ROUNDING * terms), 0.0, terms, 0))
 
     margin, x, _, _ = min(parts)
-    roundings = 5 if KINDS[fields["kind"]] == "current-model" else 14  # the feedback path is longer
-    allowance = _ROUNDING * (3 + roundings * max(part[2] for part in parts))
+    roundings = 8 if KINDS[fields["kind"]] == "current-model" else 16  # the feedback path is longer
+    allowance = _ROUNDING * (5 + roundings * max(part[2] for part in parts))
     return margin, x / table.speed_scale, allowance, sum(part[3] for part in parts)
 
 
 def _check_grid(table: Table) -> tuple[float, float, float, int]:
     speeds = table.speeds_to_check(100_001)
     margins = pole_margin(table.error_increment(speeds))
-    return float(margins.min()), float(speeds[margins.argmin()]), 3 * _ROUNDING, len(speeds)
+    return float(margins.min()), float(speeds[margins.argmin()]), 5 * _ROUNDING, len(speeds)

@@ -12,10 +12,10 @@ from ..observers.conditioning import to_alpha_beta
 from ..signals import CURRENT_SETS, RPM, Columns, Status, first_complete, join, select_rows, vector
 
 _WINDOW = 0.05  # s
-_MOST_WINDOWS = 256  # kept; a longer run is sampled ever more thinly
+_MOST_WINDOWS = 64  # kept; a longer run is sampled ever more thinly
 _LEAST_FREQUENCY = 30.0  # rad/s: below it, a normal slip is most of the frequency
 _LEAST_OFFSET = 0.01  # of the current's amplitude
-_LIVE_PATIENCE = 40  # windows: a start on the mains has full slip for a while
+_LIVE_PATIENCE = 30  # windows: a start on the mains has full slip for a while
 
 
 @dataclass(frozen=True)
@@ -31,6 +31,7 @@ class Diagnosis:
     def __init__(self, config: Config, knows_machine: bool = True) -> None:
         self._config, self._knows_machine = config, knows_machine
         self._size = min(max(8, round(_WINDOW / config.observer.period)), 1 << 18)
+        self._drift = np.vander(np.linspace(-1, 1, self._size), 3)
         self._windows: list[_Window] = []
         self._stride, self._skip = 1, 0  # every `_stride`th window is kept; `_skip` rows come before the next
         self._partial: list[Columns] = []
@@ -86,8 +87,8 @@ class Diagnosis:
         angle = float(np.angle(turns.sum()))
         squares, centre = np.abs(current) ** 2, complex(np.nan)
         if abs(angle) * self._size > 5.5:  # fit a circle whose radius may drift
-            terms = np.column_stack([2 * current.real, 2 * current.imag, np.vander(np.linspace(-1, 1, self._size), 3)])
-            fit = np.linalg.lstsq(terms, squares)[0]
+            terms = np.column_stack([2 * current.real, 2 * current.imag, self._drift])
+            fit = np.linalg.lstsq(terms.T @ terms, terms.T @ squares)[0]
             centre = complex(fit[0], fit[1]) if np.std(squares - terms @ fit) < 0.2 * squares.mean() else centre
         speed, is_clamped = (
             float(np.median(rows["omega_m"])),

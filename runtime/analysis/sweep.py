@@ -71,16 +71,23 @@ class Sweep:
         self._settings = config.observer._with(kind="current-model", gain="place", decay_rate=None)
         rows = _longest_stretch(chunks, period)
         self._inputs = np.array([rows[name] for name in input_names(False)])
-        turn = config.machine.pole_pairs * period * rows["omega_m"].astype(float)
-        self._stride = int(np.clip(_WINDOW_TURN / max(np.quantile(np.abs(turn), 0.95), 1e-9), 1, max(1, 2e-3 / period)))
+        turn_per_speed = config.machine.pole_pairs * period
+        self._stride = int(
+            np.clip(
+                _WINDOW_TURN / max(turn_per_speed * np.quantile(np.abs(rows["omega_m"][::16]), 0.95), 1e-9),
+                1,
+                max(1, 2e-3 / period),
+            )
+        )
         self._ends = ends = select_rows(rows, slice(None, None, self._stride))
         if len(ends["t"]) < 20:
             raise InputError("The log is too short to sweep. Record a second or more without a long gap.")
         self.t, self._current = ends["t"], vector(ends, "i")
-        self._angle = self._running_sum((turn[1:] + turn[:-1]) / 2)
         self._starts_magnetised = bool(rows["status"][0] & Status.SETTLING) or any(config.observer.initial_flux or ())
         self.has_voltage = "u_alpha" in rows
         if self.has_voltage:
+            speed = rows["omega_m"].astype(float)
+            self._angle = turn_per_speed * self._running_sum((speed[1:] + speed[:-1]) / 2)
             current, voltage = vector(rows, "i"), StepVoltage(config.observer).of(vector(rows, "u"))[1:]
             unusable = (rows["status"] & ~np.uint16(Status.SETTLING | Status.RESUMED) != 0)[1:] | ~np.isfinite(voltage)
             self._usable = np.diff(self._running_sum(unusable)) == 0
@@ -104,17 +111,17 @@ class Sweep:
     def _run(self, sets: list[Changes]) -> list[tuple[Dynamics, np.ndarray]]:
         machines = [dynamics_of(self.config.machine._with(**changes)) for changes in sets]
         kernels = [build_table(machine, self._settings).make_kernel() for machine in machines]
-        return list(zip(machines, run_lanes(kernels, self._inputs, self._stride).T, strict=True))
+        return list(zip(machines, run_lanes(kernels, self._inputs, self._stride), strict=True))
 
     def _summarise(self, sets: list[Changes]) -> list[dict[str, Any]]:
-        found = []
+        found, current = [], self._current.astype(np.complex64)
         truth = vector(self._ends, "psi", "_true") if has_truth(self._ends) else None
         for changes, (machine, flux) in zip(sets, self._run(sets), strict=True):
             size = np.abs(flux)
-            torque = machine.torque_factor * float(np.vdot(flux, self._current).imag) / len(flux)
+            torque = machine.torque_factor * float(np.vdot(flux, current).imag) / len(flux)
             summary = {
                 "parameters": changes,
-                "mean_flux": float(size.mean()),
+                "mean_flux": float(size.mean(dtype=float)),
                 "mean_torque": torque,
                 "trace": self._thinned(size),
             }

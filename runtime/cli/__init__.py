@@ -1,6 +1,7 @@
 """The command line. A command's module is imported only when that command is given."""
 
 import argparse
+import gc
 import importlib
 import json
 import logging
@@ -55,6 +56,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
     # The matrices are tiny, and idle BLAS threads spin on the cores that the loop needs.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.set_threshold(50_000)  # the default spends a tenth of the start-up searching the libraries for cycles
     logger, messages = logging.getLogger("deltaflux"), _Messages()
     logger.setLevel(logging.INFO)
     logger.addHandler(messages)

@@ -13,7 +13,7 @@ from .session import Session
 
 log = logging.getLogger(__name__)
 
-_DIAGNOSIS_INTERVAL = 1.0  # s
+_DIAGNOSIS_INTERVAL = 2.0  # s
 _RATE_SPAN = 1.0  # s
 
 

@@ -8,7 +8,6 @@ import io
 import math
 import os
 import termios
-from collections.abc import Iterator
 
 import serial
 
@@ -44,6 +43,7 @@ class Port:
     def __init__(self, name: str, link: Link) -> None:
         self.name = name
         self._is_tty = False
+        self.reader: int | None = None  # of a device: a second descriptor, whose reads wait up to 0.1 s
         try:
             self.serial = serial.serial_for_url(name, do_not_open=True)
             is_device = isinstance(self.serial, serial.Serial)
@@ -51,9 +51,11 @@ class Port:
             self.serial.baudrate = 115_200 if is_device else link.baud
             self.serial.timeout, self.serial.exclusive = READ_TIMEOUT, True
             self.serial.dtr, self.serial.rts = link.dtr, link.rts
-            with _unless_held(str(self.serial.port)) if is_device else contextlib.nullcontext():
-                self.serial.open()
+            if is_device:
+                self._open_reader(str(self.serial.port))
+            self.serial.open()
         except (OSError, ValueError, termios.error) as error:
+            self._close_reader()
             raise InputError(_explain(name, error)) from None
         try:
             if is_device:
@@ -68,15 +70,11 @@ class Port:
     @property
     def descriptor(self) -> int | None:
         """None where pyserial must do the reading: spy:// logs it, and rfc2217:// has a protocol to strip."""
-        if "://" in self.name and not self.is_socket:
+        if "://" in self.name and not self.name.startswith("socket://"):
             return None
         with contextlib.suppress(io.UnsupportedOperation):
             return self.serial.fileno()
         return None
-
-    @property
-    def is_socket(self) -> bool:
-        return self.name.startswith("socket://")
 
     def close(self) -> None:
         if self._is_tty and self.serial.is_open:
@@ -84,11 +82,29 @@ class Port:
                 fcntl.ioctl(self.serial.fileno(), termios.TIOCNXCL)
         with contextlib.suppress(OSError):
             self.serial.close()
+        self._close_reader()
+
+    def _open_reader(self, device: str) -> None:
+        self.reader = os.open(device, os.O_RDWR | os.O_NOCTTY | os.O_NONBLOCK)
+        # The kernel lets root open a port that another program holds with TIOCEXCL, so look before touching it.
+        held = array.array("i", [0])
+        fcntl.ioctl(self.reader, _TIOCGEXCL, held)
+        if held[0]:
+            raise OSError(errno.EBUSY, "")
+        os.set_blocking(self.reader, True)
+
+    def _close_reader(self) -> None:
+        if self.reader is not None:
+            os.close(self.reader)
+        self.reader = None
 
     def _configure_tty(self, baud: int) -> None:
         descriptor = self.serial.fileno()
         fcntl.ioctl(descriptor, termios.TIOCEXCL)  # pyserial's lock is only advisory
         self._is_tty = True
+        attributes = termios.tcgetattr(descriptor)
+        attributes[6][termios.VMIN], attributes[6][termios.VTIME] = 0, 1
+        termios.tcsetattr(descriptor, termios.TCSANOW, attributes)
         settings = array.array("I", [0] * 16)
         fcntl.ioctl(descriptor, _TCGETS2, settings)
         settings[0] &= ~termios.BRKINT  # a break would flush unread frames
@@ -103,20 +119,6 @@ class Port:
             )
         with contextlib.suppress(ValueError, OSError):  # only some adapters have this timer
             self.serial.set_low_latency_mode(True)
-
-
-@contextlib.contextmanager
-def _unless_held(device: str) -> Iterator[None]:
-    """The kernel lets root open a port that another program holds with TIOCEXCL, so look before touching it."""
-    descriptor = os.open(device, os.O_RDWR | os.O_NOCTTY | os.O_NONBLOCK)
-    try:
-        held = array.array("i", [0])
-        fcntl.ioctl(descriptor, _TIOCGEXCL, held)
-        if held[0]:
-            raise OSError(errno.EBUSY, "")
-        yield  # still open: closing it first would pulse DTR
-    finally:
-        os.close(descriptor)
 
 
 def _explain(name: str, error: Exception) -> str:

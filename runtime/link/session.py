@@ -195,7 +195,7 @@ class Session:
         while port:
             try:
                 descriptor = port.descriptor
-                connected = self._pump(port) if descriptor is None else self._loop.serve(descriptor, port.is_socket)
+                connected = self._pump(port) if descriptor is None else self._loop.serve(descriptor, port.reader)
             finally:
                 port.close()
             self._receiver.interrupt()

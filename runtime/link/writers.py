@@ -17,7 +17,7 @@ from .capture import Capturer
 
 log = logging.getLogger(__name__)
 
-_FLUSH_INTERVAL = 0.08  # s: about the most that a crash loses
+_FLUSH_INTERVAL = 0.1  # s: about the most that a crash loses
 
 
 class _WriterThread:

@@ -45,6 +45,11 @@ class Resampler:
         values[:, in_gap | (times < self._start - leeway) | (times > self.end + leeway)] = np.nan
         return values
 
+    def first_time_after(self, time: float) -> float:
+        """Of the samples at hand, so that a long gap can be jumped."""
+        later = self._t[self._t > time]
+        return float(later[0]) if len(later) else time
+
     def _cover(self, first: float, last: float) -> None:
         while True:
             keep = max(0, int(np.searchsorted(self._t, first)) - 2)
@@ -55,7 +60,7 @@ class Resampler:
                 self.end = self._t[-1] if len(self._t) else self._start
                 return
             t, chunk = found
-            whole = np.isfinite(chunk.values).all(axis=0)
+            whole = (np.abs(chunk.values) < 1e12).all(axis=0)  # a vast value would spoil the running integral
             self._t, self._values = np.r_[self._t, t[whole]], np.hstack([self._values, chunk.values[:, whole]])
             self.progress = chunk.progress
             for row in self._angles:

@@ -102,7 +102,8 @@ class Samples:
 
     def _resampled(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         resampler = Resampler(self._lead, self.period)
-        for first in itertools.count(0, resampler.rows_per_call):
+        first = 0
+        while first < 2**53:
             index = np.arange(first, first + resampler.rows_per_call)
             times = self.start_time + self.period * index
             values = resampler.at(times)
@@ -112,6 +113,10 @@ class Samples:
                 yield index[kept], values[:, kept]
             if times[-1] >= resampler.end:
                 return
+            first = max(
+                int(index[-1]) + 1, int((resampler.first_time_after(times[-1]) - self.start_time) / self.period)
+            )
+        raise InputError(f"{self._path}: its time leaps too far ahead, after t = {times[-1]:g} s. Mend that stamp.")
 
     def _choose_period(self, config: Config) -> tuple[float, bool]:
         spacing, axis, wanted = self._lead.spacing, self._lead.axis, config.observer.period

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 _PHASE_WINDOW = 128  # stamps
+_SHORTEST = 1e-15  # s
+_MOST_PERIODS = 1e15  # that float64 counts exactly
 _MOST_JITTER = 0.75  # periods
 
 
@@ -18,7 +20,7 @@ class Spacing:
 def find_spacing(t: np.ndarray, expected: float) -> Spacing:
     """`t` never decreases. The `expected` period only settles a tie between two readings."""
     steps = np.diff(t)
-    moving = steps[steps > 0]
+    moving = steps[steps > _SHORTEST]
     if not len(moving):
         return Spacing(0.0, False)
     usual = np.median(moving) if len(moving) % 2 else np.median(moving[1:] if len(moving) > 2 else moving.min())
@@ -64,6 +66,9 @@ class Numbering:
     def of(self, t: np.ndarray) -> np.ndarray | None:
         """A repeated stamp gets its number again. None if the stamps stop being even, at `first_misfit`."""
         x = (t - self._last_time) / self._period
+        if x[-1] + self._last >= _MOST_PERIODS:
+            self.first_misfit = int(np.argmax(x + self._last >= _MOST_PERIODS))
+            return None
         index = np.arange(1, len(t) + 1)
         miss = x - index
         if not -0.3 < miss.min() <= miss.max() < 0.3:
@@ -89,6 +94,7 @@ class Numbering:
 
 def _snap(x: np.ndarray) -> np.ndarray:
     """Round to whole numbers after taking off the fractional part that neighbours share."""
+    x = np.minimum(x, _MOST_PERIODS)
     starts = np.arange(0, max(1, len(x) - _PHASE_WINDOW // 2), _PHASE_WINDOW)
     phase = np.unwrap(np.angle(np.add.reduceat(np.exp(2j * np.pi * x), starts))) / (2 * np.pi)
     return np.rint(x - np.interp(np.arange(len(x)), starts + _PHASE_WINDOW / 2, phase)).astype(np.int64)

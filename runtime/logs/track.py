@@ -17,6 +17,7 @@ from .units import is_index_name, is_time_name, lookup
 
 log = logging.getLogger(__name__)
 
+_LATEST = 1e20  # beyond any clock in any unit: such a stamp is as good as missing
 _HEAD_ROWS = 50_000  # to judge the spacing by
 
 
@@ -108,13 +109,18 @@ class Track:
         with reading(self.source.path):
             for chunk in self.raster.read(indices):
                 values, count = chunk.values[: len(picks)], chunk.values.shape[1]
-                t = (chunk.values[-1] if place else np.arange(rows, rows + count)) * self.axis.scale + self.axis.offset
+                with np.errstate(all="ignore"):
+                    t = (
+                        chunk.values[-1] if place else np.arange(rows, rows + count)
+                    ) * self.axis.scale + self.axis.offset
+                    for row, pick in zip(values, picks, strict=True):
+                        if (pick.scale, pick.offset) != (1, 0):
+                            row[:] = row * pick.scale + pick.offset
+                    is_whole = -_LATEST < t.min() <= t.max() < _LATEST and not np.isnan(values[0].min())
                 rows += count
-                for row, pick in zip(values, picks, strict=True):
-                    if (pick.scale, pick.offset) != (1, 0):
-                        row[:] = row * pick.scale + pick.offset
                 chunk = Chunk(values, chunk.locate, chunk.progress)
-                if not np.isfinite(t.sum() + values[0].sum()):
+                if not is_whole:
+                    t[~(np.abs(t) < _LATEST)] = np.nan
                     has_values = ~np.isnan(values).all(axis=0)
                     if len(timeless := np.flatnonzero(has_values & ~np.isfinite(t))) and not self._has_warned:
                         self._has_warned = True
@@ -144,7 +150,7 @@ def _only(kept: np.ndarray, t: np.ndarray, chunk: Chunk) -> tuple[np.ndarray, Ch
 def _first_steps(source: Source, raster: Raster, index: int) -> np.ndarray:
     with reading(source.path):
         values = np.concatenate([[], *(chunk.values[0] for chunk in itertools.islice(raster.read([index]), 1))])
-    return np.diff(values[np.isfinite(values)])
+    return np.diff(values[np.abs(values) < _LATEST])
 
 
 def _only_rises(source: Source, raster: Raster, index: int) -> bool:

@@ -47,18 +47,25 @@ class Observer:
             raise InputError(
                 f"{' and '.join(missing)} missing. Pass both voltages; kind = 'current-model' alone needs none."
             )
-        inputs = _stack(signals)
-        rows = inputs.shape[1]
+        arrays, rows = _checked(signals)
+        inputs = np.empty((len(arrays), rows), np.float32)  # a copy, for the kernel to mend
+        is_ready = self._member.settings.speed_median == 1 and all(
+            each.dtype == np.float32 and each.ndim and each.flags.c_contiguous and each.flags.aligned
+            for each in arrays[:3]
+        )
+        with np.errstate(over="ignore"):
+            for row in range(3 * is_ready, len(arrays)):
+                inputs[row] = arrays[row]
         self._median.apply(inputs[2])
         flux, status = np.empty((2, rows), np.float32), np.zeros(rows, np.uint16)
-        self._kernel.run(inputs, flux, status, 0, rows)
+        self._kernel.run(inputs, flux, status, 0, rows, tuple(arrays[: 3 * is_ready]))
         first, self._rows = self._rows, self._rows + rows
         columns = dict(zip(signals, inputs, strict=True))
         return Result(columns, flux, status, first, self._member.settings.period, self._member.machine.torque_factor)
 
 
-def _stack(signals: dict[str, ArrayLike]) -> np.ndarray:
-    """A float32 copy, for the kernel to mend."""
+def _checked(signals: dict[str, ArrayLike]) -> tuple[list[np.ndarray], int]:
+    """As arrays, with their length."""
     arrays = {name: np.asarray(values) for name, values in signals.items()}
     for name, array in arrays.items():
         if array.ndim > 1 or array.dtype.kind not in "fiu":
@@ -66,8 +73,4 @@ def _stack(signals: dict[str, ArrayLike]) -> np.ndarray:
     lengths = {name: len(array) for name, array in arrays.items() if array.ndim}
     if len(set(lengths.values())) > 1:
         raise InputError(f"The signals differ in length: {lengths}. Give one value of each for every sample.")
-    stacked = np.empty((len(arrays), max(lengths.values(), default=1)), np.float32)
-    with np.errstate(over="ignore"):
-        for row, array in zip(stacked, arrays.values(), strict=True):
-            row[:] = array
-    return stacked
+    return list(arrays.values()), max(lengths.values(), default=1)

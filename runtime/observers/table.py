@@ -196,9 +196,9 @@ def _fit(values: np.ndarray, x: np.ndarray) -> dict[str, np.ndarray]:
     """Least squares: an even real part that is exact at x[0] = 0, and an odd imaginary part."""
     if not np.isfinite(values).all():
         return {"re": np.full(TERMS, np.nan), "im": np.full(TERMS, np.nan)}
-    even = x[:, None] ** (2 * np.arange(TERMS))
+    even = np.vander(x * x, TERMS, increasing=True)
     rest = np.linalg.lstsq(even[:, 1:], values.real - values.real[0])[0]
-    return {"re": np.r_[values.real[0], rest], "im": np.linalg.lstsq(even * x[:, None], values.imag)[0]}
+    return {"re": np.concatenate([values.real[:1], rest]), "im": np.linalg.lstsq(even * x[:, None], values.imag)[0]}
 
 
 def _evaluate(polynomial: dict[str, Any], x: np.ndarray) -> np.ndarray:

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from scipy.signal import lfilter
 
@@ -48,10 +48,11 @@ def test_standstill_does_not_stall_short_of_the_closed_form(hold):
 
 
 @pytest.mark.parametrize("hold", HOLDS)
+@example(rpm=3000.0)  # a whole number of samples a turn, so that rounding errors repeat
 @given(rpm=st.floats(-3000, 3000))
 def test_float32_stays_near_float64_at_any_constant_speed(hold, rpm):
     settings = config(observer__hold=hold)
-    result = no_load(settings, rpm, 50_000)
+    result = no_load(settings, rpm)
     assert error(flux_of(result), recomputed(settings, result)) < 5e-6
 
 
@@ -108,6 +109,16 @@ def test_any_input_leaves_the_state_finite_and_every_path_agrees(faults):
         assert np.isfinite(flux).all()
         outcomes.add(seen.tobytes() + flux.tobytes() + status.tobytes())
     assert len(outcomes) == 1
+
+
+def test_float32_arrays_are_copied_and_mended_like_any_others():
+    doubles = np.array([drive_log("traction")[name] for name in ("i_alpha", "i_beta", "omega_m")])
+    doubles[0, 15_000] = np.nan
+    singles = doubles.astype(np.float32)
+    expected, result = (Observer(config()).run(*inputs) for inputs in (doubles, singles))
+    assert np.isnan(singles[0, 15_000])
+    singles[:] = 0
+    assert result.to_table().equals(expected.to_table())
 
 
 def test_bad_samples_are_mended_and_flagged():

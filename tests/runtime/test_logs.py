@@ -190,6 +190,18 @@ def test_damaged_text_is_read_or_refused(edits):
         assert "cannot be read" not in str(error), "that message means an unexpected exception"
 
 
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("is_even", [True, False])
+@pytest.mark.parametrize("last_line", ["1e308,1,1,1", "1e19,1,1,1", "1e9,1,1,1", "1,1e308,-1e308,1", '1,"1"\r,1,1'])
+def test_absurd_values_neither_overflow_nor_hang(is_even, last_line):
+    t = LOG["t"] if is_even else LOG["t"] ** 1.3
+    Path("log.csv").write_text(f"{HEAD}{lines(columns=[t, *SIGNALS.values()])}{last_line}\n")
+    try:
+        assert np.isfinite(replay("log.csv")["psi_alpha"]).all()
+    except InputError as error:
+        assert "cannot be read" not in str(error)
+
+
 def save_mat73(path, fill):
     with h5py.File(path, "w", userblock_size=512) as file:
         fill(file)

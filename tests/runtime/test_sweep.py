@@ -23,7 +23,7 @@ def test_each_lane_has_the_bits_of_a_single_run(stride):
     inputs = np.array([singles[0].i_alpha, singles[0].i_beta, singles[0].omega_m])
     for path in range(1, BEST_PATH + 1):
         lanes = run_lanes([build_bank(each)[0].table.make_kernel(path) for each in configs], inputs, stride)
-        assert np.array_equal(lanes.T, [flux_of(each)[::stride] for each in singles])
+        assert np.array_equal(lanes, [flux_of(each)[::stride] for each in singles])
 
 
 @pytest.mark.parametrize(("name", "first_row"), [("traction", 0), ("small", 0), ("traction", 12_000)])

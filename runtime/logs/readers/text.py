@@ -7,7 +7,6 @@ import gzip
 import io
 import logging
 import lzma
-import re
 from collections.abc import Callable, Generator, Iterator, Sequence
 from functools import partial
 from pathlib import Path
@@ -98,7 +97,7 @@ class TextTable:
                     use_threads=False,
                     block_size=len(block) + 1,
                 ),
-                csv.ParseOptions(delimiter=layout.separator),
+                csv.ParseOptions(delimiter=layout.separator, quote_char='"' if b'"' in block else False),
                 csv.ConvertOptions(
                     column_types=dict.fromkeys(wanted, pa.float64()),
                     include_columns=list(dict.fromkeys(wanted)),
@@ -173,7 +172,7 @@ class TextTable:
             text = block.decode("utf-8")
         except UnicodeDecodeError:
             text = block.decode("cp1252", "replace")  # only names are at stake; log.encoding settles those
-        return re.split(r"\r*\n", text.lstrip("\ufeff").rstrip("\0\x1a"))
+        return [line.rstrip("\r").replace("\r", " ") for line in text.lstrip("\ufeff").rstrip("\0\x1a").split("\n")]
 
     def _say(self, message: str) -> None:
         if message not in self._said:
