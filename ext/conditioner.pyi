@@ -2,8 +2,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-WIDEST_MEDIAN: int
-
 class Median:
     def __init__(self, width: int) -> None: ...
     def apply(self, values: np.ndarray) -> None: ...

@@ -6,8 +6,6 @@ from libc.math cimport M_PI, NAN, fabs, isfinite, remainder
 from deltaflux.ext.atomic cimport load, store
 from deltaflux.ext.signals cimport SLOT_CURRENT, SLOT_SPEED, SLOT_TRUTH, SLOT_VOLTAGE
 
-WIDEST_MEDIAN = MAX_MEDIAN
-
 
 @cython.final
 cdef class Median:

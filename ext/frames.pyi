@@ -1,9 +1,5 @@
 from collections.abc import Sequence
 
-MOST_FIELDS: int
-LONGEST_MARKER: int
-CHECKSUM_SIZES: dict[str, int]
-
 class Layout:
     def __init__(
         self,

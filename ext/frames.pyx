@@ -8,8 +8,6 @@ from libc.string cimport memcpy
 
 from deltaflux.ext.signals cimport SLOT_COUNTER, SLOTS
 
-MOST_FIELDS = MAX_FIELDS
-LONGEST_MARKER = MAX_MARKER
 CHECKSUM_SIZES = {"none": 0, "sum8": 1, "xor8": 1, "crc16-modbus": 2, "crc16-ccitt": 2, "crc32": 4}
 
 cdef enum:  # in the order above

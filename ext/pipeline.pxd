@@ -16,7 +16,7 @@ cdef enum:
 
 
 cdef struct RowCounts:
-    int64_t samples, bridged, settling, speed_limited, replaced, long_gaps
+    int64_t samples, rows_bridged, rows_settling, rows_speed_limited, rows_input_replaced, long_gaps
 
 
 @cython.final

@@ -4,8 +4,6 @@ from .conditioner import Conditioner
 from .kernel import Kernel
 from .ring import Ring
 
-MOST_OBSERVERS: int
-
 class Pipeline:
     def __init__(self, conditioner: Conditioner, kernels: list[Kernel], samples: int | None = None) -> None: ...
     def add_ring(self, capacity: int) -> Ring: ...

@@ -12,8 +12,6 @@ from deltaflux.ext.kernel cimport (
 from deltaflux.ext.ring cimport Ring
 from deltaflux.ext.signals cimport SLOTS
 
-MOST_OBSERVERS = MAX_OBSERVERS
-
 
 cdef inline void turn_between(const double *start, const double *end, double *out,
                               double fraction, double angle, double whole_angle) noexcept nogil:
@@ -182,9 +180,9 @@ cdef class Pipeline:
                 (<Ring>self.rings[k]).put(self.index, self.values[0], self.status[0], STRIDE, self.filled)
         for row in range(self.filled):
             if status[row]:
-                self.counts.bridged += status[row] & DF_BRIDGED != 0
-                self.counts.settling += status[row] & DF_SETTLING != 0
-                self.counts.speed_limited += status[row] & DF_SPEED_LIMITED != 0
-                self.counts.replaced += status[row] & DF_INPUT_REPLACED != 0
+                self.counts.rows_bridged += status[row] & DF_BRIDGED != 0
+                self.counts.rows_settling += status[row] & DF_SETTLING != 0
+                self.counts.rows_speed_limited += status[row] & DF_SPEED_LIMITED != 0
+                self.counts.rows_input_replaced += status[row] & DF_INPUT_REPLACED != 0
         self.counts.samples += self.filled
         self.filled = 0

@@ -8,7 +8,7 @@ from deltaflux.errors import InputError
 from deltaflux.link.session import samples_in
 from deltaflux.link.wire import link_chain, make_receiver
 from deltaflux.observers.bank import build_bank
-from deltaflux.signals import Columns
+from deltaflux.signals import VOLTAGE_SETS, Columns, first_complete
 
 from .machine import make_drive, with_truth
 from .server import burst_size, drive_counts, timeline
@@ -32,6 +32,8 @@ class Simulation:
         self.config, self.bank = with_truth(replying), build_bank(config)
         self._samples = samples_in(duration, config.observer.period)
         self.summary: dict[str, Any] = {}
+        self.has_voltage = bool(first_complete(VOLTAGE_SETS, [each.signal for each in self.config.link.channels]))
+        self.progress = 0.0
 
     def rows(self) -> Iterator[Columns]:
         drive, chain = make_drive(self.config), link_chain(self.config, self.bank, self._samples)
@@ -47,6 +49,7 @@ class Simulation:
                     drive.receive(host.feed(drive.transmitter.take()))
                 if drive.steps == self._samples:
                     host.rest()
+                self.progress = drive.steps / (self._samples or 1)
                 if ring.rows_waiting:
                     yield chain.take(ring, ring.capacity)
             if event == "restart":

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from deltaflux.cli.common import Outcome, add_config, add_plot, add_selection, aligned, overrides_from, positive
+from deltaflux.cli.progress import progress_bar
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -38,12 +39,14 @@ def main(args: argparse.Namespace) -> Outcome:
     else:
         source = Simulation(load_config(args.config or "reference", overrides_from(args)), args.duration)
     member, everything = source.bank[0], choose_arithmetics(args.arithmetic)
-    has_voltage = "u_alpha" in next(source.rows(), {})
     entries = {
         label: (settings, everything if number == 0 or args.method or args.arithmetic else ["float64"])
-        for number, (label, settings) in enumerate(choose_methods(source.config, args.method, has_voltage).items())
+        for number, (label, settings) in enumerate(
+            choose_methods(source.config, args.method, source.has_voltage).items()
+        )
     }
-    comparison = Comparison(source.rows, member, dict(entries), args.full_scale_flux, args.full_scale_current)
+    with progress_bar("comparing, in two passes", lambda: source.progress):
+        comparison = Comparison(source.rows, member, dict(entries), args.full_scale_flux, args.full_scale_current)
     results = [contestant.summary() for contestant in comparison.contestants]
     for each in results:
         if each["saturations"]:

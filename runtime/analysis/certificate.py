@@ -13,7 +13,7 @@ from ..observers.table import KINDS, Table
 from ..signals import RPM
 
 _ROUNDING = 2.0**-24  # float32's unit roundoff
-_NEAR_STANDSTILL = 2.0**-32  # of the scaled speed x; a bound covers what lies below
+_NEAR_STANDSTILL = 2.0**-16  # of the scaled speed x; a bound covers what lies below
 
 
 def certify(table: Table) -> dict[str, Any]:
@@ -37,13 +37,16 @@ def _exhaust(table: Table) -> tuple[float, float, float, int]:
     with ThreadPoolExecutor(os.cpu_count()) as pool:
         parts = list(pool.map(partial(worst_pole, kernel), edges[:-1], edges[1:]))
 
-    # Below that, each term but the constant is at most its coefficient times x; the factors cover their rounding.
+    # Below that, the real part moves by at most its coefficients times x², and the imaginary part by its own times x,
+    # which lengthens the pole by half its square. The factors cover their rounding.
     margin, _, terms, _ = worst_pole(kernel, 0.0, 0.0)
-    turn = fields["flux_from_flux"]
-    slope = np.abs(
-        [*turn["re"][1:], *turn["im"], fields["lead_re"], fields["lead_im"], *fields["error_pole"][1:]]
-    ).sum()
-    parts.append((float(margin - 4 * slope * _NEAR_STANDSTILL - 16 * _ROUNDING * terms), 0.0, terms, 0))
+    turn, x = fields["flux_from_flux"], _NEAR_STANDSTILL
+    slope = float(
+        np.abs([*turn["re"][1:], *turn["im"], fields["lead_re"], fields["lead_im"], *fields["error_pole"]]).sum()
+    )
+    outward = sum(max(0.0, term) * x**power for power, term in enumerate(fields["error_pole"][1:], 1))
+    terms += 8 * slope * x
+    parts.append((margin - 2 * (slope + slope**2) * x**2 - 2 * outward - 16 * _ROUNDING * terms, 0.0, terms, 0))
 
     margin, x, _, _ = min(parts)
     roundings = 8 if KINDS[fields["kind"]] == "current-model" else 16  # the feedback path is longer

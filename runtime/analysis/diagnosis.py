@@ -126,6 +126,13 @@ class Diagnosis:
         if np.median(np.abs(speed)) < 1e-3 * np.median(np.abs(frequency)):
             return {"slip": "The slip is implausible: the currents turn, but the speed is zero. Check its channel."}
         ratio = float(np.median(frequency[speed != 0] / (pairs * speed[speed != 0])))
+        if len(unclamped) < least_windows and ratio > 1:  # the speed limit explains that, and has its own warning
+            return {}
+        if abs(ratio - 1) < 0.05:
+            return {
+                "slip": "The slip is beyond this machine's breakdown. "
+                "Check the pole pairs, the period, and that [machine] is in Ω and H."
+            }
         if abs(ratio / RPM - 1) < 0.2 or (len(unclamped) < least_windows and ratio < 0.5):
             return {"rpm": "The speed is about 9.55 times too high: rpm given as rad/s. Map it as speed_rpm."}
         if abs(ratio * RPM - 1) < 0.2:

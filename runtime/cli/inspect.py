@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from ..errors import InputError
 from .common import Outcome, add_config, aligned, overrides_from, positive, report_findings
+from .progress import progress_bar
 
 if TYPE_CHECKING:
     from ..config import Config
@@ -156,8 +157,9 @@ def _check(path: Path, args: argparse.Namespace, raw: bool) -> dict[str, Any]:
     try:
         replay = Replay(path, args.config if knows_machine else stand_in, overrides_from(args), raw)
         diagnosis = Diagnosis(replay.config, knows_machine)
-        for rows in replay.rows():
-            diagnosis.add(rows)
+        with progress_bar("checking", lambda: replay.progress):
+            for rows in replay.rows():
+                diagnosis.add(rows)
     except InputError as error:
         if args.config:
             log.warning("%s", error)

@@ -30,13 +30,15 @@ def follow(follower: Follower) -> dict[str, Any]:
 
 def describe_run(summary: dict[str, Any], period: float) -> str:
     def listed(*names: str) -> str:
-        return ", ".join(f"{summary[name]} {name.removeprefix('frames_').replace('_', ' ')}" for name in names)
+        return ", ".join(
+            f"{summary[name]} {name.removeprefix('frames_').removeprefix('rows_').replace('_', ' ')}" for name in names
+        )
 
     step, slowest = format_duration(summary["step_time"]), format_duration(summary["slowest_read_time"])
     rows = [
         ("samples", f"{summary['samples']} ({summary['samples'] * period:.6g} s)"),
         ("frames", listed("frames_received", "frames_lost", "frames_repeated", "bytes_skipped")),
-        ("flagged rows", listed("bridged", "settling", "speed_limited", "replaced")),
+        ("flagged rows", listed("rows_bridged", "rows_settling", "rows_speed_limited", "rows_input_replaced")),
         ("breaks", listed("long_gaps", "restarts", "reconnects", "pauses")),
         ("step time", f"{step} (median, decoding included); slowest read {slowest}"),
     ]

@@ -34,6 +34,7 @@ def resolve(config: Config | str | os.PathLike[str], overrides: Mapping[str, Any
 
 def validate(data: dict[str, Any], overrides: Mapping[str, Any], place: str) -> Config:
     for dotted, value in overrides.items():
+        value = value.tolist() if hasattr(value, "tolist") else value  # NumPy's numbers and arrays
         for key in reversed(dotted.split(".")):
             value = {key: value}
         data = _merged(data, value)

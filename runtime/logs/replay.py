@@ -12,7 +12,7 @@ from ..link.wire import link_chain, make_receiver
 from ..observers.bank import build_bank, needs_voltage
 from ..observers.chain import Chain
 from ..observers.rerun import Rerun
-from ..signals import Columns
+from ..signals import VOLTAGE_SETS, Columns, first_complete
 from .readers import open_source
 from .recording import Recording, is_recording
 from .samples import Samples
@@ -51,6 +51,13 @@ class Replay:
         is_unchanged = self.recording and not (config or overrides)
         self.bank = self.recording.bank if self.recording and is_unchanged else build_bank(self.config)
         self.states = self.recording.states if self.recording and is_unchanged else None  # they fit only its own tables
+
+    @property
+    def has_voltage(self) -> bool:
+        if self.recording:
+            return "u_alpha" in self.recording.schema.names
+        signals = self._samples.signals if self._samples else [channel.signal for channel in self.config.link.channels]
+        return bool(first_complete(VOLTAGE_SETS, signals))
 
     @property
     def progress(self) -> float:
@@ -100,7 +107,7 @@ class Replay:
                 f"{new.observer.period:g} s. Set it to the recording's."
             )
         self._set_period(old.observer.period)
-        if needs_voltage(new) and "u_alpha" not in recording.schema.names:
+        if needs_voltage(new) and not self.has_voltage:
             raise InputError(f'{self.path} holds no voltages, which this observer needs. Use kind = "current-model".')
         if (new.conditioning, new.observer.speed_median) != (old.conditioning, old.observer.speed_median):
             raise InputError(

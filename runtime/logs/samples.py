@@ -82,15 +82,20 @@ class Samples:
 
     def _numbered(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         numbering, last, repeats = Numbering(simplest(self._lead.spacing), self.start_time), -1, 0
-        for t, chunk in ahead(self._lead.chunks()):
+        # Other tracks read the same file meanwhile, and the libraries are not safe for two threads.
+        for t, chunk in (ahead if len(self._tracks) == 1 else iter)(self._lead.chunks()):
             index, values = numbering.of(t), chunk.values
             if index is None:
+                is_coarse = np.mean(np.diff(t) == 0) > 0.1
+                cause = (
+                    "rows are missing, and the stamps are too coarse to show which"
+                    if is_coarse
+                    else f"the stamps stop fitting a period of {self.period:g} s"
+                )
+                remedy = "Export the time with more digits" if is_coarse else "Set resample = true under [log]"
                 raise InputError(
-                    f"{self._path}, {chunk.locate(numbering.first_misfit or 0)}: "
-                    "the time stamps stop fitting a period of "
-                    f"{self.period:g} s, or are too coarse to show which rows are missing. "
-                    "Export them with more digits, "
-                    "or set resample = true under [log]."
+                    f"{self._path}, near {chunk.locate(numbering.first_misfit or 0)}: {cause}. "
+                    f"{remedy}, or split the file there."
                 )
             fresh = np.diff(index, prepend=last) > 0
             last, self.progress = int(index[-1]), chunk.progress

@@ -24,6 +24,13 @@ def find_spacing(t: np.ndarray, expected: float) -> Spacing:
     if not len(moving):
         return Spacing(0.0, False)
     usual = np.median(moving) if len(moving) % 2 else np.median(moving[1:] if len(moving) > 2 else moving.min())
+    is_on_a_grid = np.all(np.abs(moving / usual - np.rint(moving / usual)) < 0.1)
+    if len(moving) < (0.9 if is_on_a_grid else 0.5) * len(steps):
+        # Stamps coarser than the period repeat. The longest stretch with no leap gives the period.
+        longest = max(np.split(t, np.flatnonzero(steps > 1.6 * usual) + 1), key=len)
+        if longest[-1] > longest[0]:
+            period, miss = _fit(np.arange(len(longest)), longest)
+            return Spacing(period, True, 3 * miss.max() / len(longest))
     with_gaps = without_gaps = None
 
     near = moving[np.abs(moving / usual - 1) < 0.5]
@@ -70,7 +77,7 @@ class Numbering:
             self.first_misfit = int(np.argmax(x + self._last >= _MOST_PERIODS))
             return None
         index = np.arange(1, len(t) + 1)
-        miss = x - index
+        miss, window = x - index, _PHASE_WINDOW
         if not -0.3 < miss.min() <= miss.max() < 0.3:
             steps = np.diff(t, prepend=self._last_stamp)
             index = _snap(x)
@@ -79,17 +86,27 @@ class Numbering:
                 blur = np.quantile(steps, 0.995) / self._period
                 gaps = steps / self._period > max(1.5, 1.5 * blur)
                 index = np.cumsum(np.where(gaps, np.rint(steps / self._period), 1)).astype(np.int64)
-                misfits = np.abs(x - index) > blur + _MOST_JITTER
+                window = int(min(max(window, 50 * blur), max(len(t) // 6, 10 * blur) + 1, len(t)))
+                misfits = (np.abs(x - index) > blur + _MOST_JITTER) | self._slips(x - index, window, blur)
                 if misfits.any():
                     self.first_misfit = int(misfits.argmax())
                     return None
-                x = index.astype(float)  # no drift can be told from these
             miss = x - index
-        self._last_time += (index[-1] + miss[-_PHASE_WINDOW:].mean()) * self._period
+        self._last_time += (index[-1] + miss[-window:].mean()) * self._period
         self._last_stamp = t[-1]
         index += self._last
         self._last = int(index[-1])
         return index
+
+    def _slips(self, miss: np.ndarray, window: int, blur: float) -> np.ndarray:
+        """Where the mean of many blurred stamps steps ahead, as it does after even one missing row."""
+        slips = np.zeros(len(miss), bool)
+        means = miss[: len(miss) // window * window].reshape(-1, window).mean(axis=1)
+        before = np.r_[[means[0] if self._last < 0 else 0] * 2, means[:-1]]
+        shifts = np.abs(means - before[: len(means)])
+        if window >= 10 * blur:
+            slips[: len(means) * window : window] = shifts > max(0.6, 5 * np.quantile(shifts, 0.25))
+        return slips
 
 
 def _snap(x: np.ndarray) -> np.ndarray:

@@ -1,5 +1,7 @@
 """The observer, for arrays in Python."""
 
+from collections.abc import Mapping
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -39,7 +41,7 @@ class Observer:
         A single number stands for a constant signal. The state carries over to the next call.
         """
         given = zip(input_names(True), (i_alpha, i_beta, omega_m, u_alpha, u_beta), strict=True)
-        signals = {name: values for name, values in given if values is not None}
+        signals = {name: values for name, values in given if values is not None or name[0] != "u"}
         kind = self._member.settings.kind
         if missing := [
             name for name in input_names(len(signals) > 3 or kind != "current-model") if name not in signals
@@ -64,9 +66,14 @@ class Observer:
         return Result(columns, flux, status, first, self._member.settings.period, self._member.machine.torque_factor)
 
 
-def _checked(signals: dict[str, ArrayLike]) -> tuple[list[np.ndarray], int]:
+def _checked(signals: Mapping[str, ArrayLike | None]) -> tuple[list[np.ndarray], int]:
     """As arrays, with their length."""
-    arrays = {name: np.asarray(values) for name, values in signals.items()}
+    arrays = {
+        name: np.ma.filled(values.astype(float), np.nan)
+        if isinstance(values, np.ma.MaskedArray)
+        else np.asarray(values)
+        for name, values in signals.items()
+    }
     for name, array in arrays.items():
         if array.ndim > 1 or array.dtype.kind not in "fiu":
             raise InputError(f"{name} is {array.dtype} of shape {array.shape}. Give a flat array of real numbers.")

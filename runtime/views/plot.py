@@ -24,6 +24,10 @@ def plot(
     With a `path` it is saved there. Without, it is a pyplot figure, which a notebook or `pyplot.show()` displays.
     """
     table = results.to_table() if isinstance(results, Result) else results
+    if not hasattr(table, "num_rows"):
+        raise TypeError(
+            f"plot takes a Result or a table, not a {type(table).__name__}. For a file, use read_recording."
+        )
     if not table.num_rows:
         raise InputError("There are no rows to plot. Run the observer on at least one sample.")
     rows = {name: table[name].to_numpy() for name in table.column_names}

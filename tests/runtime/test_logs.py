@@ -82,6 +82,11 @@ TEXTS = {
     + lines(",", [1e3 * LOG["t"], I_A, I_B, I_C, LOG["omega_m"] / RPM]),
     "units in names": "Time [ms],Ia (mA),ib_A,Omega_m [rpm]\n"
     + lines(",", [1e3 * LOG["t"], 1e3 * I_A, I_B, LOG["omega_m"] / RPM]),
+    "units above names": "s,kA,kA,rad/s\n"
+    + HEAD
+    + lines(",", [LOG["t"], *(LOG[name] / 1e3 for name in NAMES[1:3]), LOG["omega_m"]]),
+    "one unit for all": "Vertical Units,mA\nTIME,Ia,Ib,rpm\n"
+    + lines(",", [LOG["t"], 1e3 * I_A, 1e3 * I_B, LOG["omega_m"] / RPM]),
     "rpm": "t_us,i_u,i_v,rpm\n" + lines(",", [1e6 * LOG["t"], I_A, I_B, LOG["omega_m"] / RPM]),
     "empty rows": PLAIN.replace("\n0.01,", "\n\n,,,\n# a note\n" + HEAD + "0.01,") + ",,,\n\n",
     "no last line end": PLAIN.rstrip(),
@@ -109,7 +114,7 @@ TEXTS = {
     "labview": "LabVIEW Measurement\t\n***End_of_Header***\n"
     + "".join(
         "Samples\t750\t750\t750\nDelta_X\t1,0E-4\t1,0E-4\t1,0E-4\n***End_of_Header***\nX_Value\ti_alpha\ti_beta\tomega_m\tComment\n"
-        + f"X0\t{k}\t{k}\t{k}\n" * k
+        + "X0\t0,075\t0,075\t0,075\n" * k
         + lines("\t", [[""] * 750, *(values[750 * k :][:750] for values in SIGNALS.values())]).replace(".", ",")
         for k in range(2)
     ),
@@ -162,6 +167,10 @@ def test_unit_scale_and_offset():
         (HEAD + lines(columns=[LOG["t"] * 1.25, *SIGNALS.values()]), "observer.period = 0.000125"),
         (HEAD + lines(columns=[LOG["t"] * 1e3, *SIGNALS.values()]), 'time = { column = "t", unit = "ms" }'),
         ("i_a;i_b;rpm\n1,234;2,345;1,500\n1,235;2,346;1,501\n", "decimal mark or group"),
+        (HEAD + lines(columns=[np.delete(each, 700) for each in (LOG["t"].round(3), *SIGNALS.values())]), "too coarse"),
+        (TEXTS["labview"].replace("X0\t0,075", "X0\t0,077"), "does not continue"),
+        ("Sample Interval (ms),0.125\n" + TEXTS["no time"], "observer.period = 0.000125"),
+        (HEAD + "s,counts,counts,rad/s\n" + lines(), "'i_alpha' is in 'counts'"),
         (lines(), "column 1, column 2"),
         (HEAD, "no rows of numbers"),
         ("", "empty"),

@@ -56,7 +56,7 @@ def to_number(cell: str, decimal: str) -> float:
     raise ValueError(cell)
 
 
-def decimal_mark(cells: list[str], separator: str, place: str) -> str:
+def decimal_mark(cells: list[str], place: str) -> str:
     marked = [cell for cell in set(cells) if "," in cell or "." in cell]
     only = {
         mark: sum(is_number(cell, mark) and not is_number(cell, other) for cell in marked)

@@ -1,6 +1,7 @@
 """What every reader gives."""
 
 import contextlib
+import weakref
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -47,8 +48,8 @@ class Source:
     rasters: list[Raster]
     resources: contextlib.ExitStack = field(default_factory=contextlib.ExitStack)
 
-    def close(self) -> None:
-        self.resources.close()
+    def __post_init__(self) -> None:
+        weakref.finalize(self, self.resources.close)
 
 
 @contextlib.contextmanager

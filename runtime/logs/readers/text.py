@@ -20,6 +20,7 @@ from ...config.log import Log
 from ...errors import InputError
 from ..arrow import view
 from .cells import Clock, is_clock, is_missing, is_number, to_number
+from .labview import Segments
 from .source import Chunk, Raster, Source
 from .text_layout import COMMENT_MARKS, find_layout, split
 
@@ -52,7 +53,7 @@ class TextTable:
                 f"{path} is not text, nor a format listed in docs/logs.md. For bytes saved from a port, add --raw."
             )
         lines = self._lines(head)
-        self._is_labview = lines[0].startswith("LabVIEW Measurement")  # repeats its header before each segment
+        self._is_labview = lines[0].startswith("LabVIEW Measurement")
         self._layout = find_layout(lines, settings, str(path))
 
     def source(self) -> Source:
@@ -65,13 +66,14 @@ class TextTable:
         cells = [self._layout.columns[index].position - 1 for index in indices]
         clocks = {cell: Clock() for cell in cells if cell in self._layout.clocks}
         stray: list[str] = []  # the complaint about a line of words, which stands if more data follow
+        segments = Segments(self._layout) if self._is_labview else None
         for block, line, progress in self._blocks():
             if line < self._layout.first_line:
                 *skipped, block = block.split(b"\n", self._layout.first_line - line)
                 line += len(skipped)
             values = None if stray else self._parse_quickly(block, cells, clocks)
             if values is None:
-                values = self._parse_carefully(block, line, cells, clocks, stray)[0]
+                values = self._parse_carefully(block, line, cells, clocks, stray, segments)[0]
             if values.shape[1]:
                 yield Chunk(values, partial(self._locate, block, line), progress)
         if stray:
@@ -113,7 +115,13 @@ class TextTable:
         return np.array([view(column.fill_null(np.nan) if column.null_count else column) for column in columns])
 
     def _parse_carefully(
-        self, block: bytes, first_line: int, cells: list[int], clocks: dict[int, Clock], stray: list[str]
+        self,
+        block: bytes,
+        first_line: int,
+        cells: list[int],
+        clocks: dict[int, Clock],
+        stray: list[str],
+        segments: Segments | None = None,
     ) -> tuple[np.ndarray, list[int]]:
         """The values, and the line that each sample is on."""
         layout, lines = self._layout, self._lines(block)
@@ -125,11 +133,13 @@ class TextTable:
                 continue
             first = found[0 if self._is_labview else min(leading, len(found) - 1)]
             is_value = is_number(first) or is_clock(first) or is_missing(first)
-            if (line.lstrip().startswith(COMMENT_MARKS) and not is_missing(found[0])) or (
-                self._is_labview and not is_value
-            ):
-                continue
             place = f"{self._path}, {self._word} {number}"
+            if self._is_labview and not is_value:
+                if segments:
+                    segments.check(found, place)
+                continue
+            if line.lstrip().startswith(COMMENT_MARKS) and not is_missing(found[0]):
+                continue
             if number == first_line + len(lines) and self._looks_cut(lines, cells):
                 self._say(f"{place} is cut short, and was left out.")
             elif not is_value or len(found) < layout.full_width:
@@ -141,6 +151,8 @@ class TextTable:
             else:
                 rows.append([self._convert(found[cell], cell, clocks, place) for cell in cells])
                 numbers.append(number)
+                if segments:
+                    segments.rows += 1
         return np.array(rows, float).reshape(len(rows), len(cells)).T, numbers
 
     def _convert(self, text: str, cell: int, clocks: dict[int, Clock], place: str) -> float:

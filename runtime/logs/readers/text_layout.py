@@ -4,10 +4,11 @@ import csv
 import re
 from collections import Counter
 from dataclasses import dataclass
+from itertools import pairwise
 
 from ...config.log import Log
 from ...errors import InputError
-from ..units import is_time_name, looks_like_unit, quantity, squeeze
+from ..units import is_time_name, looks_like_unit, lookup, quantity, split_unit, squeeze
 from .cells import decimal_mark, is_clock, is_missing, is_number
 from .source import MOST_COLUMNS, Column
 
@@ -21,7 +22,7 @@ _NAME_KEYS = ("tracename", "channelname", "signalname", "source")
 _UNIT_KEYS = ("verticalunits", "verticalunit", "vunit", "yunitlabel", "yunit", "yunits", "unit", "units")
 _TIME_UNIT_KEYS = ("horizontalunits", "horizontalunit", "hunit", "xunit", "xunits")
 _PERIOD_KEYS = ("sampleinterval", "samplinginterval", "sampleperiod", "samplingperiod", "hresolution", "deltax",
-                "increment", "xincrement", "timeinterval", "dt")  # fmt: skip
+                "increment", "xincrement", "timeinterval", "tinc", "dt")  # fmt: skip
 _RATE_KEYS = ("samplerate", "samplingrate", "samplingfrequency", "samplefrequency", "fs")
 _START_KEYS = ("start", "x0", "hoffset", "xorigin")
 
@@ -72,7 +73,7 @@ def find_layout(lines: list[str], settings: Log, place: str) -> TextLayout:
     width = Counter(map(len, body)).most_common(1)[0][0]
     clocks = frozenset(cell for cell in numeric if any(is_clock(_at(cells, cell)) for cells in body[:20]))
     values = [_at(cells, cell) for cells in body for cell in numeric if cell not in clocks]
-    decimal = settings.decimal or decimal_mark(values, separator, place)
+    decimal = settings.decimal or decimal_mark(values, place)
 
     above = [[cell.strip() for cell in cells] for cells in rows[:first] if any(cell.strip() for cell in cells)]
     names, units = _header(above, numeric)
@@ -81,6 +82,10 @@ def find_layout(lines: list[str], settings: Log, place: str) -> TextLayout:
         names = names if names and is_time_name(names[0]) and keyed is not names else ["", *keyed[1:]]
     if not units and (listed := next((facts[key] for key in _UNIT_KEYS if key in facts), None)):
         time_unit = next((facts[key][0] for key in _TIME_UNIT_KEYS if key in facts), "")
+        if len(listed) == 1:  # for every channel that does not name its own
+            listed = [
+                listed[0] * (not split_unit(name)[1] and "rpm" not in name.lower()) for name in names[1:]
+            ] or listed
         units = [""] * (numeric[0] if numeric[0] >= 2 else 0) + [time_unit, *listed]
     columns = [
         Column(_at(names, cell) or f"column {cell + 1}", "s" if cell in clocks else _at(units, cell), cell + 1)
@@ -154,20 +159,35 @@ def _first_data_row(rows: list[list[str]], numeric: list[int]) -> int | None:
 
 
 def _header(above: list[list[str]], numeric: list[int]) -> tuple[list[str], list[str]]:
-    """The line of names and the line of units, among the last lines before the data."""
+    """The line of names and the line of units, in either order, among the last lines before the data."""
+    names: list[str] = []
     units: list[str] = []
     for cells in reversed(above[-4:]):
-        cells = (
-            [cells[0].lstrip("#%/ "), *cells[1:]] if cells[0].startswith(COMMENT_MARKS) and cells[0] != "#" else cells
-        )
-        cells = cells[1:] if cells[0] in COMMENT_MARKS and len(cells) > numeric[-1] + 1 and cells[-1] else cells
+        cells = _uncommented(cells, numeric[-1] + 1)
         given = [_at(cells, place) for place in numeric if _at(cells, place)]
-        if not units and given and sum(map(looks_like_unit, given)) > 0.6 * len(given):
+        if not units and given and _are_units(cells[0], given, could_be_names=cells is above[0]):
             units = cells
+        elif names:
+            break
         elif len(cells) > numeric[-1] and 2 * len(given) >= len(numeric):
             is_fact = 2 * sum(map(_is_value, given)) >= len(given) and not (is_time_name(cells[0]) or units)
-            return ([] if is_fact or any(map(is_clock, given)) else cells), units
-    return [], units
+            if is_fact or any(map(is_clock, given)) or squeeze(cells[0]) in _UNIT_KEYS + _TIME_UNIT_KEYS:
+                break
+            names = cells
+    return names, units
+
+
+def _uncommented(cells: list[str], width: int) -> list[str]:
+    if cells[0] in COMMENT_MARKS:  # a lone # may also name a column of row numbers
+        return cells[1:] if len(cells) > width and cells[-1] else cells
+    return [cells[0].lstrip("#%/ "), *cells[1:]] if cells[0].startswith(COMMENT_MARKS) else cells
+
+
+def _are_units(first: str, given: list[str], could_be_names: bool) -> bool:
+    if squeeze(first) in _UNIT_KEYS + _TIME_UNIT_KEYS:  # a preamble's line, which is read by its key
+        return False
+    starts_with_seconds = not could_be_names and first.strip("[]()") in ("s", "ms", "us", "µs") and lookup(first)
+    return bool(starts_with_seconds) or sum(map(looks_like_unit, given)) > 0.6 * len(given)
 
 
 def _facts(
@@ -176,12 +196,16 @@ def _facts(
     """Keys and their values: from the preamble, from beside the data, and from names that have a value for a unit."""
     pairs = [cells for cells in above if cells is not names and cells is not units] + [cells[:2] for cells in beside]
     pairs += [[name, value] for name, value in zip(names, units, strict=False) if is_number(value)]
+    pairs += [[name] for name in names]
     facts: dict[str, list[str]] = {}
     for key, *values in filter(None, pairs):
         if not any(values) and (parts := re.fullmatch(r"([^:=]+)[:=](.+)", key)):
             key, values = parts[1], [parts[2]]
+        if key in values:  # a block for each channel, side by side
+            values = [value for before, value in pairwise([key, *values]) if before == key]
+        key, unit = split_unit(key)
         if any(value.strip() for value in values):
-            facts[squeeze(key)] = [value.strip() for value in values[: max(width, 1)]]
+            facts[squeeze(key)] = [f"{value.strip()} {unit}".strip() for value in values[: max(width, 1)]]
     return facts
 
 

@@ -3,7 +3,6 @@
 import csv
 import datetime
 import io
-import logging
 import zipfile
 from pathlib import Path
 
@@ -11,8 +10,6 @@ from ...config.log import Log
 from ...errors import InputError, import_extra, suggest
 from .source import Source, check_size
 from .text import TextTable
-
-log = logging.getLogger(__name__)
 
 _MOST_BYTES = 1 << 29  # unpacked
 
