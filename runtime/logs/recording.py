@@ -127,6 +127,7 @@ class Recording:
         reader = pa.ipc.open_stream(pa.PythonFile(_Spliced(self.schema, file), mode="r"))
         widths = [kind.byte_width for kind in self.schema.types]
         while True:
+            start = file.tell()
             try:
                 batch, metadata = reader.read_next_batch_with_custom_metadata()
                 batch.validate()
@@ -143,6 +144,10 @@ class Recording:
             if (
                 notes.get(b"deltaflux.crc32", total.encode()) != total.encode()
             ):  # none if another program saved it again
+                return
+            # A damaged length can leave a batch sound, yet make it swallow those after it.
+            needed = rows * sum(widths) + 64 * len(widths) + sum(map(len, notes.values())) + 384
+            if b"deltaflux.crc32" in notes and file.tell() - start > needed:
                 return
             if (text := notes.get(b"deltaflux.summary")) is not None:
                 if notes.get(b"deltaflux.summary.crc32") != b"%08x" % zlib.crc32(text):

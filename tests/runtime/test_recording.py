@@ -59,6 +59,18 @@ def test_a_flipped_bit_never_changes_a_value_and_costs_at_most_one_batch(sound, 
     assert noticed > 75
 
 
+def test_a_damaged_length_cannot_swallow_the_batches_after_it(tmp_path):
+    data = record(tmp_path / "run.arrows", traction_frames()[:100], rows_per_batch=10).read_bytes()
+    source = pa.BufferReader(data)
+    ends = [source.tell() for _ in pa.ipc.MessageReader.open_stream(source)]
+    for start in ends[:2]:  # the batch with no rows, and the first with some
+        for at in range(start + 4, start + 64):
+            for bit in (3, 4) if data[at] < 8 else ():
+                (tmp_path / "hit.arrows").write_bytes(data[:at] + bytes([data[at] ^ 1 << bit]) + data[at + 1 :])
+                with warnings.catch_warnings(record=True, action="always") as caught:
+                    assert len(recorded(tmp_path / "hit.arrows")["t"]) >= 100 - 10 * len(caught), (at - start, bit)
+
+
 @pytest.mark.parametrize(("change", "words"), [(1e-3, "float64"), (1e-7, "other bits")])
 def test_verify_fails_on_a_wrong_flux(sound, cli, change, words):
     table = deltaflux.read_recording(sound)
