@@ -80,7 +80,9 @@ class Session:
         self._recording: RecordingThread | None = None
         self._raw: RawThread | None = None
         self._stopping = threading.Event()
-        self._thread: threading.Thread | None = None
+        # Set while no loop runs. A Thread.join cut short by Ctrl-C would report the thread as ended.
+        self._idle = threading.Event()
+        self._idle.set()
         self._granted: dict[str, bool] = {}
         self._reconnects = 0
         self._failure: str | None = None
@@ -106,23 +108,21 @@ class Session:
             port.close()
             raise
         self._heard_at = time.monotonic()
-        self._thread = threading.Thread(target=self._serve, args=(port,), name="loop", daemon=True)
-        self._thread.start()
+        self._idle.clear()
+        threading.Thread(target=self._run_loop, args=(port,), name="loop", daemon=True).start()
 
     @property
     def running(self) -> bool:
-        return self._thread is not None and self._thread.is_alive()
+        return not self._idle.is_set()
 
     def wait(self, seconds: float) -> None:
-        if self._thread:
-            self._thread.join(seconds)
+        self._idle.wait(seconds)
 
     def halt(self) -> None:
         """End the loop. Its last rows can still be polled."""
         self._stopping.set()
         self._loop.stop()
-        if self._thread:
-            self._thread.join()
+        self._idle.wait()
 
     def poll(self) -> Columns:
         """The rows since the last call. Also watches for silence."""
@@ -188,6 +188,12 @@ class Session:
         elif now - self._heard_at > _COMPLAIN_AFTER and not self.complaint:
             self.complaint = explanation
             log.warning(explanation)
+
+    def _run_loop(self, port: Port) -> None:
+        try:
+            self._serve(port)
+        finally:
+            self._idle.set()
 
     def _serve(self, first_port: Port) -> None:
         self._granted = request_realtime(self.config.realtime)

@@ -37,7 +37,10 @@ def checksum(columns: Iterable[Any]) -> str:
 
 
 def header_checksum(header: bytes, schema: pa.Schema) -> str:
-    fields = ",".join(f"{field.name}:{field.type}" for field in schema)
+    units = ((field.metadata or {}).get(b"unit", b"").decode() for field in schema)
+    fields = ",".join(
+        f"{each.name}:{each.type}:{each.nullable:d}:{unit}" for each, unit in zip(schema, units, strict=True)
+    )
     return f"{zlib.crc32(header + fields.encode()):08x}"
 
 

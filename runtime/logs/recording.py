@@ -159,7 +159,8 @@ class Recording:
         with self.path.open("rb") as file:
             head = file.read(_HEAD_SIZE)
         if schema := _sound_schema(head):
-            return schema, 8 + int.from_bytes(head[4:8], "little")
+            size = schema.serialize().size  # the stated one may be damaged, but another program's may differ
+            return schema, size if head[size : size + 4] == MESSAGE_MARK else 8 + int.from_bytes(head[4:8], "little")
         try:
             spare = base64.b64decode(head.partition(SPARE_MARK)[2].partition(b";")[0])
         except ValueError:
@@ -180,7 +181,7 @@ def _sound_schema(data: bytes) -> pa.Schema | None:
         sound = notes.get(b"deltaflux.crc32") == header_checksum(notes.get(b"deltaflux", b""), schema).encode()
     except _UNREADABLE:
         return None
-    return schema if sound else None
+    return schema if sound and schema.equals(pa.schema(list(schema))) else None  # in this machine's byte order
 
 
 def _next_mark(file: BinaryIO, after: int, size: int) -> int:

@@ -59,6 +59,14 @@ def test_a_flipped_bit_never_changes_a_value_and_costs_at_most_one_batch(sound, 
     assert noticed > 75
 
 
+@pytest.mark.filterwarnings("ignore:.*spare copy")
+def test_damage_to_the_schemas_length_or_byte_order_costs_no_row(sound, tmp_path):
+    data, whole = sound.read_bytes(), deltaflux.read_recording(sound)
+    for at in range(64):
+        (tmp_path / "hit.arrows").write_bytes(data[:at] + bytes([data[at] ^ 1 << at % 8]) + data[at + 1 :])
+        assert deltaflux.read_recording(tmp_path / "hit.arrows").equals(whole), at
+
+
 def test_a_damaged_length_cannot_swallow_the_batches_after_it(tmp_path):
     data = record(tmp_path / "run.arrows", traction_frames()[:100], rows_per_batch=10).read_bytes()
     source = pa.BufferReader(data)
