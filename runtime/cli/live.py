@@ -9,7 +9,7 @@ from ..link.follower import Follower
 from ..link.health import format_duration
 from .common import aligned
 
-_REFRESH = 0.25 if sys.stderr.isatty() else 0.5  # s
+_REFRESH = 0.25 if sys.stderr.isatty() else 1.0  # s
 
 
 def follow(follower: Follower) -> dict[str, Any]:
