@@ -18,7 +18,7 @@ test: install $(EXTRAS)
 lint: install $(EXTRAS) $(VENV)/has-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/cython-lint ext/*.pyx ext/*.pxd
+	PATH="$(abspath $(BIN)):$$PATH" cython-lint ext/*.pyx ext/*.pxd
 	$(BIN)/mypy -p deltaflux
 
 # ONLY names the parts to run, as in: make bench ONLY="kernel sweep"
