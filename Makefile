@@ -13,7 +13,7 @@ demo: install
 	$(BIN)/deltaflux demo
 
 test: install $(EXTRAS)
-	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile
+	$(BIN)/python -m pytest --numprocesses 2 --dist worksteal
 
 lint: install $(EXTRAS) $(VENV)/has-lint
 	$(BIN)/ruff check .
