@@ -163,6 +163,8 @@ cdef class FrameDecoder(Decoder):
                 self.skip(chosen)
                 # The last one tested is judged again, with its look-ahead.
                 self.locked, self.trusted, self.depth = True, self.depth - 1, 0
+                if chosen and self.trusted < enough and not self.layout.tail_size:
+                    self.trusted = 0  # the true offset may have lost only because its first header was damaged
                 return True
             if survivors == 0:
                 self.skip(size * max(1, self.depth - enough))

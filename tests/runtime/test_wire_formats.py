@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from deltaflux import Observer, Status
@@ -134,6 +134,7 @@ def test_it_locks_on_from_any_offset(name):
 
 
 @pytest.mark.parametrize("name", FORMATS)
+@example(where=0.546875, lost=3, cuts=[])
 @given(where=st.floats(0.3, 0.7), lost=st.integers(1, 3), cuts=st.lists(st.floats(0, 1), max_size=9))
 def test_it_locks_on_again_after_damage_however_the_bytes_are_chunked(name, where, lost, cuts):
     rows, settings = imitating(name), settings_of(name)
