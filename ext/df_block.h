@@ -12,10 +12,10 @@ typedef struct {
     float *i_alpha, *i_beta, *omega_m, *u_alpha, *u_beta;  /* mended in place; the voltages may be NULL */
     const float *given[3];                                 /* if not NULL, copied into the first three on the way */
     float *psi_alpha, *psi_beta;
-    uint16_t *status;                                      /* flags are added to those there */
+    uint16_t *status;                                      /* comes in with the flags that the caller knows of */
 } df_rows;
 
-/* Runs rows first .. end - 1 and returns all the flags that it raised. */
-unsigned df_run(const df_table *table, df_state *state, const df_rows *rows, size_t first, size_t end, int path);
+/* Runs rows first .. end - 1. */
+void df_run(const df_table *table, df_state *state, const df_rows *rows, size_t first, size_t end, int path);
 
 #endif

@@ -46,8 +46,8 @@ DF_INLINE void put_sum(bundle *b, int lane, df_sum sum)
     b->low_turn.im[lane] = sum.low_turn.im;
 }
 
-DF_INLINE size_t run(const df_table *tables, int count, const float *i_alpha, const float *i_beta,
-                     const float *omega_m, size_t rows, size_t stride, df_complex *flux, size_t width)
+DF_INLINE void run(const df_table *tables, int count, const float *i_alpha, const float *i_beta,
+                   const float *omega_m, size_t rows, size_t stride, df_complex *flux, size_t width)
 {
     bundle b = {0};
     size_t written = 0, next_kept = 0;
@@ -70,7 +70,7 @@ DF_INLINE size_t run(const df_table *tables, int count, const float *i_alpha, co
                 put_sum(&b, lane, df_advance(get_sum(&b, lane), d, forcing));
             }
         }
-        if (k % DF_FLUSH_EVERY == 0)
+        if (k % DF_BLOCK == 0)
             for (int lane = 0; lane < DF_LANES; lane++) put_sum(&b, lane, df_flush(get_sum(&b, lane)));
         if (k == next_kept) {
             for (int lane = 0; lane < count; lane++) flux[lane * width + written] = get_sum(&b, lane).value;
@@ -78,16 +78,15 @@ DF_INLINE size_t run(const df_table *tables, int count, const float *i_alpha, co
             next_kept += stride;
         }
     }
-    return written;
 }
 
-DF_FOR_EACH_PATH(runners, size_t, run,
+DF_FOR_EACH_PATH(runners, run,
                  (const df_table *tables, int count, const float *i_alpha, const float *i_beta, const float *omega_m,
                   size_t rows, size_t stride, df_complex *flux, size_t width),
                  (tables, count, i_alpha, i_beta, omega_m, rows, stride, flux, width));
 
-size_t df_run_lanes(const df_table *tables, int count, const float *i_alpha, const float *i_beta, const float *omega_m,
-                    size_t rows, size_t stride, df_complex *flux, size_t width, int path)
+void df_run_lanes(const df_table *tables, int count, const float *i_alpha, const float *i_beta, const float *omega_m,
+                  size_t rows, size_t stride, df_complex *flux, size_t width, int path)
 {
-    return runners[path - DF_PATH_BASELINE](tables, count, i_alpha, i_beta, omega_m, rows, stride, flux, width);
+    runners[path - DF_PATH_BASELINE](tables, count, i_alpha, i_beta, omega_m, rows, stride, flux, width);
 }

@@ -8,11 +8,11 @@ enum { DF_PATH_STEPWISE, DF_PATH_BASELINE, DF_PATH_AVX2, DF_PATH_AVX512 };
 
 /* DF_FOR_EACH_PATH defines the array `name` of copies of `body`, from the baseline path up. */
 #ifdef __x86_64__
-#define DF_FOR_EACH_PATH(name, result, body, parameters, arguments)                                \
-    static result name##_baseline parameters { return body arguments; }                            \
-    __attribute__((target("avx2"))) static result name##_avx2 parameters { return body arguments; } \
-    __attribute__((target("avx512f"))) static result name##_avx512 parameters { return body arguments; } \
-    static result(*const name[]) parameters = {name##_baseline, name##_avx2, name##_avx512}
+#define DF_FOR_EACH_PATH(name, body, parameters, arguments)                                     \
+    static void name##_baseline parameters { body arguments; }                                  \
+    __attribute__((target("avx2"))) static void name##_avx2 parameters { body arguments; }      \
+    __attribute__((target("avx512f"))) static void name##_avx512 parameters { body arguments; } \
+    static void (*const name[]) parameters = {name##_baseline, name##_avx2, name##_avx512}
 
 static inline int df_best_path(void)
 {
@@ -20,9 +20,9 @@ static inline int df_best_path(void)
     return __builtin_cpu_supports("avx2") ? DF_PATH_AVX2 : DF_PATH_BASELINE;
 }
 #else
-#define DF_FOR_EACH_PATH(name, result, body, parameters, arguments)     \
-    static result name##_baseline parameters { return body arguments; } \
-    static result(*const name[]) parameters = {name##_baseline}
+#define DF_FOR_EACH_PATH(name, body, parameters, arguments)    \
+    static void name##_baseline parameters { body arguments; } \
+    static void (*const name[]) parameters = {name##_baseline}
 
 static inline int df_best_path(void) { return DF_PATH_BASELINE; }
 #endif

@@ -4,9 +4,9 @@ from libc.stdint cimport uint16_t
 
 cdef extern from "df_block.h" nogil:
     enum:
-        DF_TERMS, DF_NODES, DF_VOLTAGES, DF_FLUSH_EVERY
+        DF_TERMS, DF_NODES, DF_VOLTAGES, DF_BLOCK, DF_SPIKE
         DF_CURRENT_MODEL, DF_REDUCED_ORDER, DF_FULL_ORDER
-        DF_BRIDGED, DF_SETTLING, DF_SPEED_LIMITED, DF_INPUT_REPLACED, DF_RESUMED
+        DF_BRIDGED, DF_SETTLING, DF_SPEED_LIMITED, DF_INPUT_REPLACED, DF_RESUMED, DF_IMPOSSIBLE, DF_PAUSED
 
     ctypedef struct df_complex:
         float re, im
@@ -14,6 +14,12 @@ cdef extern from "df_block.h" nogil:
     ctypedef struct df_poly:
         float re[DF_TERMS]
         float im[DF_TERMS]
+
+    ctypedef struct df_watch:
+        int is_on, speed_from_angle
+        long max_gap
+        float inductance, rotor_decay, decay, decay_per_speed, overshoot, turn_per_speed
+        float current_jump, max_voltage, emf_per_speed, coarse_count, flux_per_miss, least_kick
 
     ctypedef struct df_table:
         int kind
@@ -27,6 +33,7 @@ cdef extern from "df_block.h" nogil:
         float node[DF_NODES]
         df_complex current_gain[DF_NODES]
         df_complex flux_gain[DF_NODES]
+        df_watch watch
 
     ctypedef struct df_sum:
         df_complex value, carry, next_carry, low_turn
@@ -36,12 +43,29 @@ cdef extern from "df_block.h" nogil:
         float speed
         df_complex voltage
 
-    ctypedef struct df_state:
+    ctypedef struct df_speed_watch:
+        float count, scatter, slope, at_block_start, peak, last_peak, before_jump
+        int rough
+        long away
+
+    ctypedef struct df_doubt:
+        int origin, has_lost_turn, stale_voltages, misses_seen, is_misled
+        float bound, carry, slope_before, miss_scatter
+        long made_up
+        df_complex usual_miss
+
+    ctypedef struct df_track:
+        int primed
+        unsigned steps
         df_sum flux, current
         df_sample last
         df_complex voltages[DF_VOLTAGES]
-        unsigned steps
-        int primed
+        df_doubt doubt
+        df_speed_watch speed
+
+    ctypedef struct df_state:
+        int suspects
+        df_track now, spare
 
     ctypedef struct df_rows:
         float *i_alpha
@@ -58,28 +82,13 @@ cdef extern from "df_block.h" nogil:
         float re, im_high, im_low
 
     df_complex df_make(float re, float im)
-    void df_start(df_state *state, df_complex flux)
-
-
-cdef struct Settling:
-    double inductance       # H: flux per ampere at no load
-    double decay            # share of an error that one step removes at standstill
-    double decay_per_speed  # and more for each rad/s
-    double overshoot        # how far an error can grow before it decays
-    double turn_per_speed   # rad per step for each rad/s
-    long max_gap            # samples
 
 
 @cython.final
 cdef class Kernel:
     cdef df_table table
     cdef df_state state
-    cdef Settling settling
-    cdef double doubt  # Wb: a bound on the error left from an unknown state
-    cdef long mended_in_a_row
-    cdef bint joining
     cdef int path
 
-    cdef void run_rows(self, const df_rows *rows, size_t first, size_t end, bint premended) noexcept nogil
-    cdef void flag_settling(self, const df_rows *rows, size_t first, size_t end) noexcept nogil
-    cdef void resume(self, df_complex current, double steps) noexcept nogil
+    cdef void run_rows(self, const df_rows *rows, size_t first, size_t end) noexcept nogil
+    cdef void resume_by_guess(self, df_complex current, double steps) noexcept nogil

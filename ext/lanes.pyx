@@ -9,8 +9,8 @@ cdef extern from "df_lanes.h" nogil:
     enum:
         DF_LANES, DF_PATH_BASELINE
 
-    size_t df_run_lanes(const df_table *tables, int count, const float *i_alpha, const float *i_beta,
-                        const float *omega_m, size_t rows, size_t stride, df_complex *flux, size_t width, int path)
+    void df_run_lanes(const df_table *tables, int count, const float *i_alpha, const float *i_beta,
+                      const float *omega_m, size_t rows, size_t stride, df_complex *flux, size_t width, int path)
 
 LANES = DF_LANES
 

@@ -6,8 +6,8 @@ from libc.stdint cimport INT64_MAX
 from libc.string cimport memset
 
 from deltaflux.ext.kernel cimport (
-    DF_BRIDGED, DF_CURRENT_MODEL, DF_INPUT_REPLACED, DF_RESUMED, DF_SETTLING, DF_SPEED_LIMITED, Kernel, df_make,
-    df_start,
+    DF_BRIDGED, DF_CURRENT_MODEL, DF_IMPOSSIBLE, DF_INPUT_REPLACED, DF_RESUMED, DF_SETTLING, DF_SPEED_LIMITED, Kernel,
+    df_make,
 )
 from deltaflux.ext.ring cimport Ring
 from deltaflux.ext.signals cimport SLOTS
@@ -36,11 +36,11 @@ cdef class Pipeline:
             self.kernels[self.observers] = <PyObject *>kernel
             self.observers += 1
         kernel = kernels[0]
-        self.max_gap, self.turn_per_speed = kernel.settling.max_gap, kernel.settling.turn_per_speed
+        self.max_gap, self.turn_per_speed = kernel.table.watch.max_gap, kernel.table.watch.turn_per_speed
         self.end_index = INT64_MAX if samples is None else samples
 
     def add_ring(self, int64_t capacity):
-        """Give one more reader a ring, before the first sample. The first ring is the one to record."""
+        """Give one more reader a ring, before the first sample."""
         if self.ring_count == MAX_RINGS:
             raise ValueError("too many readers")
         ring = Ring(max(capacity, 2 * (BLOCK + self.max_gap)), self.conditioner.columns + 2 * self.observers,
@@ -63,16 +63,16 @@ cdef class Pipeline:
             while row < index.shape[0] and (<Ring>self.rings[0]).room() > self.filled + self.max_gap:
                 for signal in range(slots.shape[0]):
                     raw[slots[signal]] = signals[signal, row]
-                self.push(index[row], raw, False)
+                self.push(index[row], raw, 0)
                 row += 1
             self.flush()
         return row
 
-    cdef void push(self, int64_t index, const double *raw, bint broken) noexcept nogil:
-        """Take the sample numbered `index`. `broken` says that the time since the last one is a guess."""
+    cdef void push(self, int64_t index, const double *raw, uint16_t causes) noexcept nogil:
+        """Take the sample numbered `index`. `causes` can be DF_PAUSED, or DF_RESUMED if that number is a guess."""
         cdef double row[MAX_INPUTS]
         cdef int64_t steps = index - self.next_index + 1
-        cdef bint resumed = self.started and (broken or steps - 1 > self.max_gap)
+        cdef bint resumed = self.started and (causes & DF_RESUMED or steps - 1 > self.max_gap)
         cdef double first_speed
         cdef int k
         if resumed:
@@ -82,11 +82,11 @@ cdef class Pipeline:
             self.flush()
             self.counts.long_gaps += 1
             for k in range(self.observers):
-                (<Kernel>self.kernels[k]).resume(df_make(<float>row[0], <float>row[1]), steps)
+                (<Kernel>self.kernels[k]).resume_by_guess(df_make(<float>row[0], <float>row[1]), steps)
         elif self.started and steps > 1:
             self.bridge(row, steps, first_speed)
         self.next_index = index
-        self.append(row, DF_RESUMED if resumed else 0)
+        self.append(row, DF_RESUMED if resumed else causes)
         self.started = True
         for k in range(self.conditioner.columns):
             self.last[k] = row[k]
@@ -148,23 +148,14 @@ cdef class Pipeline:
         cdef df_rows rows
         cdef int64_t row
         cdef int k
-        cdef bint recovering = self.overrun
-        cdef unsigned mended = 0
         if not self.filled:
             return
-        self.overrun = self.ring_count and (<Ring>self.rings[0]).room() < self.filled
         for k in range(self.observers):
             rows = self.rows_of(k)
             if k:  # an earlier observer has mended the inputs, so this one would not notice
                 for row in range(self.filled):
                     rows.status[row] |= self.status[k - 1][row] & (DF_SPEED_LIMITED | DF_INPUT_REPLACED)
-                    mended |= rows.status[row] & (DF_SPEED_LIMITED | DF_INPUT_REPLACED)
-            if recovering and not self.overrun:
-                # The recording has a hole. Restart from this row's own numbers, so that a replay can too.
-                (<Kernel>self.kernels[k]).run_rows(&rows, 0, 1, mended)
-                df_start(&(<Kernel>self.kernels[k]).state, df_make(rows.psi_alpha[0], rows.psi_beta[0]))
-                rows.status[0] |= DF_RESUMED
-            (<Kernel>self.kernels[k]).run_rows(&rows, 0, self.filled, mended)
+            (<Kernel>self.kernels[k]).run_rows(&rows, 0, self.filled)
         rows = self.rows_of(0)
         self.newest_flux = df_make(rows.psi_alpha[self.filled - 1], rows.psi_beta[self.filled - 1])
         self.newest_status = rows.status[self.filled - 1]
@@ -172,17 +163,20 @@ cdef class Pipeline:
     cdef void deliver(self) noexcept nogil:
         cdef const uint16_t *status = self.status[0]
         cdef int64_t row
-        cdef int k
+        cdef int k, observer
         for k in range(self.ring_count if self.filled else 0):
-            if self.overrun if k == 0 else (<Ring>self.rings[k]).room() < self.filled:
-                (<Ring>self.rings[k]).drop(self.filled)
-            else:
+            if (<Ring>self.rings[k]).can_take(self.filled):
                 (<Ring>self.rings[k]).put(self.index, self.values[0], self.status[0], STRIDE, self.filled)
+                continue
+            (<Ring>self.rings[k]).drop(self.filled)
+            for observer in range(self.observers):
+                (<Ring>self.rings[k]).after_hole[observer] = (<Kernel>self.kernels[observer]).state
         for row in range(self.filled):
             if status[row]:
                 self.counts.rows_bridged += status[row] & DF_BRIDGED != 0
                 self.counts.rows_settling += status[row] & DF_SETTLING != 0
                 self.counts.rows_speed_limited += status[row] & DF_SPEED_LIMITED != 0
                 self.counts.rows_input_replaced += status[row] & DF_INPUT_REPLACED != 0
+                self.counts.rows_impossible += status[row] & DF_IMPOSSIBLE != 0
         self.counts.samples += self.filled
         self.filled = 0

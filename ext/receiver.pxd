@@ -25,7 +25,8 @@ cdef class Receiver:
     cdef uint64_t digests[HISTORY]
     cdef int64_t modulus, counter, index, since_restart
     cdef double period, last_time
-    cdef bint uses_clock, interrupted, has_news
+    cdef double lag, lag_before, flowing  # s; see `note_arrival`
+    cdef bint uses_clock, interrupted, has_news, was_stalled, may_hide_a_gap
     cdef LinkCounts counts, shown_counts
     cdef RowCounts shown_rows
 
@@ -34,6 +35,9 @@ cdef class Receiver:
     cdef void decode(self, bint at_rest, double now) noexcept nogil
     cdef void accept(self, int64_t damaged, double now) noexcept nogil
     cdef int64_t counted_steps(self, double quiet) noexcept nogil
+    cdef bint is_repeat(self, int64_t counter, int64_t ahead) noexcept nogil
+    cdef void count_gap(self, int64_t steps) noexcept nogil
+    cdef bint note_arrival(self, double quiet, int64_t steps) noexcept nogil
     cdef void publish(self) noexcept nogil
     cdef bint is_done(self) noexcept nogil
     cdef bint make_reply(self, double *reply) noexcept nogil

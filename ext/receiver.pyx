@@ -2,14 +2,18 @@
 
 cimport cython
 from libc.math cimport fabs, fmax, isfinite, llround
+from libc.stdint cimport uint16_t
 from libc.string cimport memcpy
 
 from deltaflux.ext.atomic cimport load, store
+from deltaflux.ext.kernel cimport DF_PAUSED, DF_RESUMED
 from deltaflux.ext.signals cimport SLOT_COUNTER, SLOT_CURRENT, SLOT_SPEED
 
 cdef double CLOCK_SLACK = 0.15  # s: how far buffering and scheduling can shift an arrival
 cdef double CLOCK_DRIFT = 0.05
 cdef double PAUSE = 0.5         # s
+cdef double HICCUP = 0.1        # s: a shorter silence does not break the flow of frames
+cdef double CAUGHT_UP = 0.25    # s of flow, by when any backlog has been read
 
 cdef enum:
     REPEATED = 0
@@ -52,6 +56,10 @@ cdef class Receiver:
     def rest(self):
         """The stream has ended or paused: release a frame that was waiting for the next one."""
         self.settle()
+
+    def note_stall(self):
+        """The host was not listening since the last bytes, so the silence says nothing of the sender."""
+        self.was_stalled = True
 
     def interrupt(self):
         """The port was lost: what follows does not continue what came before."""
@@ -96,64 +104,96 @@ cdef class Receiver:
                     self.accept(0 if sample else self.decoder.damaged * self.decoder.layout.samples, now)
 
     cdef void accept(self, int64_t damaged, double now) noexcept nogil:
-        cdef double quiet = now - self.last_time if self.uses_clock else 0
-        cdef bint paused = quiet > PAUSE + 8 * self.decoder.layout.samples * self.period
-        cdef bint broken = False
-        cdef int64_t steps = 1, missed
+        """Place the sample in `raw`. Without a counter, `damaged` samples are thought to have come before it."""
+        cdef double quiet = now - self.last_time if self.uses_clock and self.index >= 0 else 0
+        cdef double longest_silence = PAUSE + 8 * self.decoder.layout.samples * self.period
+        cdef int64_t steps = 1
+        cdef uint16_t causes = 0
         if self.modulus and not (isfinite(self.raw[SLOT_COUNTER]) and fabs(self.raw[SLOT_COUNTER]) < 1e15):
             return  # the next frame's counter will show it as lost
-        if self.index >= 0:
-            if self.modulus:
-                steps = self.counted_steps(quiet)
-            else:
-                steps = RESTARTED if paused or self.interrupted else 1 + damaged
-            if steps == REPEATED:
-                self.counts.frames_repeated += 1
-                return
-            if steps == RESTARTED:
-                self.counts.restarts += 1
-                self.since_restart, broken = 0, True
-                steps = max(1, llround(quiet / self.period)) if quiet > CLOCK_SLACK else 1
-            else:
-                self.counts.frames_lost += min(self.index + steps, self.pipeline.end_index) - self.index - 1
-                self.counts.pauses += paused and steps == 1
-                self.since_restart += steps
-                for missed in range(1, min(steps, <int64_t>HISTORY)):
-                    self.digests[(self.index + steps - missed) % HISTORY] = UNSEEN
+        if self.index >= 0 and self.modulus:
+            steps = self.counted_steps(quiet)
+        elif self.index >= 0:
+            steps = RESTARTED if quiet > longest_silence or self.interrupted else 1 + damaged
+            self.may_hide_a_gap |= steps == RESTARTED and self.was_stalled
+
+        if steps == REPEATED:
+            self.counts.frames_repeated += 1
+            return
+        if steps == RESTARTED:
+            self.counts.restarts += 1
+            self.since_restart, causes = 0, DF_RESUMED
+            steps = max(1, llround((self.lag + quiet) / self.period)) if self.lag + quiet > CLOCK_SLACK else 1
+        elif self.index >= 0:
+            self.count_gap(steps)
+            if quiet - steps * self.period > longest_silence and not self.was_stalled:
+                self.counts.pauses += 1
+                causes = DF_PAUSED if steps == 1 else DF_RESUMED
+        if self.note_arrival(quiet, steps) and self.may_hide_a_gap:
+            # With no counter, nothing marked where the buffered frames ended and the fresh ones began.
+            causes, self.may_hide_a_gap = DF_RESUMED, False
+
         self.index += steps
         if self.modulus:
             self.counter = counter_of(self.raw, self.modulus)
         self.digests[self.index % HISTORY] = digest_of(self.raw)
-        self.last_time, self.interrupted = now, False
+        self.last_time, self.interrupted, self.was_stalled = now, False, False
         self.counts.frames_received += self.index < self.pipeline.end_index
         self.has_news = True
-        self.pipeline.push(self.index, self.raw, broken)
+        self.pipeline.push(self.index, self.raw, causes)
 
     cdef int64_t counted_steps(self, double quiet) noexcept nogil:
-        """Steps since the last frame, by the counter; by the clock where the counter can have wrapped."""
+        """Steps since the last frame, or REPEATED or RESTARTED. The clock only says how often the counter wrapped."""
         cdef int64_t counter = counter_of(self.raw, self.modulus)
-        cdef int64_t ahead = wrapped(counter - self.counter, self.modulus)
-        cdef int64_t behind = self.modulus - ahead if ahead else 0, unwrapped
-        cdef double waited, slack
-        cdef uint64_t earlier
-        if ahead == 1 and quiet <= CLOCK_SLACK:
+        cdef int64_t ahead = wrapped(counter - self.counter, self.modulus), unwrapped
+        cdef double overdue, slack, burst = min(64.0, self.modulus / 1024.0)  # steps
+        if ahead == 1:  # after any silence: of all the lengths of an outage, only one in `modulus` looks like this
             return 1
-        waited = quiet / self.period
-        slack = CLOCK_SLACK / self.period + CLOCK_DRIFT * waited
-        if ahead == 1 and self.modulus < 4 * slack:
-            return 1
-        if behind < min(<int64_t>HISTORY, self.modulus // 4) and behind <= self.since_restart:
-            earlier = self.digests[(self.index - behind) % HISTORY]
-            if earlier == digest_of(self.raw) or earlier == UNSEEN and counter != 0:
-                return REPEATED
+        if self.is_repeat(counter, ahead):
+            return REPEATED
+        if self.lag > CLOCK_SLACK and ahead and fabs(ahead - quiet / self.period) <= burst + CLOCK_DRIFT * ahead:
+            return ahead  # the silence just before this frame explains the gap, whatever lag an earlier one left
+        overdue = (self.lag + quiet) / self.period
+        slack = CLOCK_SLACK / self.period + CLOCK_DRIFT * overdue
         if counter == 0 and ahead - 1 > self.pipeline.max_gap and ahead > slack:
             return RESTARTED
-        unwrapped = ahead + self.modulus * llround(fmax(0, (waited - ahead) / self.modulus))
-        if waited > slack and fabs(unwrapped - waited) <= slack:
+        unwrapped = ahead + self.modulus * llround(fmax(0, (overdue - ahead) / self.modulus))
+        if overdue > slack and fabs(unwrapped - overdue) <= slack:
             return unwrapped
         if ahead == 0 or 2 * ahead >= self.modulus or counter < HISTORY and ahead > slack:
             return RESTARTED
         return ahead
+
+    cdef bint is_repeat(self, int64_t counter, int64_t ahead) noexcept nogil:
+        """Whether this is one of the last frames again, or one that was given up as lost."""
+        cdef int64_t behind = self.modulus - ahead if ahead else 0
+        cdef uint64_t earlier
+        if behind >= min(<int64_t>HISTORY, self.modulus // 4) or behind > self.since_restart:
+            return False
+        earlier = self.digests[(self.index - behind) % HISTORY]
+        return earlier == digest_of(self.raw) or earlier == UNSEEN and counter != 0
+
+    cdef void count_gap(self, int64_t steps) noexcept nogil:
+        cdef int64_t missed
+        self.counts.frames_lost += min(self.index + steps, self.pipeline.end_index) - self.index - 1
+        self.since_restart += steps
+        for missed in range(1, min(steps, <int64_t>HISTORY)):
+            self.digests[(self.index + steps - missed) % HISTORY] = UNSEEN
+
+    cdef bint note_arrival(self, double quiet, int64_t steps) noexcept nogil:
+        """Keep `lag`: the host's time that the frames have not yet accounted for. Returns whether it was written off.
+
+        After a stall the buffered frames come first, and the gap behind them must still find the lag. But if frames
+        flow for a while and the lag does not shrink, it was the sender's own pause, or the drift of its clock.
+        """
+        self.lag = fmax(0, self.lag + quiet - steps * self.period)
+        self.flowing += quiet
+        if quiet > HICCUP + self.decoder.layout.samples * self.period or self.lag < self.lag_before - HICCUP:
+            self.flowing, self.lag_before = 0, self.lag
+        if self.flowing < CAUGHT_UP:
+            return False
+        self.lag = self.lag_before = self.flowing = 0
+        return True
 
     cdef void publish(self) noexcept nogil:
         self.pipeline.deliver()

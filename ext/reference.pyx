@@ -69,11 +69,24 @@ cdef class Reference:
     cdef int hold, kind
     cdef bint primed
     cdef cplx flux, current_estimate, last_current
-    cdef double last_speed
+    cdef public double last_speed
 
     def __init__(self, dict machine, double period, str hold, str kind, double damping):
         self.machine, self.period, self.damping = machine, period, damping
         self.hold, self.kind = HOLDS.index(hold), KINDS.index(kind)
+
+    def copy(self):
+        cdef Reference twin = Reference(self.machine, self.period, HOLDS[self.hold], KINDS[self.kind], self.damping)
+        twin.carry_on(self.flux, self.current_estimate, self.last_current, self.last_speed)
+        twin.primed = self.primed
+        return twin
+
+    def turn(self):
+        """The factor by which one step at the last speed turns a flux that nothing drives."""
+        cdef double omega = self.machine.pole_pairs * self.last_speed
+        if self.kind != CURRENT_MODEL:
+            return 1 + sample_machine(&self.machine, omega, self.period).ff
+        return exp(-self.machine.alpha * self.period) * (cos(omega * self.period) + 1j * sin(omega * self.period))
 
     def start(self, cplx flux):
         self.flux, self.primed = flux, False

@@ -20,11 +20,19 @@ cdef class Ring:
     cdef int64_t room(self) noexcept nogil:
         return self.capacity - (self.written - load(&self.taken))
 
+    cdef bint can_take(self, int64_t count) noexcept nogil:
+        """A hole ends only once the reader has fetched the checkpoint of the one before."""
+        return self.room() >= count and not (self.is_in_hole and load(&self.has_checkpoint))
+
     cdef void put(self, const int64_t *index, const float *values, const uint16_t *status,
                   int64_t stride, int64_t count) noexcept nogil:
-        """Append `count` rows, for which there must be room. Columns lie `stride` apart."""
+        """Append `count` rows, if `can_take` allows. Columns lie `stride` apart."""
         cdef int64_t done = 0, at, part
         cdef Py_ssize_t column
+        if self.is_in_hole:
+            memcpy(self.checkpoint, self.after_hole, sizeof(self.checkpoint))
+            self.checkpoint_index, self.is_in_hole = index[0], False
+            store(&self.has_checkpoint, 1)
         if count == 1:  # usual in closed loop, where calls of memcpy would cost more than the step
             at, done = self.written % self.capacity, 1
             self.index[at] = index[0]
@@ -44,6 +52,8 @@ cdef class Ring:
         store(&self.written, self.written + count)
 
     cdef void drop(self, int64_t count) noexcept nogil:
+        """The caller fills in `after_hole`."""
+        self.is_in_hole = True
         store(&self.lost, self.lost + count)
 
     @property
@@ -53,6 +63,14 @@ cdef class Ring:
     @property
     def rows_waiting(self):
         return load(&self.written) - load(&self.taken)
+
+    def take_checkpoint(self):
+        """Once for each hole: the number of the first row after it, and the kernels' states before that. Else None."""
+        if not load(&self.has_checkpoint):
+            return None
+        checkpoint = self.checkpoint_index, [self.checkpoint[k] for k in range(self.status.shape[0])]
+        store(&self.has_checkpoint, 0)
+        return checkpoint
 
     def take(self, int64_t most):
         """Remove up to `most` rows, and return copies of their index, values and status."""

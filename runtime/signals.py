@@ -38,6 +38,8 @@ class Status(enum.IntFlag):
     SPEED_LIMITED = 4
     INPUT_REPLACED = 8
     RESUMED = 16
+    IMPOSSIBLE = 128
+    PAUSED = 256
 
 
 def unit_of(name: str) -> str:

@@ -1,13 +1,17 @@
 import contextlib
 import io
 import json
+import os
 from types import SimpleNamespace
 
 import pytest
 from hypothesis import HealthCheck, settings
 
 from deltaflux.cli import main
-from support import Wire
+
+os.environ.setdefault(
+    "OPENBLAS_NUM_THREADS", "1"
+)  # before NumPy loads: its idle threads spin on the other worker's core
 
 settings.register_profile(
     "quick", max_examples=25, derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
@@ -33,5 +37,7 @@ def cli(tmp_path, monkeypatch):
 
 @pytest.fixture
 def wire():
+    from support import Wire
+
     with contextlib.closing(Wire()) as pty:
         yield pty

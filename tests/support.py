@@ -23,6 +23,7 @@ from deltaflux.observers.bank import build_bank
 DATA = Path(__file__).parent / "data"
 MACHINE_OF = {"traction": "reference", "small": "small"}
 DELTAFLUX = [sys.executable, "-m", "deltaflux"]
+KINDS = ("current-model", "reduced-order", "full-order")
 T = 100e-6
 RPM = np.pi / 30
 ALPHA = 7.548e-3 / (4.265e-3 + 0.231e-3)  # of the reference machine
@@ -64,6 +65,23 @@ def phases(vector):
 def native_frame(counter, i_a, i_b, omega_m):
     body = struct.pack("<2sHhhf", b"\xa5\x5a", counter & 0xFFFF, round(i_a / 0.05), round(i_b / 0.05), omega_m)
     return body + struct.pack("<I", zlib.crc32(body))
+
+
+def native_frames(first_counter, samples):
+    """A row of bytes for each row of f32 channels."""
+    counters = ((first_counter + np.arange(len(samples))) & 0xFFFF).astype("<u2")[:, None]
+    body = np.hstack(
+        [
+            np.tile(np.uint8([0xA5, 0x5A]), (len(samples), 1)),
+            counters.view("u1"),
+            np.array(samples, "<f4", order="C").view("u1"),
+        ]
+    )
+    table = np.uint32([zlib.crc32(bytes([byte]), 0xFFFFFFFF) ^ 0xFFFFFFFF for byte in range(256)])
+    crc = np.full(len(body), 0xFFFFFFFF, "<u4")
+    for column in body.T:
+        crc = crc >> 8 ^ table[(crc ^ column) & 0xFF]
+    return np.hstack([body, (~crc)[:, None].view("u1")])
 
 
 @functools.cache

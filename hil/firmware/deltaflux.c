@@ -9,11 +9,15 @@
 
 static const df_table table = DELTAFLUX_TABLE;
 
-void deltaflux_start(df_state *state) { df_start(state, df_make(DELTAFLUX_INITIAL_FLUX)); }
+void deltaflux_start(df_state *state)
+{
+    if (DELTAFLUX_KNOWS_INITIAL_FLUX) df_start(state, df_make(DELTAFLUX_INITIAL_FLUX));
+    else df_join(state);
+}
 
 unsigned deltaflux_step(df_state *state, df_sample *sample) { return df_update(&table, state, sample); }
 
-df_complex deltaflux_flux(const df_state *state) { return state->flux.value; }
+df_complex deltaflux_flux(const df_state *state) { return state->now.flux.value; }
 
 /* zlib's CRC-32, four bits at a time. */
 static uint32_t crc32(const uint_least8_t *octets, int count)

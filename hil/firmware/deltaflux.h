@@ -22,7 +22,7 @@ extern "C" {
 void deltaflux_start(df_state *state);
 
 /* Takes stator current (A), mechanical speed (rad/s) and, for an observer with feedback, voltage (V).
- * Returns 0, or the DF_SPEED_LIMITED and DF_INPUT_REPLACED flags if it had to mend the sample. */
+ * Returns the status flags, as the host gives them: control on the flux only if that is 0. */
 unsigned deltaflux_step(df_state *state, df_sample *sample);
 
 /* The rotor flux at the last sample, in Wb. */

@@ -1,6 +1,7 @@
 """Writes the kit's C. Only numbers and names that the config's schema fixes get into it, never a user's text."""
 
 import logging
+import re
 import struct
 import zlib
 from importlib import resources
@@ -33,10 +34,19 @@ def kit_files(config: Config) -> dict[str, str]:
     _say_what_differs(config, channels)
     files = {name: resources.files(__package__).joinpath(name).read_text() for name in _FIXED}
     return files | {
-        "df_kernel.h": resources.files("deltaflux.ext").joinpath("df_kernel.h").read_text(),
+        "df_kernel.h": _with_includes("df_kernel.h", set()),
         "deltaflux_config.h": _header("DELTAFLUX_CONFIG_H", _config_lines(config, member, channels)),
         "deltaflux_vectors.h": _header("DELTAFLUX_VECTORS_H", _vector_lines(member, channels)),
     }
+
+
+def _with_includes(name: str, seen: set[str]) -> str:
+    """The kernel's headers as one file, so that the kit's list of files stays as it is."""
+    if name in seen:
+        return ""
+    seen.add(name)
+    text = resources.files("deltaflux.ext").joinpath(name).read_text()
+    return re.sub(r'#include "(.+)"\n', lambda found: _with_includes(found[1], seen), text)
 
 
 def _say_what_differs(config: Config, channels: list[Channel]) -> None:
@@ -73,7 +83,7 @@ def _macro(head: str, lines: list[str]) -> str:
 
 def _config_lines(config: Config, member: Member, channels: list[Channel]) -> list[str]:
     fields = []
-    for name, value in member.table.kernel.items():
+    for name, value in (member.table.kernel | {"watch": member.table.settling}).items():
         is_long = isinstance(value, list) and len(value) > 8
         fields += (
             [f".{name} = {{", *(f"    {_literal(each)}," for each in value), "},"]
@@ -85,6 +95,7 @@ def _config_lines(config: Config, member: Member, channels: list[Channel]) -> li
         f"#define DELTAFLUX_PERIOD {member.settings.period:.9e}f /* s */",
         f"#define DELTAFLUX_TORQUE_FACTOR {member.machine.torque_factor:.9e}f /* times Im(conj(flux) current), in "
         "N m */",
+        f"#define DELTAFLUX_KNOWS_INITIAL_FLUX {int(member.settings.initial_flux is not None)}",
         "#define DELTAFLUX_INITIAL_FLUX "
         f"{', '.join(_literal(float(each)) for each in member.settings.initial_flux or (0, 0))}",
         _macro("DELTAFLUX_TABLE {", [*fields, "}"]),
@@ -104,14 +115,17 @@ def _config_lines(config: Config, member: Member, channels: list[Channel]) -> li
 
 
 def _vector_lines(member: Member, channels: list[Channel]) -> list[str]:
-    """The inputs sweep the speed range both ways, and include what the guard must mend."""
+    """The inputs sweep the speed range both ways, and include what the guard must mend, a spike and a lasting step."""
     rng, limit = np.random.default_rng(0), member.table.kernel["speed_limit"]
-    inputs = (rng.normal(size=(5, _STEPS)) * np.array([[100], [100], [0], [200], [200]])).astype(np.float32)
+    jump = member.table.settling["current_jump"]
+    inputs = (rng.normal(size=(5, _STEPS)) * np.array([[jump / 10], [jump / 10], [0], [200], [200]])).astype(np.float32)
+    inputs[0, 30:32] += 5 * jump
+    inputs[1, 140:] += 5 * jump
     inputs[2] = limit * np.linspace(-1.02, 1.02, _STEPS) ** 5
     inputs[0, 50], inputs[2, 70], inputs[4, 90], inputs[1, 110] = np.nan, np.inf, -np.inf, 1e-20
     flux, status = np.empty((2, _STEPS), np.float32), np.zeros(_STEPS, np.uint16)
     member.make_kernel().run(inputs.copy(), flux, status, 0, _STEPS)
-    steps = np.vstack([inputs.view(np.uint32), flux.view(np.uint32), status & ~np.uint16(Status.SETTLING)]).T
+    steps = np.vstack([inputs.view(np.uint32), flux.view(np.uint32), status]).T
     reply = _with_crc(REPLY_HEADER + struct.pack("<HffH", _FIRST_COUNTER, *flux[:, -1], Status.SETTLING))
     stream = reply[:9] + bytes([reply[9] ^ 1]) + reply[10:] + reply[:9] + reply
     lines = [

@@ -1,7 +1,8 @@
-/* For a PC. In firmware, leave this file out and call deltaflux_selftest yourself. */
-#include <stdio.h>
-
+/* A `main` for a PC. On a microcontroller this file is empty: call deltaflux_selftest from your own. */
 #include "deltaflux.h"
+
+#if !defined(ARDUINO) && (defined(__unix__) || defined(__APPLE__) || defined(_WIN32))
+#include <stdio.h>
 
 int main(void)
 {
@@ -9,3 +10,4 @@ int main(void)
     puts(failure ? "deltaflux self-test FAILED" : "deltaflux self-test passed");
     return failure;
 }
+#endif

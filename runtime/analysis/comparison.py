@@ -14,7 +14,7 @@ from ..observers.accuracy import FluxError, magnitude_and_angle_errors
 from ..observers.bank import Member
 from ..observers.reference import Recomputation
 from ..observers.rerun import Rerun, Stretches, flux_at
-from ..observers.table import fit_table
+from ..observers.table import Table, fit_table
 from ..signals import Columns, Status, has_truth, vector
 from ..views.envelope import Envelope
 from .methods import KERNEL, Method
@@ -27,6 +27,12 @@ _DIVERGED = 10  # times the peak flux
 class FullScale:
     flux: float  # Wb
     current: float  # A
+
+
+def _unwatched(machine: Dynamics, settings: ObserverSettings) -> Member:
+    """The other arithmetics undo no spike, so here the kernel does not either."""
+    table = fit_table(machine, settings)
+    return Member("", machine, settings, Table(table.kernel, table.settling | {"is_on": 0}))
 
 
 class _Contestant:
@@ -68,7 +74,7 @@ class _Heat:
         for contestant in self.contestants:
             name = contestant.arithmetic
             if name == KERNEL:
-                self._kernel = Rerun([Member("", machine, settings, fit_table(machine, settings))])
+                self._kernel = Rerun([_unwatched(machine, settings)])
             elif name.startswith("fixed"):
                 exponents = self._method.fixed_point_exponents(scale.current / scale.flux)
                 self._steppers[name] = FixedPoint(int(name[-2:]), scale.flux, scale.current, exponents)
@@ -101,7 +107,7 @@ class _FeedbackHeat:
     def __init__(self, label: str, machine: Dynamics, settings: ObserverSettings, arithmetics: Iterable[str]) -> None:
         names = [name for name in arithmetics if name in ("float64", KERNEL)]
         self.contestants = [_Contestant(label, name, settings.period) for name in names]
-        member = Member("", machine, settings, fit_table(machine, settings))
+        member = _unwatched(machine, settings)
         self._kernel, self._reference = Rerun([member]), Recomputation(member)
 
     def run(self, rows: Columns) -> Iterator[tuple[_Contestant, np.ndarray, np.ndarray]]:

@@ -16,6 +16,18 @@ _MOST_WINDOWS = 64  # kept; a longer run is sampled ever more thinly
 _LEAST_FREQUENCY = 30.0  # rad/s: below it, a normal slip is most of the frequency
 _LEAST_OFFSET = 0.01  # of the current's amplitude
 _LIVE_PATIENCE = 30  # windows: a start on the mains has full slip for a while
+_FLAG_TEXTS = {
+    Status.BRIDGED: "{} missing samples were bridged; their rows are flagged.",
+    Status.RESUMED: "{} gap(s) were too long to bridge (observer.max_gap); the rows after are flagged as settling.",
+    Status.SPEED_LIMITED: "{} speeds were beyond the limit, and were clamped. Check that rpm is not given as rad/s, or "
+    "raise observer.speed_limit_rpm.",
+    Status.INPUT_REPLACED: "{} samples had a missing or infinite value, which was replaced; their rows are flagged.",
+    Status.IMPOSSIBLE: "{} impossible sample(s): the current jumps further, or the voltage is higher, than an inverter "
+    "can make it. Their rows are flagged, and short spikes are undone. Check the sensors, the cable and the channels' "
+    "scales; for a machine of over 690 V, set observer.max_voltage.",
+    Status.PAUSED: "The sender paused {} time(s) without counting on. If the machine ran meanwhile, t is short by "
+    "that time. Have the drive count every period, sent or not.",
+}
 
 
 @dataclass(frozen=True)
@@ -37,7 +49,7 @@ class Diagnosis:
         self._partial: list[Columns] = []
         self._jumps = 0
         self._first_jump = 0.0
-        self._flags = dict.fromkeys((Status.BRIDGED, Status.SPEED_LIMITED, Status.INPUT_REPLACED, Status.RESUMED), 0)
+        self._flags = dict.fromkeys(_FLAG_TEXTS, 0)
 
     def add(self, rows: Columns) -> None:
         if rows["status"].any():
@@ -183,17 +195,8 @@ class Diagnosis:
         )
 
     def _flagged(self) -> dict[str, str]:
-        texts = {
-            Status.BRIDGED: "{} missing samples were bridged; their rows are flagged.",
-            Status.RESUMED: "{} gap(s) were too long to bridge (observer.max_gap); the rows after are flagged as "
-            "settling.",
-            Status.SPEED_LIMITED: "{} speeds were beyond the limit, and were clamped. Check that rpm is not given as "
-            "rad/s, or raise observer.speed_limit_rpm.",
-            Status.INPUT_REPLACED: "{} samples had a missing or infinite value, which was replaced; their rows "
-            "are flagged.",
-        }
         return {
-            str(flag.name).lower().replace("_", " "): texts[flag].format(count)
+            str(flag.name).lower().replace("_", " "): _FLAG_TEXTS[flag].format(count)
             for flag, count in self._flags.items()
             if count
         }

@@ -77,7 +77,7 @@ class _Job:
 
         try:
             if self._output:
-                write_results(watched(), self._output, replay.config, replay.bank, args.force, replay.states)
+                write_results(watched(), self._output, replay.config, replay.bank, args.force, replay.checkpoints)
             else:
                 for _ in watched():
                     pass

@@ -1,14 +1,17 @@
-"""Check a recording: its checksums, a replay of it bit for bit, and its flux against an independent float64
-recomputation. Errors are fractions of the peak flux. The exit status is 1 if a check fails."""
+"""Check a recording's arithmetic: its checksums, a replay of every column bit for bit, and its flux against an
+independent float64 recomputation. Errors are fractions of the peak flux. The exit status is 1 if a check fails."""
 
 import argparse
 import logging
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from .checked import add_junit, check_junit, with_checks
 from .common import Outcome, add_force, add_overrides, aligned, config_from, positive
 from .progress import progress_bar
+
+if TYPE_CHECKING:
+    from ..signals import Columns
 
 log = logging.getLogger(__name__)
 
@@ -24,6 +27,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def main(args: argparse.Namespace) -> Outcome:
     from ..analysis.checks import Checks
+    from ..analysis.diagnosis import Diagnosis
+    from ..analysis.run_warnings import run_warnings
     from ..errors import InputError
     from ..logs.recording import Recording
     from ..logs.verification import TOLERANCE, verify
@@ -35,8 +40,17 @@ def main(args: argparse.Namespace) -> Outcome:
     if wanted and not wanted.checks:
         log.warning("%s has no [[checks]], and nothing else of it is used: a recording carries its own.", args.config)
     checks = Checks(recording.config._with(checks=wanted.checks if wanted else []))
+    diagnosis = Diagnosis(recording.config)
+
+    def watch(rows: "Columns", _: object) -> None:
+        checks.add(rows)
+        diagnosis.add(rows)
+
     with progress_bar("verifying", lambda: recording.fraction_read):
-        verdict = verify(recording, args.tolerance or TOLERANCE, lambda rows, _: checks.add(rows))
+        verdict = verify(recording, args.tolerance or TOLERANCE, watch)
+    verdict["run_warnings"] = run_warnings(verdict, recording.summary or {}, diagnosis.findings(None))
+    for warning in verdict["run_warnings"] if args.json else ():  # the text has them beside the verdict
+        log.warning("%s: %s", args.recording, warning)
     outcome = Outcome(verdict, describe_verdict(verdict), [f"{args.recording}: {each}" for each in verdict["problems"]])
     return with_checks(outcome, args.recording.stem, checks.results(recording.summary), args)
 
@@ -48,12 +62,14 @@ def describe_rows(tally: dict[str, Any]) -> str:
 
 def describe_verdict(verdict: dict[str, Any]) -> str:
     ending = "; the file was not closed, so it ends at its last whole batch" if verdict["cut_short"] else ""
+    warnings = verdict.get("run_warnings", [])
+    caveat = f", with {len(warnings)} warning(s)" if warnings else ""
     rows = [
-        ("verified", "yes" if verdict["verified"] else "NO"),
+        ("verified", ("yes" if verdict["verified"] else "NO") + caveat),
         ("rows", describe_rows(verdict) + ending),
         ("replay", "bit for bit" if verdict["bit_exact"] else "differs"),
         ("vs float64", f"{verdict['error']:.1e} of the peak flux (tolerance {verdict['tolerance']:g})"),
     ]
     if "error_against_truth" in verdict:
         rows.append(("vs true flux", f"{verdict['error_against_truth']:.1e} of the peak flux"))
-    return aligned(rows)
+    return f"{aligned(rows + [('warning', each) for each in warnings])}\n\n{verdict['scope']}"

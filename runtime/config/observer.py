@@ -48,6 +48,7 @@ class ObserverSettings(Estimator):
     speed_median: Annotated[int, Field(ge=1, le=31)] = 1
     speed_limit_rpm: Positive | None = None
     max_gap: Annotated[float, Field(ge=0, le=1)] = 5e-3
+    max_voltage: Positive | None = None
     voltage_sampling: Literal["mean", "instantaneous"] = "mean"
     voltage_delay: float = 0.0
 

@@ -2,7 +2,7 @@
 
 import itertools
 import logging
-from collections import deque
+from collections import ChainMap, deque
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -13,7 +13,7 @@ from ..config.trigger import Trigger
 from ..errors import InputError, suggest
 from ..logs.recorder import SUFFIX, Recorder
 from ..observers.bank import Member
-from ..observers.rerun import Rerun
+from ..observers.rerun import Checkpoints, Rerun
 from ..signals import DERIVED, Columns, Status, join, select_rows, signal_of
 
 log = logging.getLogger(__name__)
@@ -30,14 +30,17 @@ class Capture:
 class Capturer:
     """`add` and `close` belong to one thread; `arm` may be called from another."""
 
-    def __init__(self, config: Config, bank: list[Member], names: list[str], folder: Path) -> None:
-        """`names` are the rows' columns."""
+    def __init__(
+        self, config: Config, bank: list[Member], names: list[str], folder: Path, checkpoints: Checkpoints | None = None
+    ) -> None:
+        """`names` are the rows' columns. `checkpoints` are the run's, for where rows do not reach it."""
         self._config, self._bank, self.folder = config, bank, folder
         self.signals = list(dict.fromkeys([name for name in names if not name.startswith("status")] + list(DERIVED)))
         self.captures: list[Capture] = []
         self.armed: Trigger | None = None
         # A capture starts mid-run. This kernel trails the run, to supply the state from which it replays exactly.
-        self._trailing = Rerun(bank)
+        self._checkpoints = {} if checkpoints is None else checkpoints
+        self._trailing = Rerun(bank, self._checkpoints)
         self._past: deque[Columns] = deque()
         self._past_rows = 0
         self._previous: Columns | None = None  # the last row seen
@@ -108,9 +111,9 @@ class Capturer:
         self.folder.mkdir(parents=True, exist_ok=True)
         paths = (self.folder / f"capture-{number:04}{SUFFIX}" for number in itertools.count(len(self.captures) + 1))
         path, time = next(each for each in paths if not each.exists()), float(rows["t"][0])
-        recorder = Recorder(
-            path, self._config._with(trigger=trigger), self._bank, rows, False, states if states[0]["primed"] else None
-        )
+        start = {float((self._past[0] if self._past else rows)["t"][0]): states} if states[0]["now"]["primed"] else {}
+        checkpoints = ChainMap(self._checkpoints, start)  # the run's first, as the trailing kernel stops at a hole
+        recorder = Recorder(path, self._config._with(trigger=trigger), self._bank, rows, False, checkpoints)
         self._open = recorder, Capture(path, time)
         self._rows_owed = 1 + self._rows_in(trigger.after)
         if not trigger.repeat and self.armed is trigger:

@@ -8,9 +8,11 @@ import os
 import zlib
 from collections.abc import Iterable
 from dataclasses import asdict
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 
 import deltaflux
@@ -19,10 +21,11 @@ from ..config import Config
 from ..config.loading import as_dict
 from ..files import check_writable, write_all
 from ..observers.bank import Member
+from ..observers.rerun import Checkpoints
 from ..signals import Columns, select_rows
 from .arrow import schema_of, to_batch
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 SUFFIX = ".arrows"
 BATCH_ROWS = 1 << 14
 SPARE_MARK = b"deltaflux-spare-schema:"
@@ -44,6 +47,12 @@ def header_checksum(header: bytes, schema: pa.Schema) -> str:
     return f"{zlib.crc32(header + fields.encode()):08x}"
 
 
+def checked_note(name: str, value: object) -> dict[str, bytes]:
+    """A batch's metadata: JSON, and its checksum."""
+    text = json.dumps(value).encode()
+    return {f"deltaflux.{name}": text, f"deltaflux.{name}.crc32": checksum([text]).encode()}
+
+
 class Recorder:
     """Each batch reaches the operating system whole, in the call that is given it."""
 
@@ -54,20 +63,20 @@ class Recorder:
         bank: list[Member],
         example: Columns,
         overwrite: bool,
-        states: list[dict[str, Any]] | None = None,
+        checkpoints: Checkpoints | None = None,
     ) -> None:
-        """`example` gives the columns. `states` are the kernels' just before the first row, if it is mid-run."""
+        """`example` gives the columns. Each of the `checkpoints` is stored with its row; more may be added later."""
         check_writable(path, overwrite)
         header = {
             "format_version": FORMAT_VERSION,
             "written_by": deltaflux.__version__,
             "config": as_dict(config),
             "tables": [asdict(member.table) for member in bank],
-            "states": states,
         }
         text, schema = json.dumps(header).encode(), schema_of(example)
         self._schema = schema.with_metadata({"deltaflux": text, "deltaflux.crc32": header_checksum(text, schema)})
         self._empty = select_rows(example, slice(0))
+        self._checkpoints = {} if checkpoints is None else checkpoints
         self._staged = io.BytesIO()
         self._writer = pa.ipc.new_stream(self._staged, self._schema)
         self._file = path.open("wb", buffering=0)
@@ -81,8 +90,11 @@ class Recorder:
             raise
 
     def write(self, columns: Columns) -> None:
-        for first in range(0, len(columns["t"]), BATCH_ROWS):
-            self._append(select_rows(columns, slice(first, first + BATCH_ROWS)), {})
+        t = columns["t"]
+        after_holes = np.flatnonzero(np.isin(t, list(self._checkpoints))).tolist() if self._checkpoints else []
+        for first, end in pairwise(sorted({*range(0, len(t), BATCH_ROWS), *after_holes, len(t)})):
+            notes = checked_note("states", self._checkpoints[float(t[first])]) if first in after_holes else {}
+            self._append(select_rows(columns, slice(first, end)), notes)
 
     def close(self, summary: dict[str, Any] | None) -> None:
         """Without a summary, the file is left as after a crash."""

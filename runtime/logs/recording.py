@@ -5,7 +5,6 @@ import itertools
 import json
 import os
 import warnings
-import zlib
 from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, BinaryIO
@@ -16,6 +15,7 @@ from ..config.loading import validate
 from ..errors import InputError
 from ..files import check_readable
 from ..observers.bank import Member, build_bank
+from ..observers.rerun import Checkpoints
 from ..observers.table import Table
 from ..signals import Columns
 from .arrow import to_columns
@@ -63,13 +63,15 @@ class _Spliced:
 
 
 class Recording:
-    """`summary` and the counts of damage are known once the batches have been read."""
+    """`summary` and the counts of damage are known once the batches have been read; each of the `checkpoints` once its
+    row has."""
 
     def __init__(self, path: Path) -> None:
         check_readable(path)
         self.path = path
         self.summary: dict[str, Any] | None = None
-        self.damaged_places = 0
+        self.checkpoints: Checkpoints = {}
+        self.damaged_places = self.unchecked_batches = 0
         self.cut_short = self._header_mended = False
         self.fraction_read = 0.0
         self.schema, self._first_batch = self._read_schema()
@@ -82,12 +84,16 @@ class Recording:
         self.settings: dict[str, Any] = header["config"]
         self.config: Config = validate(self.settings, {}, f"{path}, its config")
         self.bank: list[Member] = build_bank(self.config, [Table(**table) for table in header["tables"]])
-        self.states: list[dict[str, Any]] | None = header["states"]
+        self._first_states = [
+            _from_format_1(state, member) for state, member in zip(header.get("states") or (), self.bank, strict=False)
+        ]
 
     def problems(self) -> list[str]:
         found = ["its header is damaged, so the spare copy was used."] if self._header_mended else []
         if self.damaged_places:
             found.append(f"it is damaged in {self.damaged_places} place(s); the rows there were left out.")
+        if self.unchecked_batches:
+            found.append("it lacks its checksums, so another program has saved it and may have changed it.")
         return found
 
     def chunks(self) -> Iterator[Columns]:
@@ -102,7 +108,7 @@ class Recording:
                 gathered, rows = [], 0
 
     def batches(self) -> Iterator[pa.RecordBatch]:
-        self.damaged_places = 0
+        self.damaged_places = self.unchecked_batches = 0
         size = self.path.stat().st_size
         position, in_damage, ended = self._first_batch, False, False
         with self.path.open("rb") as file:
@@ -113,6 +119,8 @@ class Recording:
                     position, in_damage = file.tell(), False
                     self.fraction_read = position / size
                     if batch.num_rows:
+                        if self._first_states:
+                            self.checkpoints[batch["t"][0].as_py()], self._first_states = self._first_states, []
                         yield batch
                 file.seek(position)
                 ended = file.read(len(_END_OF_STREAM) + 1) == _END_OF_STREAM
@@ -141,18 +149,20 @@ class Recording:
             total = checksum(
                 memoryview(values or b"")[: rows * width] for values, width in zip(buffers[1::2], widths, strict=True)
             )
-            if (
-                notes.get(b"deltaflux.crc32", total.encode()) != total.encode()
-            ):  # none if another program saved it again
+            if notes.get(b"deltaflux.crc32", total.encode()) != total.encode():
                 return
             # A damaged length can leave a batch sound, yet make it swallow those after it.
             needed = rows * sum(widths) + 64 * len(widths) + sum(map(len, notes.values())) + 384
             if b"deltaflux.crc32" in notes and file.tell() - start > needed:
                 return
-            if (text := notes.get(b"deltaflux.summary")) is not None:
-                if notes.get(b"deltaflux.summary.crc32") != b"%08x" % zlib.crc32(text):
-                    return
-                self.summary = json.loads(text)
+            try:
+                summary, states = _read_note(notes, b"summary"), _read_note(notes, b"states")
+            except ValueError:
+                return
+            self.summary = self.summary if summary is None else summary
+            if states and rows:
+                self.checkpoints[batch["t"][0].as_py()] = states
+            self.unchecked_batches += b"deltaflux.crc32" not in notes
             yield batch
 
     def _read_schema(self) -> tuple[pa.Schema, int]:
@@ -172,6 +182,22 @@ class Recording:
             f"{self.path} is not a deltaflux recording, or ends within its header. "
             "`deltaflux run --record FILE.arrows` makes one."
         )
+
+
+def _read_note(notes: dict[bytes, bytes], name: bytes) -> Any:
+    """None if the batch has no such note. Raises ValueError if it is damaged."""
+    text, stated = notes.get(b"deltaflux." + name), notes.get(b"deltaflux." + name + b".crc32")
+    if text is None and stated is None:
+        return None
+    if text is None or stated != checksum([text]).encode():
+        raise ValueError("the note fails its checksum")
+    return json.loads(text)
+
+
+def _from_format_1(state: dict[str, Any], member: Member) -> dict[str, Any]:
+    """Its state was a single track, with no account of doubt."""
+    blank = member.make_kernel().get_state()
+    return blank | {"now": blank["now"] | state}
 
 
 def _sound_schema(data: bytes) -> pa.Schema | None:

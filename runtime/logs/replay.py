@@ -1,18 +1,20 @@
 """Runs the observers over a log, a recording, or bytes saved from a port."""
 
 import logging
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from ..config import Config
 from ..config.loading import resolve, validate
 from ..errors import InputError
 from ..link.wire import link_chain, make_receiver
-from ..observers.bank import build_bank, needs_voltage
+from ..observers.bank import build_bank, for_signals, needs_voltage
 from ..observers.chain import Chain
-from ..observers.rerun import Rerun
-from ..signals import VOLTAGE_SETS, Columns, first_complete
+from ..observers.rerun import Checkpoints, Rerun
+from ..signals import VOLTAGE_SETS, Columns, Status, first_complete
 from .readers import open_source
 from .recording import Recording, is_recording
 from .samples import Samples
@@ -48,16 +50,21 @@ class Replay:
             self._set_period(self._samples.period)
             if self._samples.filters_voltages and "voltage_sampling" not in self.config.observer.model_fields_set:
                 self.config = self.config._with(observer=self.config.observer._with(voltage_sampling="instantaneous"))
-        is_unchanged = self.recording and not (config or overrides)
-        self.bank = self.recording.bank if self.recording and is_unchanged else build_bank(self.config)
-        self.states = self.recording.states if self.recording and is_unchanged else None  # they fit only its own tables
+        self.checkpoints: Checkpoints = {}
+        if self.recording and not (config or overrides):
+            self.bank, self.checkpoints = self.recording.bank, self.recording.checkpoints
+        else:
+            self.bank = for_signals(build_bank(self.config), self._signals)
+
+    @property
+    def _signals(self) -> Sequence[str]:
+        if self.recording:
+            return self.recording.schema.names + ["theta_m"] * self.recording.bank[0].table.speed_from_angle
+        return self._samples.signals if self._samples else [channel.signal for channel in self.config.link.channels]
 
     @property
     def has_voltage(self) -> bool:
-        if self.recording:
-            return "u_alpha" in self.recording.schema.names
-        signals = self._samples.signals if self._samples else [channel.signal for channel in self.config.link.channels]
-        return bool(first_complete(VOLTAGE_SETS, signals))
+        return bool(first_complete(VOLTAGE_SETS, self._signals))
 
     @property
     def progress(self) -> float:
@@ -67,7 +74,7 @@ class Replay:
 
     def rows(self) -> Iterator[Columns]:
         if self.recording:
-            yield from map(Rerun(self.bank, self.states).run, self.recording.chunks())
+            yield from map(Rerun(self.bank, self.checkpoints).run, self._recorded_rows(self.recording))
             for problem in self.recording.problems():
                 log.warning("%s: %s", self.path, problem)
         elif self._samples:
@@ -75,6 +82,17 @@ class Replay:
             yield from self.chain.run(self._samples.chunks())
         else:
             yield from self._decode()
+
+    def _recorded_rows(self, recording: Recording) -> Iterator[Columns]:
+        """For other observers than its own, each is told of every mended input, and starts from a guess wherever
+        the recording has a checkpoint instead of the rows before."""
+        for rows in recording.chunks():
+            if self.bank is not recording.bank:
+                names = [f"status{member.suffix}" for member in recording.bank]
+                causes = np.bitwise_or.reduce([rows[name] for name in names]) & Status.INPUT_REPLACED.value
+                causes[np.isin(rows["t"], list(recording.checkpoints))] |= Status.RESUMED.value
+                rows |= {name: rows[name] | causes for name in names}
+            yield rows
 
     def _decode(self) -> Iterator[Columns]:
         self.chain = chain = link_chain(self.config, self.bank)

@@ -9,6 +9,7 @@ from ..config import Config
 from ..errors import InputError, import_extra
 from ..files import atomic_path, check_writable
 from ..observers.bank import Member
+from ..observers.rerun import Checkpoints
 from ..signals import Columns, join, unit_of
 from .arrow import schema_of, to_batch
 from .recorder import SUFFIX, Recorder
@@ -28,9 +29,9 @@ def write_results(
     config: Config,
     bank: list[Member],
     overwrite: bool,
-    states: list[dict] | None = None,
+    checkpoints: Checkpoints | None = None,
 ) -> None:
-    """`config`, `bank` and `states` go into a recording."""
+    """`config`, `bank` and `checkpoints` go into a recording."""
     check_output(path, overwrite)
     rest = ahead(chunks)
     if (first := next(rest, None)) is None:
@@ -40,7 +41,7 @@ def write_results(
         if path.suffix.lower() != SUFFIX:
             _WRITERS.get(path.suffix.lower(), _write_csv)(first, chunks, draft)
             return
-        recorder, summary = Recorder(draft, config, bank, first, True, states), None
+        recorder, summary = Recorder(draft, config, bank, first, True, checkpoints), None
         try:
             for rows in chunks:
                 recorder.write(rows)

@@ -1,6 +1,7 @@
 """The observers of one config, each with its table."""
 
-from dataclasses import dataclass
+from collections.abc import Collection
+from dataclasses import dataclass, replace
 
 from ..config import Config
 from ..config.machine import Dynamics, dynamics_of
@@ -39,3 +40,8 @@ def build_bank(config: Config, stored: list[Table] | None = None) -> list[Member
         Member(suffix, machine, settings, stored[number] if stored else build_table(machine, settings))
         for number, (suffix, settings) in enumerate(settings_by_suffix(config).items())
     ]
+
+
+def for_signals(bank: list[Member], signals: Collection[str]) -> list[Member]:
+    """The same observers, told what they need to know of the signals that feed them."""
+    return [replace(member, table=member.table.for_angles()) for member in bank] if "theta_m" in signals else bank

@@ -8,8 +8,9 @@ from ..config import Config
 from ..ext.pipeline import Pipeline
 from ..ext.ring import Ring
 from ..signals import SLOTS, TRUTHS, Columns
-from .bank import Member
+from .bank import Member, for_signals
 from .conditioning import make_conditioner
+from .rerun import Checkpoints
 from .result import estimate_columns, input_names, sample_times
 
 
@@ -25,13 +26,18 @@ class Chain:
     ) -> None:
         """Rows from number `samples` on are left out."""
         self.conditioner = conditioner = make_conditioner(config, signals)
+        bank = for_signals(bank, signals)
         self.config, self.bank, self.signals, self.start_time = config, bank, signals, start_time
         self.pipeline = Pipeline(conditioner, [member.make_kernel() for member in bank], samples)
+        self.checkpoints: Checkpoints = {}  # of the holes in all rings, as far as those have been read
         self._inputs = input_names(conditioner.has_voltage)
         self._truths = tuple(name for name in TRUTHS if name in signals)
 
     def take(self, ring: Ring, most: int) -> Columns:
         index, values, status = ring.take(most)
+        if checkpoint := ring.take_checkpoint():
+            time = sample_times(np.array(checkpoint[0]), self.config.observer.period, self.start_time)
+            self.checkpoints[float(time)] = checkpoint[1]
         first_flux = len(self._inputs) + len(self._truths)
         passed = dict(zip(self._inputs + self._truths, values, strict=False))
         columns = {"t": sample_times(index, self.config.observer.period, self.start_time)}

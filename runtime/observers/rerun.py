@@ -1,6 +1,6 @@
 """Runs kernels again over recorded rows, whose inputs are already as the kernel saw them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, MutableMapping
 from itertools import pairwise
 from typing import Any
 
@@ -10,14 +10,20 @@ from ..signals import TRUTHS, Columns, Status
 from .bank import Member
 from .result import estimate_columns, input_names
 
+States = list[dict[str, Any]]  # one df_state for each observer
+# By the time of a row whose forerunners were not recorded: the states just before it.
+Checkpoints = MutableMapping[float, States]
+
+_FOUND_BY_THE_KERNEL = np.uint16(Status.SETTLING | Status.IMPOSSIBLE)
+
 
 class Stretches:
     """Cuts rows wherever the state was set afresh, or rows are missing."""
 
-    def __init__(self, period: float) -> None:
-        self._period = period
+    def __init__(self, period: float, checkpoints: Checkpoints | None = None) -> None:
+        self._period, self._checkpoints = period, {} if checkpoints is None else checkpoints
         self._last_time: float | None = None
-        self.holes = 0  # places where rows are missing and no flag says so
+        self.holes = 0  # places where rows are missing and neither a flag nor a checkpoint says so
 
     def of(self, rows: Columns) -> Iterator[tuple[slice, bool]]:
         """Each stretch, and whether it starts afresh."""
@@ -25,7 +31,7 @@ class Stretches:
         steps = np.diff(t, prepend=t[0] - self._period if self._last_time is None else self._last_time)
         jumped = np.abs(steps - self._period) > 0.5 * self._period
         fresh = (rows["status"] & Status.RESUMED.value) != 0
-        self.holes += int(np.count_nonzero(jumped & ~fresh))
+        self.holes += sum(time not in self._checkpoints for time in t[jumped & ~fresh].tolist())
         fresh |= jumped
         self._last_time = t[-1]
         for first, end in pairwise([0, *(np.flatnonzero(fresh[1:]) + 1).tolist(), len(t)]):
@@ -33,25 +39,30 @@ class Stretches:
 
 
 class Rerun:
-    def __init__(self, bank: list[Member], states: list[dict[str, Any]] | None = None) -> None:
-        """`states` are the kernels' just before the first row, if that is not the start of a run."""
-        self._bank = bank
+    """Of the recorded flags it takes only those that tell of the inputs. The doubt is that of the observer that runs."""
+
+    def __init__(self, bank: list[Member], checkpoints: Checkpoints | None = None) -> None:
+        """`checkpoints` fit only the tables that made them. They may be added to while the rows are read."""
+        self._bank, self._checkpoints = bank, {} if checkpoints is None else checkpoints
         self.kernels = [member.make_kernel() for member in bank]
-        for kernel, state in zip(self.kernels, states or (), strict=False):
-            kernel.set_state(state)
-        self._stretches = Stretches(bank[0].settings.period)
+        self._stretches = Stretches(bank[0].settings.period, self._checkpoints)
 
     def run(self, rows: Columns) -> Columns:
         names = input_names("u_alpha" in rows)
         inputs = np.array([rows[name] for name in names], np.float32)
         columns = {"t": rows["t"]} | dict(zip(names, inputs, strict=True))
         stretches = list(self._stretches.of(rows))
-        for member, kernel in zip(self._bank, self.kernels, strict=True):
+        for number, (member, kernel) in enumerate(zip(self._bank, self.kernels, strict=True)):
             recorded = member.suffix if f"status{member.suffix}" in rows else ""
             flux, status = np.empty((2, inputs.shape[1]), np.float32), rows[f"status{recorded}"].copy()
+            if member.table.keeps_doubt:
+                status &= ~_FOUND_BY_THE_KERNEL
             for span, fresh in stretches:
-                if fresh:
-                    kernel.start(flux_at(rows, span.start, recorded))
+                if checkpoint := self._checkpoints.get(float(rows["t"][span.start])):
+                    kernel.set_state(checkpoint[number])
+                if fresh and (not checkpoint or status[span.start] & Status.RESUMED.value):
+                    kernel.resume(flux_at(rows, span.start, recorded))
+                    status[span.start] |= Status.RESUMED.value
                 kernel.run(inputs, flux, status, span.start, span.stop)
             columns |= estimate_columns(columns, flux, status, member.machine.torque_factor, member.suffix)
         return columns | {name: rows[name] for name in TRUTHS if name in rows}

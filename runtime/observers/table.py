@@ -14,6 +14,7 @@ from ..ext.kernel import BEST_PATH, NODES, TERMS, Kernel
 from ..lti.delta import pole_margin
 from ..signals import RPM
 from .coefficients import current_model, sampled_machine, uses_mean_speed
+from .doubt import UNWATCHED, watch_fields
 from .feedback import flux_error_increment, full_order_settling, schedule_gains, slowest_increment, voltage_lag
 
 DEFAULT_TURN_LIMIT = 0.4  # rad per step
@@ -33,7 +34,7 @@ _APPROXIMANT_TOLERANCE = 1e-2  # their own error is larger still
 
 @dataclass(frozen=True)
 class Table:
-    """`kernel` holds the fields of df_table that are not zero. Both parts are stored in recordings as they are."""
+    """`kernel` holds the fields of df_table that are not zero, and `settling` those of df_watch. Recordings store both."""
 
     kernel: dict[str, Any]
     settling: dict[str, Any]
@@ -43,6 +44,19 @@ class Table:
         """x per mechanical rad/s."""
         return self.kernel["weight_old"] + self.kernel["weight_new"]
 
+    @property
+    def keeps_doubt(self) -> bool:
+        """Only a table from a recording of format 1 does not."""
+        return bool(self.settling.get("is_on"))
+
+    @property
+    def speed_from_angle(self) -> bool:
+        return bool(self.settling.get("speed_from_angle"))
+
+    def for_angles(self) -> "Table":
+        """The same, for a speed that is a difference of angles."""
+        return Table(self.kernel, self.settling | {"speed_from_angle": 1})
+
     def all_fields(self) -> dict[str, Any]:
         zeros = [0.0] * TERMS
         fields: dict[str, Any] = {name: {"re": zeros, "im": zeros} for name in POLYNOMIALS}
@@ -50,10 +64,10 @@ class Table:
         for name in ("node", "current_gain", "flux_gain"):
             given = self.kernel.get(name, [])
             fields[name] = given + [0.0 if name == "node" else {"re": 0.0, "im": 0.0}] * (NODES - len(given))
-        return fields
+        return fields | {"watch": UNWATCHED | self.settling}
 
     def make_kernel(self, path: int = BEST_PATH) -> Kernel:
-        return Kernel(self.all_fields(), self.settling, path)
+        return Kernel(self.all_fields(), path)
 
     def evaluate(self, name: str, omega_m: np.ndarray) -> np.ndarray:
         """A stored coefficient, evaluated in float64."""
@@ -157,15 +171,7 @@ def fit_table(machine: Dynamics, settings: ObserverSettings) -> Table:
         "lead_re": lead_re,
         "lead_im": lead_im,
     } | {name: {part: _as_float32(terms) for part, terms in fit.items()} for name, fit in fits.items()}
-    settling = {
-        "inductance": machine.inductance,
-        "decay": -math.expm1(-machine.alpha * settings.period),
-        "decay_per_speed": 0.0,
-        "overshoot": 1.0,
-        "turn_per_speed": machine.pole_pairs * settings.period,
-        "max_gap": min(round(settings.max_gap / settings.period), 30_000),
-    }
-    table = Table(kernel, settling)
+    table = Table(kernel, watch_fields(machine, settings))
     return _with_feedback(table, machine, settings, speeds) if has_feedback else table
 
 

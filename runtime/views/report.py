@@ -61,18 +61,10 @@ def write_report(review: "Review", path: Path, overwrite: bool) -> None:
 def _verdict(review: "Review") -> str:
     verdict, run = review.verdict, review.run
     failures = [f"Check failed: {check.name}: {check.message}." for check in review.checks if not check.passed]
-    warnings = [
-        *(each[0].upper() + each[1:] for each in verdict["problems"]),
-        *failures,
-        *filter(None, [run.get("problem")]),
-    ]
-    is_bad = bool(warnings)
-    warnings += review.findings.values()
-    if verdict["rows_settling"]:
-        warnings.append(f"{verdict['rows_settling']} rows are still settling: their flux may be over 1 % off.")
-    if verdict.get("cut_short"):
-        warnings.append("The recording was not closed, so it ends at its last whole batch.")
-    headline = {True: "Verified", False: "NOT verified", None: "Not verified"}[verdict["verified"]]
+    warnings = [*(each[0].upper() + each[1:] for each in verdict["problems"]), *failures]
+    is_bad = bool(warnings or run.get("problem"))
+    warnings += review.warnings
+    headline = {True: "Verified arithmetic", False: "NOT verified", None: "Not verified"}[verdict["verified"]]
     headline += (
         f", but {len(failures)} check(s) failed" if failures else f", with {len(warnings)} warning(s)" * bool(warnings)
     )
@@ -83,6 +75,8 @@ def _verdict(review: "Review") -> str:
         facts.append(("Against the true flux", f"{verdict['error_against_truth']:.1e} of its peak"))
     if verdict["verified"] is None:
         facts.append(("Why not", "Only a recording carries what verifying needs. Replay to a .arrows file for that."))
+    else:
+        facts.append(("What was checked", verdict["scope"]))
     tone = "bad" if is_bad else "doubtful" if warnings or not verdict["verified"] else "good"
     items = "".join(f"<li>{escape(each)}</li>" for each in warnings)
     return (

@@ -105,9 +105,10 @@ def test_any_input_leaves_the_state_finite_and_every_path_agrees(faults):
     outcomes = set()
     for path in range(BEST_PATH + 1):
         seen, flux, status = inputs.copy(), np.empty((2, 3000), np.float32), np.zeros(3000, np.uint16)
-        table.make_kernel(path).run(seen, flux, status, 0, 3000)
+        kernel = table.make_kernel(path)
+        kernel.run(seen, flux, status, 0, 3000)
         assert np.isfinite(flux).all()
-        outcomes.add(seen.tobytes() + flux.tobytes() + status.tobytes())
+        outcomes.add(seen.tobytes() + flux.tobytes() + status.tobytes() + repr(kernel.get_state()["now"]).encode())
     assert len(outcomes) == 1
 
 

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 from deltaflux import Status
 from deltaflux.observers.rerun import Rerun
+from deltaflux.signals import select_rows
 from support import Host, T, complex_of, config, error_against_log, native_frame, spoil, traction_frames
 
 
@@ -70,15 +71,29 @@ def test_a_restart_is_no_gap(last, first_again):
     assert host.rows()["status"][20] == Status.SETTLING | Status.RESUMED
 
 
-@pytest.mark.parametrize("lost", [40_000, 65_535, 65_536, 150_000])
+@pytest.mark.parametrize("lost", [40_000, 65_535, 65_537, 150_000])
 def test_the_clock_settles_a_silence_longer_than_the_counter(lost):
     host = Host(clock=True).feed(steady(1000, 10), now=5.0).feed(steady(1010 + lost, 10), now=5.03 + lost * T)
     assert (host.counts["frames_lost"], host.counts["restarts"]) == (lost, 0)
 
 
-def test_a_pause_of_the_sender_loses_nothing():
-    counts = Host(clock=True).feed(steady(0, 10), now=1.0).feed(steady(10, 10), now=3.0).counts
-    assert (counts["frames_lost"], counts["long_gaps"], counts["pauses"]) == (0, 0, 1)
+@pytest.mark.parametrize("silence", [2, 6.3, 6.5536, 7, 13])
+def test_a_pause_of_the_sender_loses_nothing_then_or_at_the_next_gap(silence):
+    host = Host(clock=True).feed(steady(0, 10), now=1.0).feed(steady(10, 10), now=1.001 + silence)
+    assert (host.counts["frames_lost"], host.counts["long_gaps"], host.counts["pauses"]) == (0, 0, 1)
+    host.feed(steady(25, 10), now=1.0025 + silence).feed(steady(3035, 10), now=1.3035 + silence)
+    assert host.counts["frames_lost"] == 3005
+    assert host.rows()["status"][10] & Status.PAUSED
+
+
+@pytest.mark.parametrize("lost", [300, 43_772, 65_000, 70_000, 200_000])
+def test_buffered_frames_do_not_hide_the_gap_behind_them(lost):
+    host, resumed = Host(clock=True).feed(steady(1000, 10), now=1.0), 1.0 + (lost + 500) * T
+    host.receiver.note_stall()
+    host.feed(steady(1010, 250), now=resumed).feed(steady(1260, 250), now=resumed + 1e-4)
+    host.feed(steady(1510 + lost, 10), now=resumed + 2e-3)
+    assert (host.counts["frames_lost"], host.counts["restarts"], host.counts["pauses"]) == (lost, 0, 0)
+    assert host.rows()["t"][-1] == pytest.approx((519 + lost) * T)
 
 
 def test_a_duration_that_ends_within_a_gap_counts_only_its_own_frames():
@@ -95,14 +110,14 @@ def test_the_newest_frame_of_a_read_is_answered_only_on_request():
     assert host.feed(b"\xa5").reply == b""
 
 
-def test_a_full_ring_counts_its_loss_and_what_follows_still_replays():
-    frames, host = traction_frames(), Host(capacity=4096)
+def test_a_full_ring_costs_only_its_rows_and_what_follows_still_replays():
+    frames, settings = traction_frames(), config(link__reply=True)
+    host, whole = Host(settings, capacity=4096), Host(settings).feed(b"".join(frames[:23_000]))
     before = host.feed(b"".join(frames[:20_000])).rows()
     after = host.feed(b"".join(frames[20_000:23_000])).rows()
     assert len(before["t"]) + host.ring.rows_lost == 20_000
-    assert after["status"][0] == Status.RESUMED
-    whole = Host().feed(b"".join(frames[:23_000])).rows()
-    assert np.abs(complex_of(after, "psi") - complex_of(whole, "psi")[20_000:]).max() < 1e-6
-    rerun = Rerun(host.chain.bank)
+    assert host.reply == whole.reply
+    np.testing.assert_equal(after, select_rows(whole.rows(), slice(20_000, None)))
+    rerun = Rerun(host.chain.bank, host.chain.checkpoints)
     for rows in (before, after):
         np.testing.assert_equal(rerun.run(rows), rows)

@@ -1,4 +1,5 @@
 import json
+import platform
 import re
 import shutil
 import subprocess
@@ -45,6 +46,39 @@ def test_the_self_test_can_fail(cli):
     kernel = Path("kit/df_kernel.h")
     kernel.write_text(kernel.read_text().replace("df_add(forcing, sum.carry)", "forcing"))
     assert self_test() == 1
+
+
+@pytest.mark.parametrize("flag", ["-ffast-math", "-funsafe-math-optimizations", "-ffinite-math-only", "-mfpmath=387"])
+def test_flags_that_would_change_the_bits_stop_the_build(cli, flag):
+    if flag.startswith("-m") and platform.machine() != "x86_64":
+        pytest.skip("only x86 has the x87 unit")
+    cli("export-c", "--config", "reference", "-o", "kit")
+    built = subprocess.run(["cc", flag, "-fsyntax-only", "kit/deltaflux.c"], capture_output=True, text=True)
+    assert (built.returncode, "deltaflux kernel" in built.stderr) == (1, True)
+
+
+def test_in_a_sketch_the_kit_brings_no_main_and_undoes_a_spike(cli):
+    cli("export-c", "--config", "reference", "-o", "kit")
+    Path("kit/sketch.c").write_text(
+        """#include "deltaflux.h"
+        int main(void) {
+            static df_state spiked, clean;
+            unsigned flags[4] = {0, 0, 0, 0};
+            deltaflux_start(&spiked);
+            deltaflux_start(&clean);
+            for (int k = 0; k < 5000; k++) {
+                df_sample sample = {{k ? 150.0f : 0.0f, 0.0f}, 0.0f, {0.0f, 0.0f}};
+                deltaflux_step(&clean, &sample);
+                if (k == 3000) sample.current.im = 32767.0f;
+                if (k == 4000) sample.speed = 1e6f;
+                flags[k == 3000 ? 1 : k == 4000 ? 2 : 0] |= deltaflux_step(&spiked, &sample);
+            }
+            if (flags[0] || flags[1] != DF_IMPOSSIBLE || flags[2] != DF_SPEED_LIMITED) return 1;
+            return df_size(df_sub(deltaflux_flux(&spiked), deltaflux_flux(&clean))) < 1e-6f ? 42 : 2;
+        }
+        """
+    )
+    assert self_test("-DARDUINO=10819") == 42
 
 
 def test_a_wide_char_changes_nothing(cli):

@@ -1,5 +1,6 @@
 import json
 import warnings
+from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
@@ -8,9 +9,21 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import deltaflux
-from deltaflux.logs.recorder import header_checksum
+from deltaflux.logs.recorder import Recorder, header_checksum
 from deltaflux.logs.recording import Recording
-from support import DATA, complex_of, read_csv, record, recorded, traction_frames
+from support import (
+    DATA,
+    KINDS,
+    Host,
+    complex_of,
+    config,
+    drive_log,
+    native_frames,
+    read_csv,
+    record,
+    recorded,
+    traction_frames,
+)
 
 
 @pytest.fixture(scope="module")
@@ -30,6 +43,19 @@ def test_pyarrow_reads_it_as_it_is(sound):
 def test_format_1_still_opens_and_replays_to_the_same_bits(cli):
     verdict = cli("verify", DATA / "format-1.arrows", "--json").json
     assert (verdict["samples"], verdict["bit_exact"], verdict["rows_resumed"]) == (900, True, 1)
+
+
+@pytest.mark.parametrize("path", sorted(DATA.glob("format-*.arrows")), ids=lambda path: path.stem)
+def test_every_stored_recording_replays_to_its_own_bits_and_verifies(cli, path):
+    cli("replay", path, "-o", "again.arrows")
+    np.testing.assert_equal(
+        *(
+            {name: values for name, values in recorded(each).items() if "angle" not in name}
+            for each in ("again.arrows", path)
+        )
+    )
+    for each in (path, "again.arrows"):
+        assert cli("verify", each, "--json").json["bit_exact"]
 
 
 @given(share=st.floats(0, 1))
@@ -87,6 +113,79 @@ def test_verify_fails_on_a_wrong_flux(sound, cli, change, words):
     at = table.schema.get_field_index("psi_alpha")
     saved_again(table.set_column(at, table.schema.field(at), pa.array(flux)), "wrong.arrows")
     assert words in cli("verify", "wrong.arrows", status=1).err
+
+
+@pytest.mark.parametrize("name", ["t", "i_alpha", "psi_beta", "psi_magnitude", "psi_angle", "torque", "status"])
+def test_verify_checks_every_column_even_if_the_checksums_fit(sound, cli, name):
+    recording, rows = Recording(sound), recorded(sound)
+    rows[name] = rows[name].copy()
+    rows[name][500] += {"status": 2, "t": 3e-5}.get(name, 0.01)
+    recorder = Recorder(Path("changed.arrows"), recording.config, recording.bank, rows, False)
+    recorder.write(rows)
+    recorder.close({})
+    assert (
+        f"other bits in {'psi_alpha' if name == 'i_alpha' else name} (" in cli("verify", "changed.arrows", status=1).err
+    )
+
+
+def test_verify_fails_without_checksums(sound, cli):
+    saved_again(deltaflux.read_recording(sound), "again.arrows")
+    assert "lacks its checksums" in cli("verify", "again.arrows", status=1).err
+
+
+def test_verify_misses_no_batch_at_the_end(sound, cli):
+    data, source = sound.read_bytes(), pa.BufferReader(sound.read_bytes())
+    ends = [source.tell() for _ in pa.ipc.MessageReader.open_stream(source)]
+    Path("short.arrows").write_bytes(data[: ends[-3]] + data[ends[-2] :])
+    assert "holds 900 rows, but its run recorded 1000" in cli("verify", "short.arrows", status=1).err
+
+
+def test_the_verdict_says_what_it_covers_and_repeats_the_warnings(cli):
+    frames = traction_frames()
+    record("run.arrows", frames[:500] + frames[900:1500])
+    said = cli("verify", "run.arrows").out
+    cli("report", "run.arrows", "-o", "report.html")
+    for text in (said, Path("report.html").read_text().partition("</section>")[0]):
+        assert "arithmetic, not the physics" in text
+        assert "too long to bridge" in text
+    assert "yes, with 2 warning(s)" in said
+
+
+INPUTS = ("i_alpha", "i_beta", "omega_m", "u_alpha", "u_beta")
+
+
+def traction_with_voltages(kind):
+    settings = config(observer__kind=kind, link__channels=[{"signal": name} for name in INPUTS])
+    return settings, np.column_stack([drive_log("traction")[name] for name in INPUTS])
+
+
+def test_under_another_observer_the_flags_are_that_observers(cli):
+    settings, samples = traction_with_voltages("reduced-order")
+    frames = native_frames(0, samples)
+    rows = recorded(record("run.arrows", [frames[:10_000].tobytes(), frames[12_000:].tobytes()], settings))
+    assert not rows["status"][-8000:].any()
+    cli("replay", "run.arrows", "--set", "observer.kind=current-model", "-o", "plain.arrows")
+    plain, truth = recorded("plain.arrows"), complex_of(drive_log("traction"), "psi", "_true")[12_000:]
+    wrong = np.abs(complex_of(plain, "psi")[10_000:] - truth) > 0.01 * np.abs(truth)
+    assert wrong[-8000:].any()
+    assert plain["status"][10_000:][wrong].all()
+    cli("replay", "plain.arrows", "--set", "observer.kind=full-order", "-o", "full.arrows")
+    assert not recorded("full.arrows")["status"][-8000:].any()
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_recording_with_an_overrun_in_mid_spike_verifies_and_replays(cli, kind):
+    settings, samples = traction_with_voltages(kind)
+    samples[14_999:15_002, 0] = 32_767
+    host, frames = Host(settings, capacity=4096), native_frames(0, samples)
+    recorder = Recorder(Path("run.arrows"), settings, host.chain.bank, host.rows(), False, host.chain.checkpoints)
+    for piece in (frames[:15_000], frames[15_000:17_000]):
+        recorder.write(host.feed(piece.tobytes()).rows())
+    recorder.close(host.counts | {"rows_not_recorded": host.ring.rows_lost})
+    assert cli("verify", "run.arrows", "--json").json["samples"] == 17_000 - host.ring.rows_lost < 17_000
+    cli("replay", "run.arrows", "-o", "again.arrows")
+    assert cli("verify", "again.arrows", "--json").json["rows_settling"] == 0
+    assert cli("replay", "run.arrows", "--set", "observer.damping=0.3", "--json").json["rows_settling"] > 0
 
 
 def test_verify_fails_on_missing_rows_and_on_no_rows(sound, cli):

@@ -1,0 +1,52 @@
+/* The full-order (Luenberger) observer: current and flux are both states, with gains scheduled on the speed.
+ *
+ *     i^[k+1]  = E00 i^ + E01 psi + E02 u + L0 (i - i^)
+ *     psi[k+1] = E10 i^ + E11 psi + E12 u + L1 (i - i^)
+ */
+#ifndef DF_FULL_ORDER_H
+#define DF_FULL_ORDER_H
+
+#include "df_feedback.h"
+
+/* Where a speed lies in the schedule. */
+typedef struct { int below; float fraction; int is_reverse; } df_place;
+
+static inline df_place df_place_of(const df_table *table, float x)
+{
+    df_place place;
+    int above = table->nodes - 1;
+    place.below = 0;
+    while (above - place.below > 1) {
+        int middle = (above + place.below) / 2;
+        if (df_abs(x) < table->node[middle]) above = middle; else place.below = middle;
+    }
+    place.fraction = (df_abs(x) - table->node[place.below]) / (table->node[above] - table->node[place.below]);
+    place.is_reverse = x < 0.0f;
+    return place;
+}
+
+static inline df_complex df_scheduled(const df_complex *gains, df_place place)
+{
+    df_complex gain = df_between(gains[place.below], gains[place.below + 1], place.fraction);
+    return df_make(gain.re, place.is_reverse ? -gain.im : gain.im);
+}
+
+/* Advances the current's estimate too. */
+static inline df_complex df_full_order_forcing(const df_table *table, df_track *track, const df_sample *sample,
+                                               float x, df_complex *miss)
+{
+    df_complex u = df_step_voltage(table, track, sample->voltage);
+    df_complex error = df_sub(track->last.current, track->current.value);
+    df_prediction p = df_predict(table, x, track->current.value, track->flux.value, u);
+    df_place place = df_place_of(table, x);
+    df_turn decay;
+    decay.re = p.decay.re;
+    decay.im_high = p.decay.im;
+    decay.im_low = 0.0f;
+    *miss = df_miss(&p, track->last.current, sample->current);
+    track->current = df_advance(track->current, decay,
+                                df_add(p.to_current, df_mul(df_scheduled(table->current_gain, place), error)));
+    return df_add(p.to_flux, df_mul(df_scheduled(table->flux_gain, place), error));
+}
+
+#endif

@@ -1,0 +1,132 @@
+/* What the kernel is told (the table), what it is given (a sample) and what it remembers (the state).
+ *
+ * Vectors are complex, in stator coordinates. `x` is the speed over the step, scaled to |x| <= 1.
+ */
+#ifndef DF_MODEL_H
+#define DF_MODEL_H
+
+#include "df_arithmetic.h"
+
+#define DF_NODES 64     /* most speeds in a gain schedule */
+#define DF_VOLTAGES 8   /* voltage samples kept for the delay */
+#define DF_BLOCK 64u    /* steps between two rounds of housekeeping */
+#define DF_SPIKE 4      /* samples: an impossible value that lasts longer is not undone */
+
+enum { DF_CURRENT_MODEL, DF_REDUCED_ORDER, DF_FULL_ORDER };
+
+enum {
+    DF_BRIDGED = 1,
+    DF_SETTLING = 2,
+    DF_SPEED_LIMITED = 4,
+    DF_INPUT_REPLACED = 8,
+    DF_RESUMED = 16,
+    DF_IMPOSSIBLE = 128,
+    DF_PAUSED = 256
+};
+
+/* The numbers of the account of doubt. With none, as in a recording of format 1, only the input guard runs. */
+typedef struct {
+    int is_on;
+    int speed_from_angle;   /* the speed is a difference of angles, so a gap loses no rotation */
+    long max_gap;           /* samples */
+    float inductance;       /* H: flux per ampere at no load */
+    float rotor_decay;      /* share of the machine's own flux that one step removes */
+    float decay;            /* share of the estimate's error that one step removes at standstill */
+    float decay_per_speed;  /* and more for each rad/s */
+    float overshoot;        /* how far an error can grow before it decays */
+    float turn_per_speed;   /* rad per step for each rad/s */
+    float current_jump;     /* A: no inverter drives the current further in one step */
+    float max_voltage;      /* V */
+    float emf_per_speed;    /* V per Wb for each rad/s */
+    float coarse_count;     /* rad/s: one count of the coarsest encoder that is expected */
+    float flux_per_miss;    /* H: from a miss of the predicted current to the flux that would explain it */
+    float least_kick;       /* Wb: a smaller correction by the voltage is taken for noise */
+} df_watch;
+
+typedef struct {
+    int kind;
+    float speed_limit;             /* mechanical rad/s */
+    float weight_old, weight_new;  /* x = weight_old omega[k] + weight_new omega[k+1] */
+    float lead_re, lead_im;        /* D = lead_re x^2 + j lead_im x + flux_from_flux; 8 and 16 bits wide */
+    /* Each gives one step's increment of its first word per unit of its last. */
+    df_poly flux_from_flux, flux_from_current, flux_from_next_current, flux_from_voltage;
+    df_poly current_from_flux, current_from_current, current_from_voltage;
+    float error_pole[DF_TERMS];    /* reduced order: z - 1, a polynomial in |x| */
+    int voltage_lag;               /* the step's voltage lies between this many samples back and one more */
+    float voltage_fraction;
+    int nodes;                     /* full order: gains at node[] = x >= 0, linear in between */
+    float node[DF_NODES];
+    df_complex current_gain[DF_NODES], flux_gain[DF_NODES];
+    df_watch watch;
+} df_table;
+
+typedef struct {
+    df_complex current;  /* A */
+    float speed;         /* mechanical rad/s */
+    df_complex voltage;  /* V; the current model ignores it */
+} df_sample;
+
+/* What has been learnt of the speed sensor. All in rad/s. */
+typedef struct {
+    float count;             /* its step; 0 until that is known */
+    float scatter;           /* the usual size of its noise */
+    float slope;             /* the last sample's change */
+    float at_block_start;
+    float peak, last_peak;   /* the largest change in this block, and in the one before */
+    int rough;               /* changes in this block that were larger than `scatter` */
+    float before_jump;       /* where the speed was, while it is `away` after a jump */
+    long away;               /* samples */
+} df_speed_watch;
+
+enum { DF_KNOWN, DF_JOINING, DF_GUESSED };
+
+typedef struct {
+    int origin;              /* of the flux, until a sound sample has been seen */
+    float bound, carry;      /* Wb: how far the flux can be off; and that number's rounding error */
+    long made_up;            /* samples in a row that were not measured */
+    float slope_before;      /* rad/s: the speed's change in the step before those */
+    int has_lost_turn;       /* whether their speeds were made up too */
+    int stale_voltages;      /* steps that will still use one of those */
+    df_complex usual_miss;   /* Wb: the mean miss of the predicted current, turning with the rotor */
+    float miss_scatter;      /* Wb: the mean distance from that */
+    int misses_seen;
+    int is_misled;           /* since a false sample, the miss has not yet come back to the usual */
+} df_doubt;
+
+enum { DF_EMPTY, DF_RUNNING, DF_ONE_ANGLE };
+
+/* One estimate, with all that its next step needs. */
+typedef struct {
+    int primed;      /* one of the three above */
+    unsigned steps;  /* since the last housekeeping */
+    df_sum flux;     /* Wb: flux.value is the estimate */
+    df_sum current;  /* A: full order only */
+    df_sample last;
+    df_complex voltages[DF_VOLTAGES];  /* newest first */
+    df_doubt doubt;
+    df_speed_watch speed;
+} df_track;
+
+typedef struct {
+    int suspects;    /* impossible samples in a row */
+    df_track now;    /* has taken every sample */
+    df_track spare;  /* has passed over the suspects */
+} df_state;
+
+static inline float df_step_speed(const df_table *table, float old_speed, float new_speed)
+{
+    return table->weight_old * old_speed + table->weight_new * new_speed;
+}
+
+static inline df_turn df_turn_at(const df_table *table, float x)
+{
+    return df_turn_from(table->lead_re, table->lead_im, df_evaluate(&table->flux_from_flux, x), x);
+}
+
+/* A vector one step later, if it turns with a rotor at that speed. */
+static inline df_complex df_turned(const df_table *table, df_complex v, float speed)
+{
+    return df_add(v, df_mul(df_rounded(df_turn_at(table, df_step_speed(table, speed, speed))), v));
+}
+
+#endif
