@@ -3,13 +3,15 @@
 from libc.errno cimport EAGAIN, EINTR, errno
 from libc.stdint cimport int64_t, uint8_t
 from libc.string cimport memcpy
-from posix.mman cimport MCL_CURRENT, mlockall
+from posix.mman cimport mlock, munlock
 from posix.time cimport CLOCK_MONOTONIC, clock_gettime, timespec
 from posix.unistd cimport read, write
 
 from deltaflux.ext.atomic cimport load, store
+from deltaflux.ext.decoder cimport FrameDecoder
 from deltaflux.ext.histogram cimport BINS, count_duration, read_bins
 from deltaflux.ext.receiver cimport REPLY_SIZE, Receiver
+from deltaflux.ext.ring cimport Ring
 
 import os
 
@@ -18,7 +20,7 @@ import numpy as np
 
 cdef extern from "<poll.h>" nogil:
     enum:
-        POLLIN, POLLERR, POLLHUP, POLLNVAL
+        POLLIN, POLLERR, POLLHUP, POLLNVAL, POLLRDHUP
 
     struct pollfd:
         int fd
@@ -27,7 +29,36 @@ cdef extern from "<poll.h>" nogil:
     int poll(pollfd *descriptors, unsigned long count, int milliseconds)
 
 
+cdef extern from "<link.h>":
+    enum:
+        PT_LOAD
+
+    ctypedef struct Segment "ElfW(Phdr)":
+        size_t p_type, p_vaddr, p_memsz
+
+    struct dl_phdr_info:
+        size_t dlpi_addr, dlpi_phnum
+        const char *dlpi_name
+        const Segment *dlpi_phdr
+
+    int dl_iterate_phdr(int (*visit)(dl_phdr_info *, size_t, void *) noexcept, void *context)
+
+
+cdef extern from "<pthread.h>":
+    ctypedef struct pthread_t:
+        pass
+
+    ctypedef struct pthread_attr_t:
+        pass
+
+    pthread_t pthread_self()
+    int pthread_getattr_np(pthread_t thread, pthread_attr_t *attributes)
+    int pthread_attr_getstack(const pthread_attr_t *attributes, void **start, size_t *size)
+    int pthread_attr_destroy(pthread_attr_t *attributes)
+
+
 cdef enum:
+    STACK_USED = 1 << 18  # bytes: several times what the loop and the Python that calls it need
     READ_SIZE = 1 << 16
     WAKE_MS = 50  # how soon a stop request or a pause is noticed
 
@@ -38,10 +69,42 @@ cdef inline double now() noexcept nogil:
     return time.tv_sec + 1e-9 * time.tv_nsec
 
 
-def lock_memory():
-    """Keep the pages mapped now in RAM. Later ones are Python's, which may be paged."""
-    if mlockall(MCL_CURRENT):
+def lock_memory(size_t address, size_t size):
+    if mlock(<void *>address, size):
         raise OSError(errno, os.strerror(errno))
+
+
+def unlock_memory(size_t address, size_t size):
+    munlock(<void *>address, size)
+
+
+def get_stack():
+    """The (address, size) of the part of the calling thread's stack that the loop can reach."""
+    cdef pthread_attr_t attributes
+    cdef void *start
+    cdef size_t size, used
+    if error := pthread_getattr_np(pthread_self(), &attributes):
+        raise OSError(error, os.strerror(error))
+    pthread_attr_getstack(&attributes, &start, &size)
+    pthread_attr_destroy(&attributes)
+    used = min(size, <size_t>STACK_USED)
+    return <size_t>start + size - used, used
+
+
+def get_libraries():
+    """The (file, address, size) of each loaded library's code and static data."""
+    found = []
+    dl_iterate_phdr(add_segments, <void *>found)
+    return found
+
+
+cdef int add_segments(dl_phdr_info *library, size_t _, void *found) noexcept:
+    cdef const Segment *segment
+    for k in range(library.dlpi_phnum):
+        segment = &library.dlpi_phdr[k]
+        if segment.p_type == PT_LOAD:
+            (<list>found).append((os.fsdecode(library.dlpi_name), library.dlpi_addr + segment.p_vaddr, segment.p_memsz))
+    return 0
 
 
 cdef class Loop:
@@ -62,16 +125,15 @@ cdef class Loop:
     def stop(self):
         store(&self.stopping, 1)
 
-    def serve(self, int descriptor, waiting_reader=None):
+    def serve(self, int descriptor):
         """Read, step and reply without the GIL until stopped or done. Returns False if the port hung up.
 
-        `descriptor` never blocks. A tty's `waiting_reader` blocks for a moment at most, which saves a call of poll.
+        `descriptor` must not block: a blocking read would wait behind another program's, with no time-out.
         """
         cdef bint connected = True
-        cdef int reader = -1 if waiting_reader is None else waiting_reader
         with nogil:
             while connected and not load(&self.stopping) and not self.receiver.is_done():
-                connected = self.serve_socket(descriptor) if reader < 0 else self.serve_tty(descriptor, reader)
+                connected = self.serve_once(descriptor)
         return connected
 
     def feed(self, const uint8_t[::1] data):
@@ -89,6 +151,27 @@ cdef class Loop:
     def get_counts(self):
         return {"replies_dropped": load(&self.replies_dropped), "raw_bytes_lost": load(&self.raw_lost)}
 
+    def get_memory(self):
+        """The (address, size) of each object and buffer that the loop touches."""
+        cdef Receiver receiver = self.receiver
+        objects = [
+            self, receiver, receiver.reply_layout, receiver.decoder, receiver.decoder.layout, receiver.pipeline,
+            receiver.pipeline.conditioner, receiver.pipeline.conditioner.median, *receiver.pipeline.owned,
+        ]
+        arrays = [self.raw.base, receiver.decoder.buffer.base]
+        for each in objects:
+            if isinstance(each, Ring):
+                arrays += [(<Ring>each).index.base, (<Ring>each).values.base, (<Ring>each).status.base]
+            elif isinstance(each, FrameDecoder):
+                arrays.append((<FrameDecoder>each).alive.base)
+        return [(id(each), type(each).__basicsize__) for each in objects if each is not None] + [
+            (array.ctypes.data, array.nbytes) for array in arrays if array.nbytes
+        ]
+
+    @property
+    def raw_bytes_seen(self):
+        return load(&self.raw_written) + load(&self.raw_lost)
+
     def take_raw(self):
         cdef int64_t count = load(&self.raw_written) - self.raw_taken
         cdef int64_t at = self.raw_taken % max(1, self.raw.shape[0])
@@ -97,23 +180,10 @@ cdef class Loop:
         store(&self.raw_taken, self.raw_taken + count)
         return data
 
-    # Both block while idle: spinning could starve the kernel worker that delivers the input.
-    cdef bint serve_tty(self, int descriptor, int reader) noexcept nogil:
+    cdef bint serve_once(self, int descriptor) noexcept nogil:
         cdef uint8_t reply[REPLY_SIZE]
-        cdef pollfd port = pollfd(descriptor, POLLIN, 0)
-        cdef ssize_t size = read(reader, self.data, READ_SIZE)
-        if size > 0:
-            self.process(self.data, size, reply, descriptor)
-            return True
-        if size < 0:
-            return errno == EINTR
-        self.rest()
-        return not (poll(&port, 1, 0) > 0 and port.revents & (POLLERR | POLLHUP | POLLNVAL))  # an idle tty reads 0 too
-
-    cdef bint serve_socket(self, int descriptor) noexcept nogil:
-        cdef uint8_t reply[REPLY_SIZE]
-        cdef pollfd port = pollfd(descriptor, POLLIN, 0)
-        cdef int ready = poll(&port, 1, WAKE_MS)
+        cdef pollfd port = pollfd(descriptor, POLLIN | POLLRDHUP, 0)
+        cdef int ready = poll(&port, 1, WAKE_MS)  # spinning could starve the kernel worker that delivers the input
         cdef ssize_t size
         if ready == 0:
             self.rest()
@@ -122,7 +192,10 @@ cdef class Loop:
         size = read(descriptor, self.data, READ_SIZE)
         if size > 0:
             self.process(self.data, size, reply, descriptor)
-        return size > 0 or size < 0 and (errno == EAGAIN or errno == EINTR)
+            return True
+        if size < 0 and errno != EAGAIN and errno != EINTR:
+            return False
+        return not port.revents & (POLLERR | POLLHUP | POLLNVAL | POLLRDHUP)  # a tty with nothing left reads 0 too
 
     cdef void rest(self) noexcept nogil:
         cdef uint8_t reply[REPLY_SIZE]

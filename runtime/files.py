@@ -1,9 +1,9 @@
 """Making files without losing any."""
 
 import contextlib
-import io
 import os
 import secrets
+import shutil
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -35,11 +35,57 @@ def check_distinct(output: Path, *inputs: Path) -> None:
         raise InputError(f"{output} is also an input. Choose another name for the output.")
 
 
-def write_all(file: io.RawIOBase, data: bytes) -> None:
-    """An unbuffered write may take only part."""
-    rest = memoryview(data)
-    while rest:
-        rest = rest[file.write(rest) :]
+class GrowingFile:
+    """A file that is written piece by piece. One that it replaces stays until the first piece with data is written."""
+
+    def __init__(self, path: Path, overwrite: bool) -> None:
+        check_writable(path, overwrite)
+        self._target, self._is_new = path.resolve(), not path.exists()
+        self._draft = _draft_of(path) if path.is_file() and path.stat().st_size else None
+        if self._draft and not (os.access(path, os.W_OK) and os.access(self._draft.parent, os.W_OK)):
+            raise InputError(f"{path}: you may not replace it. Check its permissions and those of its folder.")
+        self._file = (self._draft or path).open("wb", buffering=0)
+        if self._draft:
+            with contextlib.suppress(OSError):  # not every file system has modes
+                shutil.copymode(path, self._draft)
+        self.size = 0
+        self.has_data = False
+
+    def write(self, piece: bytes, is_data: bool) -> None:
+        """The piece reaches the operating system whole, or not at all. A header alone is not data."""
+        rest = memoryview(piece)
+        try:
+            while rest:  # an unbuffered write may take only part
+                rest = rest[self._file.write(rest) :]
+            if is_data and self._draft:
+                self._draft.replace(self._target)
+                self._draft = None
+        except BaseException:
+            self._cut_to(self.size)
+            raise
+        self.size += len(piece)
+        self.has_data |= is_data
+
+    def sync(self) -> None:
+        with contextlib.suppress(OSError):  # pipes cannot be synced
+            os.fsync(self._file.fileno())
+
+    def close(self) -> None:
+        self._file.close()
+        if self._draft:
+            self._draft.unlink(missing_ok=True)
+
+    def discard(self) -> None:
+        """Instead of `close`, for a file with no data: leave the place as it was found."""
+        self._cut_to(0)
+        self.close()
+        if self._is_new:
+            self._target.unlink(missing_ok=True)
+
+    def _cut_to(self, size: int) -> None:
+        with contextlib.suppress(OSError):  # nor can they be cut
+            self._file.seek(size)
+            self._file.truncate()
 
 
 @contextlib.contextmanager
@@ -49,10 +95,14 @@ def atomic_path(path: Path, overwrite: bool) -> Iterator[Path]:
     if path.exists() and not path.is_file():  # a pipe or a device cannot be replaced
         yield path
         return
-    target = path.resolve()
-    draft = target.with_name(f".{target.stem[:100]}-{secrets.token_hex(4)}{path.suffix.lower()}")
+    draft = _draft_of(path)
     try:
         yield draft
-        draft.replace(target)
+        draft.replace(path.resolve())
     finally:
         draft.unlink(missing_ok=True)
+
+
+def _draft_of(path: Path) -> Path:
+    target = path.resolve()
+    return target.with_name(f".{target.stem[:100]}-{secrets.token_hex(4)}{path.suffix.lower()}")

@@ -1,17 +1,19 @@
 """The command line. A command's module is imported only when that command is given."""
 
 import argparse
+import errno
 import gc
 import importlib
 import json
 import logging
 import math
 import os
-import signal
 import sys
+import threading
 from collections.abc import Sequence
-from typing import Any, NoReturn
+from typing import Any, NoReturn, TextIO
 
+from ..endings import explain_failure, on_stop_signal
 from ..errors import InputError, suggest
 from .common import Outcome, explain_os_error, printable
 
@@ -48,7 +50,7 @@ class _Messages(logging.Handler):
         is_warning = record.levelno >= logging.WARNING
         if is_warning:
             self.warnings.append(record.getMessage())
-        print(printable(f"{'warning: ' if is_warning else ''}{record.getMessage()}"), file=sys.stderr)
+        _print(printable(f"{'warning: ' if is_warning else ''}{record.getMessage()}"), sys.stderr)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -63,35 +65,65 @@ def main(argv: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")
-    # Both end a command cleanly, even in a script's background job, which starts with SIGINT ignored.
-    handlers = {number: signal.signal(number, signal.default_int_handler) for number in (signal.SIGINT, signal.SIGTERM)}
     try:
         outcome = _attempt(words)
     finally:
-        for number, handler in handlers.items():
-            signal.signal(number, handler)
         logger.removeHandler(messages)
-    try:
-        if "--json" in words:
-            print(json.dumps(_finite(outcome.data | {"warnings": messages.warnings})), flush=True)
-        elif outcome.text:
-            print(printable(outcome.text), flush=True)
-    except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-    for problem in outcome.problems:
-        print(printable(f"error: {problem}"), file=sys.stderr)
+    text = printable(outcome.text)
+    if "--json" in words:
+        text = json.dumps(_finite(outcome.data | {"warnings": messages.warnings}))
+    if text and (error := _print(text, sys.stdout)) and error.errno not in (errno.EPIPE, errno.EIO):
+        outcome = _failed(outcome, f"The output could not be written: {explain_failure(error)}")
+    _print("".join(printable(f"error: {problem}\n") for problem in outcome.problems), sys.stderr, end="")
     return outcome.status
 
 
-def _attempt(words: list[str]) -> Outcome:
+def _print(text: str, stream: TextIO, end: str = "\n") -> OSError | None:
+    """A pipe's reader or the terminal may have gone, and the work must still be finished."""
     try:
-        return _dispatch(words)
+        print(text, end=end, file=stream, flush=True)
+    except OSError as error:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+        return error
+    return None
+
+
+def _failed(outcome: Outcome, problem: str) -> Outcome:
+    data = outcome.data | {"problem": outcome.data.get("problem") or problem}
+    return Outcome(data, outcome.text, [*outcome.problems, problem], outcome.status or 1)
+
+
+def _interrupt() -> NoReturn:
+    raise KeyboardInterrupt
+
+
+def _attempt(words: list[str]) -> Outcome:
+    """No exception on any thread goes unreported."""
+    escaped: list[BaseException | None] = []
+    usual_hook, threading.excepthook = threading.excepthook, lambda thread: escaped.append(thread.exc_value)
+    try:
+        outcome = _attempt_here(words)
+    finally:
+        threading.excepthook = usual_hook
+    for error in filter(None, escaped):
+        outcome = _failed(outcome, f"Work in the background stopped: {explain_failure(error)}")
+    return outcome
+
+
+def _attempt_here(words: list[str]) -> Outcome:
+    try:
+        with on_stop_signal(_interrupt):
+            return _dispatch(words)
     except InputError as error:
         problem, status = str(error), 2
     except OSError as error:
         problem, status = explain_os_error(error), 2
     except KeyboardInterrupt:
         problem, status = "interrupted.", 1
+    except Exception as error:
+        if sys.flags.dev_mode:  # `python -X dev` shows the traceback
+            raise
+        problem, status = f"The command stopped: {explain_failure(error)}", 1
     return Outcome({"problem": problem}, "", [problem], status)
 
 

@@ -15,17 +15,22 @@ _REFRESH = 0.25 if sys.stderr.isatty() else 1.0  # s
 def follow(follower: Follower) -> dict[str, Any]:
     """Run the session until it ends or Ctrl-C, and return its summary."""
     session = follower.session
-    try:
-        with contextlib.suppress(KeyboardInterrupt), _status_line() as show:
-            session.start()
-            while session.running:
-                session.wait(_REFRESH)
-                follower.look()
-                show(follower.status)
-    except BaseException:
-        session.finish()
-        raise
+    with contextlib.suppress(KeyboardInterrupt):
+        session.start()
+        try:
+            with _status_line() as show:
+                _watch(follower, show)
+        except Exception as error:
+            follower.fail(error)
+            _watch(follower, lambda text: None)
     return follower.finish()
+
+
+def _watch(follower: Follower, show: Callable[[Callable[[], str]], None]) -> None:
+    while follower.session.running:
+        follower.session.wait(_REFRESH)
+        follower.look()
+        show(follower.status)
 
 
 def describe_run(summary: dict[str, Any], period: float) -> str:
@@ -42,9 +47,8 @@ def describe_run(summary: dict[str, Any], period: float) -> str:
         ("breaks", listed("long_gaps", "restarts", "reconnects", "pauses")),
         ("step time", f"{step} (median, decoding included); slowest read {slowest}"),
     ]
-    rows += [
-        (name.replace("_", " "), summary[name]) for name in ("replies_dropped", "rows_not_recorded") if summary[name]
-    ]
+    losses = ("replies_dropped", "rows_not_recorded", "raw_bytes_lost", "rows_missed_by_trigger", "rows_not_checked")
+    rows += [(name.replace("_", " "), summary[name]) for name in losses if summary[name]]
     if summary.get("captures"):
         rows.append(("captures", str(len(summary["captures"]))))
     return aligned(rows)
@@ -59,5 +63,15 @@ def _status_line() -> Iterator[Callable[[Callable[[], str]], None]]:
     from rich.live import Live
     from rich.text import Text
 
-    with Live(console=Console(stderr=True), auto_refresh=False, transient=True, redirect_stdout=False) as live:
-        yield lambda text: live.update(Text(text()), refresh=True)
+    def show(text: Callable[[], str]) -> None:
+        with contextlib.suppress(OSError):  # the terminal may have gone
+            live.update(Text(text()), refresh=True)
+
+    live = Live(console=Console(stderr=True), auto_refresh=False, transient=True, redirect_stdout=False)
+    with contextlib.suppress(OSError):
+        live.start()
+    try:
+        yield show
+    finally:
+        with contextlib.suppress(OSError):
+            live.stop()

@@ -7,6 +7,7 @@ from typing import Any
 
 from ..analysis.checks import Checks
 from ..analysis.diagnosis import Diagnosis
+from ..endings import explain_failure
 from ..signals import RPM, Columns, Status
 from .health import format_duration
 from .session import Session
@@ -24,20 +25,34 @@ class Follower:
         self._findings: dict[str, str] = {}
         self._newest: Columns = {}
         self._arrivals: deque[tuple[float, int]] = deque()
+        self._rows_checked = 0
+        self._failure: str | None = None
 
     def look(self) -> Columns:
         """The rows since the last call. Warns of each mistake once."""
-        rows = self.session.poll()
-        if len(rows["t"]):
-            self._newest = rows
-            self._diagnosis.add(rows)
-            self.checks.add(rows)
-        if time.monotonic() > self._diagnosed_at + _DIAGNOSIS_INTERVAL:
-            self._diagnose(is_final=False)
+        try:
+            rows = self.session.poll()
+            if len(rows["t"]):
+                self._newest = rows
+                self._diagnosis.add(rows)
+                self.checks.add(rows)
+                self._rows_checked += len(rows["t"])
+            if time.monotonic() > self._diagnosed_at + _DIAGNOSIS_INTERVAL:
+                self._diagnose(is_final=False)
+        except Exception as error:
+            self.fail(error)
+            return self.session.example_rows
         return rows
 
+    def fail(self, error: Exception) -> None:
+        """A reader's failure is reported once, and stops neither the estimate nor the recording."""
+        if not self._failure:
+            self._failure = f"Watching the run failed: {explain_failure(error)}"
+            self.session.report(self._failure)
+            log.warning("%s The estimate goes on.", self._failure)
+
     def notices(self) -> list[str]:
-        return [*filter(None, [self.session.complaint]), *self._findings.values()]
+        return [*filter(None, [self.session.complaint, self._failure]), *self._findings.values()]
 
     def status(self) -> str:
         """Two lines."""
@@ -63,8 +78,14 @@ class Follower:
     def finish(self) -> dict[str, Any]:
         self.session.halt()
         self.look()
-        self._diagnose(is_final=True)
-        return self.session.finish({"findings": self._findings})
+        try:
+            self._diagnose(is_final=True)
+        except Exception as error:
+            self.fail(error)
+        remarks: dict[str, Any] = {"findings": self._findings}
+        if self._failure:
+            remarks["rows_not_checked"] = self.session.counts()["samples"] - self._rows_checked
+        return self.session.finish(remarks)
 
     def _diagnose(self, is_final: bool) -> None:
         self._diagnosed_at = time.monotonic()

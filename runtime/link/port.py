@@ -5,45 +5,33 @@ import contextlib
 import errno
 import fcntl
 import io
-import math
+import logging
 import os
+import socket
 import termios
+import time
 
 import serial
 
 from ..config.link import Link
 from ..errors import InputError
-from .wire import frame_layout
+from .adapters import find_chip
+from .holders import is_being_read, is_pseudo_terminal, other_holders
+
+log = logging.getLogger(__name__)
 
 # Linux's generic numbers, which x86, ARM and RISC-V share.
 _TCGETS2, _TCSETS2, _TIOCGEXCL, _BOTHER = 0x802C542A, 0x402C542B, 0x80045440, 0o10000
-_CFLAG, _ISPEED, _OSPEED = 2, 9, 10  # words of struct termios2
+_IFLAG, _OFLAG, _CFLAG, _LFLAG, _ISPEED, _OSPEED = 0, 1, 2, 3, 9, 10  # words of struct termios2
 _BAUD_TOLERANCE = 0.025  # a UART misreads beyond about this
-_USUAL_BAUDS = (115_200, 230_400, 460_800, 921_600, 1_000_000, 2_000_000, 3_000_000, 4_000_000, 6_000_000, 12_000_000)
-_BITS_PER_BYTE = 10
+_DEAD_AFTER = 5  # s for which a socket's other end does not answer
 READ_TIMEOUT = 0.05  # s
-
-
-def check_capacity(name: str, link: Link, period: float) -> None:
-    """Refuse a baud rate that cannot carry the frames. It means nothing on sockets and native USB."""
-    layout = frame_layout(link)
-    size = 2 * len(link.channels) if link.format == "text" else layout.size / layout.samples  # text: the least
-    needed = round(size * _BITS_PER_BYTE / period)
-    if needed <= link.baud or name.startswith(("socket://", "loop://")) or "ttyACM" in os.path.realpath(name):
-        return
-    enough = next((baud for baud in _USUAL_BAUDS if baud >= needed), needed)
-    raise InputError(
-        f"link.baud = {link.baud} is too low: {size:.4g} bytes a sample at {1 / period:.0f} Hz need {needed} baud. "
-        f"Set it to {enough} at both ends, send fewer or narrower channels, or send at most "
-        f"{math.floor(link.baud / _BITS_PER_BYTE / size)} samples a second."
-    )
 
 
 class Port:
     def __init__(self, name: str, link: Link) -> None:
         self.name = name
         self._is_tty = False
-        self.reader: int | None = None  # of a device: a second descriptor, whose reads wait up to 0.1 s
         try:
             self.serial = serial.serial_for_url(name, do_not_open=True)
             is_device = isinstance(self.serial, serial.Serial)
@@ -52,10 +40,15 @@ class Port:
             self.serial.timeout, self.serial.exclusive = READ_TIMEOUT, True
             self.serial.dtr, self.serial.rts = link.dtr, link.rts
             if is_device:
-                self._open_reader(str(self.serial.port))
-            self.serial.open()
+                _check_chip(str(self.serial.port), link.baud)
+                self._open_device(str(self.serial.port))
+            else:
+                self.serial.open()
+                if connection := getattr(self.serial, "_socket", None):  # socket:// and rfc2217://
+                    _configure_socket(connection)
+        except InputError:
+            raise
         except (OSError, ValueError, termios.error) as error:
-            self._close_reader()
             raise InputError(_explain(name, error)) from None
         try:
             if is_device:
@@ -82,32 +75,31 @@ class Port:
                 fcntl.ioctl(self.serial.fileno(), termios.TIOCNXCL)
         with contextlib.suppress(OSError):
             self.serial.close()
-        self._close_reader()
 
-    def _open_reader(self, device: str) -> None:
-        self.reader = os.open(device, os.O_RDWR | os.O_NOCTTY | os.O_NONBLOCK)
-        # The kernel lets root open a port that another program holds with TIOCEXCL, so look before touching it.
-        held = array.array("i", [0])
-        fcntl.ioctl(self.reader, _TIOCGEXCL, held)
-        if held[0]:
-            raise OSError(errno.EBUSY, "")
-        os.set_blocking(self.reader, True)
-
-    def _close_reader(self) -> None:
-        if self.reader is not None:
-            os.close(self.reader)
-        self.reader = None
+    def _open_device(self, device: str) -> None:
+        holders = other_holders(device)  # takes milliseconds, so it is done before the port can echo
+        descriptor = os.open(device, os.O_RDWR | os.O_NOCTTY | os.O_NONBLOCK)
+        try:
+            # The kernel lets root open a port that another program holds with TIOCEXCL, so look before touching it.
+            held = array.array("i", [0])
+            fcntl.ioctl(descriptor, _TIOCGEXCL, held)
+            if held[0]:
+                raise OSError(errno.EBUSY, "")
+            _stop_echo(descriptor)
+            _refuse_if_read(self.name, descriptor, holders)
+            self.serial.open()
+        finally:
+            os.close(descriptor)
+        if holders:
+            log.warning("%s is also open in %s. Any byte read there is lost here.", self.name, ", ".join(holders))
 
     def _configure_tty(self, baud: int) -> None:
         descriptor = self.serial.fileno()
         fcntl.ioctl(descriptor, termios.TIOCEXCL)  # pyserial's lock is only advisory
         self._is_tty = True
-        attributes = termios.tcgetattr(descriptor)
-        attributes[6][termios.VMIN], attributes[6][termios.VTIME] = 0, 1
-        termios.tcsetattr(descriptor, termios.TCSANOW, attributes)
         settings = array.array("I", [0] * 16)
         fcntl.ioctl(descriptor, _TCGETS2, settings)
-        settings[0] &= ~termios.BRKINT  # a break would flush unread frames
+        settings[_IFLAG] &= ~termios.BRKINT  # a break would flush unread frames
         settings[_CFLAG] = settings[_CFLAG] & ~termios.CBAUD | _BOTHER
         settings[_ISPEED] = settings[_OSPEED] = baud
         fcntl.ioctl(descriptor, _TCSETS2, settings)
@@ -119,6 +111,49 @@ class Port:
             )
         with contextlib.suppress(ValueError, OSError):  # only some adapters have this timer
             self.serial.set_low_latency_mode(True)
+        if not is_pseudo_terminal(str(self.serial.port)):  # what came before the rate was set is noise
+            termios.tcflush(descriptor, termios.TCIFLUSH)
+
+
+def _check_chip(device: str, baud: int) -> None:
+    if (chip := find_chip(device)) and abs((rates := chip.rates_around(baud))[0] - baud) > _BAUD_TOLERANCE * baud:
+        raise InputError(
+            f"{device} cannot run at link.baud = {baud}: the nearest rate of its {chip.name} is {rates[0]}. "
+            f"Set both ends to {' or '.join(map(str, sorted(rates)))}, or use another adapter."
+        )
+
+
+def _stop_echo(descriptor: int) -> None:
+    """A tty starts by sending back all that it receives. Make it raw, and drop the echo that has not left yet."""
+    settings = array.array("I", [0] * 16)
+    fcntl.ioctl(descriptor, _TCGETS2, settings)
+    if settings[_LFLAG] & termios.ECHO:
+        settings[_IFLAG] = settings[_OFLAG] = settings[_LFLAG] = 0
+        fcntl.ioctl(descriptor, _TCSETS2, settings)
+        termios.tcflush(descriptor, termios.TCOFLUSH)
+
+
+def _refuse_if_read(name: str, descriptor: int, holders: list[str]) -> None:
+    for _ in range(20 if holders else 1):  # on a busy port, a reader is often between two reads
+        if is_being_read(descriptor):
+            raise InputError(
+                f"{name} is busy: {' or '.join(holders) or 'another program'} is reading it, and would take the "
+                "drive's bytes. Close that program."
+            )
+        time.sleep(0.001 if holders else 0)
+
+
+def _configure_socket(connection: socket.socket) -> None:
+    """Send each reply at once, and notice a peer that has gone without a word."""
+    connection.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
+    for option, value in (
+        (socket.TCP_NODELAY, 1),
+        (socket.TCP_KEEPIDLE, 1),  # s
+        (socket.TCP_KEEPINTVL, 1),  # s
+        (socket.TCP_KEEPCNT, _DEAD_AFTER - 1),
+        (socket.TCP_USER_TIMEOUT, 1000 * _DEAD_AFTER),  # keepalive waits while a reply is unacknowledged
+    ):
+        connection.setsockopt(socket.IPPROTO_TCP, option, value)
 
 
 def _explain(name: str, error: Exception) -> str:

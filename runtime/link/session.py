@@ -7,15 +7,17 @@ from pathlib import Path
 from typing import Any
 
 from ..config import Config
+from ..endings import explain_failure
 from ..errors import InputError
 from ..ext.ring import Ring
 from ..ext.system import Loop
 from ..files import check_writable
 from ..observers.bank import build_bank
 from ..signals import Columns
+from .capacity import check_capacity
 from .capture import Capturer
 from .health import explain_silence, quantile
-from .port import Port, check_capacity
+from .port import Port
 from .realtime import request_realtime
 from .wire import counter_modulus, link_chain, make_receiver
 from .writers import CaptureThread, RawThread, RecordingThread
@@ -50,12 +52,15 @@ class Session:
         capture: Path | None = None,
         overwrite: bool = False,
         uses_clock: bool = True,
+        needs_every_row: bool = False,
     ) -> None:
+        """With `needs_every_row`, or with checks in the config, a row that `poll` misses is a problem."""
         period = config.observer.period
         self.config, self.port_name = config, port
         self._record, self._save_raw, self._overwrite = record, save_raw, overwrite
         self._timeout = config.link.timeout or (_DEFAULT_TIMEOUT if duration else None)
         self._has_end = duration is not None
+        self._needs_every_row = needs_every_row or bool(config.checks)
         self.chain = link_chain(config, build_bank(config), samples_in(duration, period))
         check_capacity(port, config.link, period)
         for path in filter(None, (record, save_raw)):
@@ -85,7 +90,8 @@ class Session:
         self._idle.set()
         self._granted: dict[str, bool] = {}
         self._reconnects = 0
-        self._failure: str | None = None
+        self._failures: list[str] = []
+        self._loop_failed = False
         self._heard = {"frames_received": 0, "bytes_received": 0}
         self._heard_at = 0.0
         self.complaint: str | None = None  # while no frame is arriving
@@ -101,15 +107,27 @@ class Session:
             if self._record and self._recorded_ring:
                 self._recording = RecordingThread(self._record, self.chain, self._recorded_ring, self._overwrite)
             if self._save_raw:
-                self._raw = RawThread(self._save_raw, self._loop)
+                self._raw = RawThread(self._save_raw, self._loop, self._overwrite)
             if self.capturer and self._captured_ring:
                 self._capturing = CaptureThread(self.capturer, self.chain, self._captured_ring)
+            for writer in self._writers():
+                writer.start()
         except BaseException:
             port.close()
+            self.finish()
+            self._recording = self._raw = self._capturing = None
             raise
         self._heard_at = time.monotonic()
         self._idle.clear()
-        threading.Thread(target=self._run_loop, args=(port,), name="loop", daemon=True).start()
+        try:
+            threading.Thread(target=self._run_loop, args=(port,), name="loop", daemon=True).start()
+        except Exception as error:
+            port.close()
+            self._fail_loop(error)
+            self._idle.set()
+
+    def _writers(self) -> list[RecordingThread | RawThread | CaptureThread]:
+        return [writer for writer in (self._recording, self._raw, self._capturing) if writer]
 
     @property
     def running(self) -> bool:
@@ -130,48 +148,59 @@ class Session:
             self._watch_silence()
         return self.chain.take(self._watched_ring, self._watched_ring.capacity)
 
+    def report(self, failure: str) -> None:
+        """Make the run count as failed, without stopping it."""
+        self._failures.append(failure)
+
     def counts(self) -> dict[str, Any]:
-        timing = self._loop.get_timing()
+        timing, counts = self._loop.get_timing(), self._receiver.get_counts()
         return (
-            self._receiver.get_counts()
+            counts
             | self._loop.get_counts()
             | {
                 "reconnects": self._reconnects,
-                "rows_not_recorded": self._recording.rows_lost if self._recording else 0,
+                "rows_not_recorded": self._recording.rows_lost(counts["samples"]) if self._recording else 0,
+                "raw_bytes_lost": self._raw.bytes_lost if self._raw else 0,
+                "rows_missed_by_trigger": self._capturing.rows_lost(counts["samples"]) if self._capturing else 0,
+                "rows_not_checked": self._watched_ring.rows_lost if self._needs_every_row else 0,
                 "step_time": quantile(timing["step"], 0.5),
                 "slowest_read_time": quantile(timing["read"], 1.0),
             }
         )
 
-    def finish(self, remarks: dict[str, Any] | None = None) -> dict[str, Any]:
+    def finish(self, remarks: dict[str, Any] | None = None, may_end_early: bool = False) -> dict[str, Any]:
         """End the run. The summary's `problem` says why it does not count as a success, if it does not."""
         self.halt()
-        for writer in filter(None, (self._recording, self._raw, self._capturing)):
+        for writer in self._writers():
             writer.drain()
-        summary = self.counts()
-        summary |= {"realtime": self._granted, "problem": self._problem(summary)} | (remarks or {})
+        if self._raw:
+            self._raw.close()
+        summary = self.counts() | {"realtime": self._granted} | (remarks or {})
         if self.capturer:
             summary["captures"] = [{"path": str(each.path), "time": each.time} for each in self.capturer.captures]
         if self._recording:
-            self._recording.close(summary | {"timing": self._loop.get_timing()})
+            ending = {"problem": self._problem(summary, may_end_early), "timing": self._loop.get_timing()}
+            self._recording.close(summary | ending, is_whole=not self._loop_failed)
+        summary["problem"] = self._problem(summary, may_end_early)  # closing can fail too
         return summary
 
-    def _problem(self, counts: dict[str, Any]) -> str | None:
-        if self._failure:
-            return self._failure
-        if not counts["frames_received"]:
-            return explain_silence(self.port_name, self.config.link, counts["bytes_received"])
-        if counts["rows_not_recorded"]:
-            return f"{counts['rows_not_recorded']} rows are not in the recording. Use a faster disk with more room."
-        if counts["raw_bytes_lost"] or (self._raw and self._raw.failed):
-            return f"{self._save_raw} lacks some of the bytes. Use a faster disk with more room."
-        if self._capturing and (self._capturing.failed or (self._captured_ring and self._captured_ring.rows_lost)):
-            return "The trigger missed some rows. Use a faster disk with more room."
-        if self.config.checks and self._watched_ring.rows_lost:
-            return f"The checks missed {self._watched_ring.rows_lost} rows. Record the run, and check the recording."
-        if self._has_end and not self._receiver.done:
-            return "The run was stopped before its duration was up."
-        return None
+    def _problem(self, counts: dict[str, Any], may_end_early: bool) -> str | None:
+        found = list(self._failures)
+        if not found and not counts["frames_received"]:
+            found.append(explain_silence(self.port_name, self.config.link, counts["bytes_received"]))
+        for writer, count, loss in (
+            (self._recording, counts["rows_not_recorded"], "rows are not in the recording"),
+            (self._raw, counts["raw_bytes_lost"], f"bytes are not in {self._save_raw}"),
+            (self._capturing, counts["rows_missed_by_trigger"], "rows were missed by the trigger"),
+        ):
+            if writer and (count or writer.failure):
+                found += [f"{count} {loss}."] if count else []
+                found.append(writer.failure or "Use a faster disk.")
+        if counts["rows_not_checked"]:
+            found.append(f"The checks missed {counts['rows_not_checked']} rows. Record the run, and check that.")
+        if not found and self._has_end and not self._receiver.done and not may_end_early:
+            found.append("The run was stopped before its duration was up.")
+        return " ".join(found) or None
 
     def _watch_silence(self) -> None:
         counts, now = self._receiver.get_counts(), time.monotonic()
@@ -183,7 +212,7 @@ class Session:
         seen = counts["bytes_received"] - self._heard["bytes_received"]
         explanation = explain_silence(self.port_name, self.config.link, seen)
         if self._timeout and now - self._heard_at > self._timeout:
-            self._failure = f"Gave up after {self._timeout:g} s without a frame (link.timeout). {explanation}"
+            self.report(f"Gave up after {self._timeout:g} s without a frame (link.timeout). {explanation}")
             self.halt()
         elif now - self._heard_at > _COMPLAIN_AFTER and not self.complaint:
             self.complaint = explanation
@@ -191,17 +220,27 @@ class Session:
 
     def _run_loop(self, port: Port) -> None:
         try:
-            self._serve(port)
+            with request_realtime(self.config.realtime, self._loop) as self._granted:
+                self._serve(port)
+        except BaseException as error:
+            self._fail_loop(error)
+            port.close()
         finally:
             self._idle.set()
 
+    def _fail_loop(self, error: BaseException) -> None:
+        self._loop_failed = True
+        self.report(
+            f"Reading {self.port_name} stopped after {self._receiver.get_counts()['samples']} samples, and all later "
+            f"ones are lost: {explain_failure(error)}"
+        )
+
     def _serve(self, first_port: Port) -> None:
-        self._granted = request_realtime(self.config.realtime)
         port: Port | None = first_port
         while port:
             try:
                 descriptor = port.descriptor
-                connected = self._pump(port) if descriptor is None else self._loop.serve(descriptor, port.reader)
+                connected = self._pump(port) if descriptor is None else self._loop.serve(descriptor)
             finally:
                 port.close()
             self._receiver.interrupt()

@@ -1,10 +1,8 @@
 """Writes recordings. docs/recording.md has the format."""
 
 import base64
-import contextlib
 import io
 import json
-import os
 import zlib
 from collections.abc import Iterable
 from dataclasses import asdict
@@ -19,7 +17,7 @@ import deltaflux
 
 from ..config import Config
 from ..config.loading import as_dict
-from ..files import check_writable, write_all
+from ..files import GrowingFile
 from ..observers.bank import Member
 from ..observers.rerun import Checkpoints
 from ..signals import Columns, select_rows
@@ -66,7 +64,6 @@ class Recorder:
         checkpoints: Checkpoints | None = None,
     ) -> None:
         """`example` gives the columns. Each of the `checkpoints` is stored with its row; more may be added later."""
-        check_writable(path, overwrite)
         header = {
             "format_version": FORMAT_VERSION,
             "written_by": deltaflux.__version__,
@@ -79,14 +76,13 @@ class Recorder:
         self._checkpoints = {} if checkpoints is None else checkpoints
         self._staged = io.BytesIO()
         self._writer = pa.ipc.new_stream(self._staged, self._schema)
-        self._file = path.open("wb", buffering=0)
-        self._whole_size = 0
+        self._file = GrowingFile(path, overwrite)
         self.rows = 0
         spare = SPARE_MARK + base64.b64encode(self._schema.serialize()) + b";"
         try:
             self._append(self._empty, {"deltaflux.spare": spare})
-        except OSError:
-            self._file.close()
+        except BaseException:
+            self._file.discard()
             raise
 
     def write(self, columns: Columns) -> None:
@@ -96,33 +92,34 @@ class Recorder:
             notes = checked_note("states", self._checkpoints[float(t[first])]) if first in after_holes else {}
             self._append(select_rows(columns, slice(first, end)), notes)
 
-    def close(self, summary: dict[str, Any] | None) -> None:
-        """Without a summary, the file is left as after a crash."""
-        with self._file:
+    def close(self, summary: dict[str, Any] | None, is_whole: bool = True) -> None:
+        """Without a summary, the file is left as after a crash. Unless whole it gets no end mark: it is cut short."""
+        try:
             if summary is not None:
+                self._take_staged()  # whatever a failed write left
                 text = json.dumps(summary).encode()
                 self._append(
                     self._empty, {"deltaflux.summary": text, "deltaflux.summary.crc32": f"{zlib.crc32(text):08x}"}
                 )
-                self._writer.close()
-                self._commit()
-                with contextlib.suppress(OSError):  # pipes cannot be synced
-                    os.fsync(self._file.fileno())
+                if is_whole:
+                    self._writer.close()
+                    self._file.write(self._take_staged(), is_data=False)
+                self._file.sync()
+        finally:
+            self._file.close()
+
+    def discard(self) -> None:
+        """Instead of `close`, if no row came: an empty recording would only stand in the next run's way."""
+        self._file.discard()
 
     def _append(self, columns: Columns, metadata: dict[str, Any]) -> None:
         batch = to_batch(columns, self._schema)
         self._writer.write_batch(batch, custom_metadata={"deltaflux.crc32": checksum(columns.values())} | metadata)
-        self._commit()
+        self._file.write(self._take_staged(), is_data=batch.num_rows > 0)
         self.rows += batch.num_rows
 
-    def _commit(self) -> None:
+    def _take_staged(self) -> bytes:
         data = self._staged.getvalue()
         self._staged.seek(0)
         self._staged.truncate()
-        try:
-            write_all(self._file, data)
-        except OSError:
-            with contextlib.suppress(OSError):  # half a batch would stop other programs' readers
-                self._file.truncate(self._whole_size)
-            raise
-        self._whole_size += len(data)
+        return data

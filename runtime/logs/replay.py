@@ -100,12 +100,19 @@ class Replay:
         # Each frame can end a gap that is bridged, so a piece is small enough for the ring even then.
         max_gap, ring = self.bank[0].table.settling["max_gap"], chain.pipeline.add_ring(1 << 19)
         with self.path.open("rb") as file:
-            while piece := file.read(max(64, min(_RAW_PIECE, ring.capacity // (max_gap + 1)))):
+            while piece := file.read(max(1, min(_RAW_PIECE, ring.capacity // (max_gap + 1)))):
                 receiver.feed(piece)
+                if ring.rows_lost:
+                    break
                 self._raw_progress = file.tell() / size
                 if ring.rows_waiting > 1 << 15:
                     yield chain.take(ring, ring.capacity)
         receiver.rest()
+        if ring.rows_lost:  # the decoder holds frames back while their start is in doubt, and releases them at once
+            raise InputError(
+                f"{self.path}: a stretch of frames has more gaps than can be bridged at once. Check that the counter "
+                "goes up by one each sample, or lower observer.max_gap."
+            )
         self.link_counts = {
             key: count for key, count in receiver.get_counts().items() if key.startswith(("frames", "bytes"))
         }

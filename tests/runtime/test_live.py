@@ -2,10 +2,12 @@ import ctypes
 import errno
 import json
 import os
+import re
 import signal
 import socket
 import subprocess
 import threading
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -48,9 +50,11 @@ def test_a_damaged_stream_at_10_khz_is_tracked_recorded_replayed_and_verified(wi
     assert cli("verify", "run.arrows", "--json").json["bit_exact"]
 
 
-@pytest.mark.parametrize(("how", "status"), [(signal.SIGINT, 0), (signal.SIGTERM, 0), (signal.SIGKILL, -9)])
-def test_rows_reach_the_disk_while_running_and_survive_any_ending(wire, cli, how, status):
-    with started("run", "--config", "reference", "--port", wire.port, "--record", "run.arrows") as host:
+@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGKILL])
+def test_rows_reach_the_disk_while_running_and_survive_any_ending(wire, cli, how):
+    status = -9 if how == signal.SIGKILL else 0
+    Path("run.arrows").write_text("an earlier run")
+    with started("run", "--config", "reference", "--port", wire.port, "--record", "run.arrows", "--force") as host:
         wire.wait_for_host()
         wire.send(traction_frames()[:777])
         wait_until(lambda: os.path.exists("run.arrows") and os.path.getsize("run.arrows") > 30_000)
@@ -133,6 +137,29 @@ def test_each_realtime_wish_is_answered(wire, caplog):
     assert (granted["cpu"], sorted(granted)) == (False, ["cpu", "priority"])
     assert "CPU 4000 was not granted" in caplog.text
     assert ("priority 1 granted" in caplog.text) == granted["priority"]
+
+
+def test_only_the_loops_own_memory_is_locked(wire):
+    def kilobytes(key):
+        return int(Path("/proc/self/status").read_text().partition(f"{key}:")[2].split()[0])
+
+    session = Session(config(realtime__lock_memory=True), wire.port)
+    resident = kilobytes("VmRSS")
+    session.start()
+    wire.send(traction_frames()[:1])
+    wait_until(lambda: session.counts()["samples"])
+    locked, grown = kilobytes("VmLck"), kilobytes("VmRSS") - resident
+    maps = re.findall(r"^\w+-\w+ r-xp .*?(\S*)$(?s:.*?)^VmFlags:(.*)", Path("/proc/self/smaps").read_text(), re.M)
+    locked_code = {Path(file).name.split(".")[0] for file, flags in maps if " lo" in flags}
+    granted = session.finish()["realtime"]["lock_memory"]
+    assert kilobytes("VmLck") == 0
+    if not granted:
+        pytest.skip("this user may not lock that much memory")
+    ring = (1 << 19) * (8 + 5 * 4 + 2) / 1024  # of each row: its number, five floats and the status
+    assert ring < locked < ring + 20_000
+    assert grown < 30_000
+    assert {"system", "kernel", "pipeline", "receiver", "libc"} <= locked_code
+    assert not any("arrow" in name or "numpy" in name for name in locked_code)
 
 
 def test_a_custom_baud_rate_is_set_and_the_port_is_free_afterwards(wire):

@@ -1,11 +1,11 @@
 """Starts Qt, or says what is missing."""
 
 import os
-import signal
 import subprocess
 import sys
 from typing import Any
 
+from ...endings import on_stop_signal
 from ...errors import InputError, import_extra
 
 _WITHOUT_A_WINDOW = "Or record with `deltaflux run --record FILE.arrows`, and look with `deltaflux report`."
@@ -25,19 +25,15 @@ def start_application() -> Any:
 
 
 def show_until_closed(application: Any, window: Any) -> None:
-    """Ctrl-C and SIGTERM close it too."""
+    """Ctrl-C, SIGTERM and SIGHUP close it too."""
     from PySide6.QtCore import QTimer
 
-    handlers = {number: signal.signal(number, lambda *_: window.close()) for number in (signal.SIGINT, signal.SIGTERM)}
     waker = QTimer(window, interval=200)  # Python handles a signal only when it gets to run
     waker.timeout.connect(lambda: None)
     waker.start()
-    window.show()
-    try:
+    with on_stop_signal(window.close):
+        window.show()
         application.exec()
-    finally:
-        for number, handler in handlers.items():
-            signal.signal(number, handler)
 
 
 def _try_in_another_process() -> None:
