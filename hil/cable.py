@@ -33,10 +33,11 @@ class Cable:
     def plug(self) -> None:
         self._master, slave = os.openpty()
         tty.setraw(slave)
-        self.path.symlink_to(os.ttyname(slave))
+        name = os.ttyname(slave)
         os.close(slave)
         os.set_blocking(self._master, False)
         self._set_packet_mode(True)
+        self.path.symlink_to(name)  # last, because a host may open it at once
 
     def unplug(self) -> None:
         if self._master is not None:

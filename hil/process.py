@@ -6,6 +6,7 @@ import os
 import subprocess
 import sys
 import tempfile
+import time
 from collections.abc import Mapping
 from pathlib import Path
 from types import TracebackType
@@ -18,6 +19,8 @@ from deltaflux.errors import InputError
 
 from .machine import make_drive
 from .server import Pace
+
+_PATIENCE = 10.0  # s for the drive to end when asked
 
 
 class VirtualDrive:
@@ -39,12 +42,17 @@ class VirtualDrive:
         settings, self.port = Path(self._folder.name, "drive.toml"), str(Path(self._folder.name, "port"))
         settings.write_text(to_document(as_dict(config)), encoding="utf-8")
         command = [sys.executable, "-P", "-m", "deltaflux", "drive", "--config", str(settings), "--port", self.port]
-        command += ["--pace", pace, "--json", *(["--duration", repr(duration)] if duration else [])]
-        self._process = subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True)
-        first_words = self._process.stderr.readline() if self._process.stderr else ""
-        if not Path(self.port).exists():
+        command += ["--pace", pace, "--json", "--until-input", *(["--duration", repr(duration)] if duration else [])]
+        messages = Path(self._folder.name, "messages")
+        with messages.open("wb") as errors:  # a pipe that nobody reads would fill up
+            # However this process ends, the drive's input ends with it, and that stops the drive.
+            self._process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=errors)
+        while self.running and not os.path.lexists(self.port):
+            time.sleep(0.005)
+        if not self.running:
+            last_words = messages.read_text(errors="replace").strip().rpartition("\n")[2].removeprefix("error: ")
             self.close()
-            raise InputError(f"The simulated drive did not start: {first_words.removeprefix('error: ').strip()}")
+            raise InputError(f"The simulated drive did not start: {last_words or 'it gave no reason.'}")
 
     @property
     def running(self) -> bool:
@@ -53,11 +61,13 @@ class VirtualDrive:
     def close(self) -> None:
         """Stop the drive, and fill in `summary`."""
         if self._process.stdout and not self._process.stdout.closed:
-            with contextlib.suppress(subprocess.TimeoutExpired):
-                self._process.wait(0.3)  # it may be printing its summary already
-            self._process.terminate()
+            try:
+                output = self._process.communicate(b"\n", _PATIENCE)[0]
+            except subprocess.TimeoutExpired:
+                self._process.kill()
+                output = self._process.communicate()[0]
             with contextlib.suppress(ValueError):
-                self.summary = json.loads(self._process.communicate()[0])
+                self.summary = json.loads(output.strip().rpartition(b"\n")[2])
         self._folder.cleanup()
 
     def __enter__(self) -> Self:

@@ -13,6 +13,7 @@ from deltaflux.analysis.checks import CheckResult, Checks
 from deltaflux.config import Config
 from deltaflux.config.loading import resolve
 from deltaflux.errors import InputError
+from deltaflux.files import check_writable
 from deltaflux.link.session import Session
 from deltaflux.logs.recorder import Recorder
 from deltaflux.signals import Columns
@@ -52,6 +53,8 @@ def run_scenario(
         raise InputError(f'mode is {mode!r}. Use "in-process", "lock-step" or "real-time".')
     settings = resolve(config, overrides or {})
     simulation = Simulation(settings, settings.scenario.duration)
+    if record:
+        check_writable(Path(record), overwrite)
     checks, recorder, summary = Checks(settings), None, dict[str, Any]()
     started = time.perf_counter()
     with contextlib.ExitStack() as files:
@@ -76,7 +79,7 @@ def _through_a_pty(
     if pace == "lock-step" and not config.link.reply:
         raise InputError('Lock-step needs link.format = "native". Run other formats in process, or in real time.')
     with VirtualDrive(config, duration=config.scenario.duration, pace=pace) as drive:
-        session = Session(config, drive.port, duration=config.scenario.duration, uses_clock=False)
+        session = Session(config, drive.port, duration=config.scenario.duration, uses_clock=False, needs_every_row=True)
         session.start()
         try:
             # If the last frames are lost, the host never reaches its duration: the drive's end is the end.
@@ -85,11 +88,10 @@ def _through_a_pty(
                 if len((rows := session.poll())["t"]):
                     yield rows
         finally:
-            was_running = session.running
-            counts = session.finish()
+            counts = session.finish(may_end_early=True)
         if len((rows := session.poll())["t"]):
             yield rows
-    problem = None if was_running and counts["frames_received"] else counts["problem"]
+    problem = counts["problem"]
     if "frames_sent" not in drive.summary:
         problem = "the simulated drive ended without a summary."
     summary |= counts | drive.summary | {"problem": problem}

@@ -20,6 +20,7 @@ Pace = Literal["real-time", "fast", "lock-step"]
 _USUAL_BURST = {"real-time": 10, "fast": 256, "lock-step": 1}  # samples
 _REPLY_PATIENCE = 5.0  # s
 _LINGER = 2.0  # s
+_WAKE = 0.05  # s: how soon a stop request is noticed
 
 
 def burst_size(config: Config, pace: Pace) -> int:
@@ -112,12 +113,12 @@ class DriveServer:
         while self._pace == "lock-step" and awaited not in (-1, self._drive.last_answered):
             if self._stopping.is_set() or time.perf_counter() > deadline or self._cable.is_deserted:
                 return
-            self._listen(0.05)
+            self._listen(_WAKE)
 
     def _listen_until(self, moment: float) -> None:
-        self._listen(max(0.0, moment - time.perf_counter()))
-        while (left := moment - time.perf_counter()) > 0:
-            self._listen(left)
+        self._listen(min(max(0.0, moment - time.perf_counter()), _WAKE))
+        while (left := moment - time.perf_counter()) > 0 and not self._stopping.is_set():
+            self._listen(min(left, _WAKE))
 
     def _listen(self, seconds: float) -> None:
         if data := self._cable.read(seconds):

@@ -14,6 +14,7 @@ from .machine import make_drive, with_truth
 from .server import burst_size, drive_counts, timeline
 
 _SLICE = 1 << 13  # samples between looks at the ring
+_HELD_BACK = 1 << 17  # samples that the decoder can release at once, when it has found where frames start
 _LONGEST_OUTAGE = 30_000  # samples: under half of the counter's range
 
 
@@ -41,7 +42,7 @@ class Simulation:
         if self.config.drive.orientation != "host":
             burst = max(burst, 1024)  # with no loop to close, how the bytes are chunked changes nothing
         max_gap = self.bank[0].table.settling["max_gap"]
-        ring = chain.pipeline.add_ring(2 * (_SLICE + burst + max_gap))
+        ring = chain.pipeline.add_ring(2 * (_SLICE + burst + max_gap) + _HELD_BACK)
         for step, event in timeline(self.config, self._samples):
             while drive.steps < step:
                 drive.run_with(host, min(_SLICE, step - drive.steps), burst)
@@ -57,4 +58,9 @@ class Simulation:
             elif event != "end":
                 drive.transmitter.plugged = event == "plug"
                 host.interrupt()
-        self.summary = host.get_counts() | drive_counts(drive)
+        self.summary = host.get_counts() | drive_counts(drive) | {"rows_not_checked": ring.rows_lost}
+        if ring.rows_lost:
+            self.summary["problem"] = (
+                f"The checks and any recording missed {ring.rows_lost} rows, which the decoder released all at once. "
+                'Give the frames link.checksum = "crc32".'
+            )

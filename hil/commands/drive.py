@@ -3,6 +3,9 @@
 import argparse
 import contextlib
 import logging
+import os
+import threading
+from collections.abc import Callable
 from pathlib import Path
 
 from deltaflux.cli.common import Outcome, add_config, aligned, config_from, positive
@@ -23,6 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default="real-time",
         help="by the clock (default), as fast as it is read, or waiting for each reply",
     )
+    parser.add_argument("--until-input", action="store_true", help=argparse.SUPPRESS)  # for VirtualDrive
 
 
 def main(args: argparse.Namespace) -> Outcome:
@@ -39,6 +43,8 @@ def main(args: argparse.Namespace) -> Outcome:
         )
     server = DriveServer(config, args.pace, args.port)
     with contextlib.suppress(KeyboardInterrupt):
+        if args.until_input:
+            threading.Thread(target=_stop_on_input, args=(server.stop,), daemon=True).start()
         if not args.json:
             print(server.port, flush=True)
         log.info("Waiting for a host, such as: deltaflux run --config %s --port %s", args.config, server.port)
@@ -49,3 +55,11 @@ def main(args: argparse.Namespace) -> Outcome:
         trips = [f"{name} {format_duration(time)}" for name, time in summary["round_trip"].items()]
         rows.append(("round trip", ", ".join(trips)))
     return Outcome(summary | {"port": server.port}, aligned(rows))
+
+
+def _stop_on_input(stop: Callable[[], None]) -> None:
+    """The end of the input counts too."""
+    try:
+        os.read(0, 1)
+    finally:
+        stop()

@@ -52,7 +52,7 @@ def main(args: argparse.Namespace) -> Outcome:
         for name, config in configs.items():
             recording = recordings.get(name) or (Path(scratch, f"{name}.arrows") if reports else None)
             results[name] = run_scenario(config, mode=args.mode, record=recording, overwrite=args.force)
-            if reports and recording and recording.exists():
+            if reports and recording and results[name].summary["samples"]:  # else the file is an earlier run's
                 write_report(Review(ResultFile(recording)), reports[name], args.force)
     if args.junit:
         write_junit(

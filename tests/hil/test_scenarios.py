@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 from deltaflux.config.loading import shipped_configs
-from deltaflux.hil import run_scenario
-from support import config, record, recorded
+from deltaflux.hil import run_scenario, server, simulation
+from support import Host, config, record, recorded
 
 SHIPPED = [name for name in shipped_configs() if config(name).checks]
 
@@ -37,13 +37,72 @@ def test_through_a_pty_in_lock_step_the_samples_are_the_same(tmp_path):
     np.testing.assert_equal(here[1], through_pty[1])
     for key in ("frames_lost", "frames_repeated", "restarts", "fallback_steps", "frames_spoiled"):
         assert here[0].summary[key] == through_pty[0].summary[key] > 0
+    assert through_pty[0].summary["fallback_steps"] < 4_000  # the outage at 0.7 s leaves the flux flagged
     assert through_pty[0].summary["round_trip"]["p50"] > 0
 
 
-def test_a_paced_drive_uses_the_replies():
-    summary = run_scenario("closed-loop", {"scenario.duration": 1.0}, mode="real-time").summary
-    assert (summary["frames_received"], summary["problem"]) == (10_000, None)
-    assert summary["round_trip"] is not None
+def test_a_scenario_runs_in_real_time():
+    summary = run_scenario("closed-loop", {"scenario.duration": 0.5}, mode="real-time").summary
+    assert (summary["frames_received"], summary["problem"]) == (5_000, None)
+
+
+class Bench:
+    """A paced drive's cable and clock. Time passes only while the drive waits; the host answers so many frames."""
+
+    path = "port"
+
+    def __init__(self, answers):
+        self.host, self.answers, self.now, self.waiting = Host(config("closed-loop")), answers, 1.0, b""
+
+    def perf_counter(self):
+        self.now += 1e-9
+        return self.now
+
+    def write(self, data):
+        self.answers -= 1
+        self.waiting += self.host.feed(data).reply if self.answers >= 0 else b""
+
+    def read(self, seconds):
+        data, self.waiting = self.waiting, b""
+        self.now += 0 if data else seconds
+        return data
+
+    def wait_for_host(self, *_):
+        pass
+
+    wait_for_hang_up = close = wait_for_host
+
+
+@pytest.mark.parametrize(("answers", "fallback_steps"), [(10_000, 0), (1, 9_999 - 101), (0, 9_999)])
+def test_a_paced_drive_uses_the_replies(monkeypatch, answers, fallback_steps):
+    """10,000 samples bound 9,999 steps, and a reply serves its own step and the 100 of the time-out."""
+    bench = Bench(answers)
+    monkeypatch.setattr(server, "time", bench)
+    monkeypatch.setattr(server, "Cable", lambda *_: bench)
+    drive = server.DriveServer(config("closed-loop"), "real-time")
+    drive.serve(10_000)
+    assert drive.summary()["fallback_steps"] == fallback_steps
+    assert bench.now == pytest.approx(2.0, abs=1e-3)
+
+
+LONG_FRAMES = {"link.samples_per_frame": 4096, "checks": [{"measure": "flux_error", "max": 1e-3}]}
+
+
+@pytest.mark.parametrize(
+    "link",
+    [{"link.format": "serialplot"}, {"link.format": "custom", "link.header": "AA"}, {"link.format": "mathworks"}],
+)
+def test_long_frames_deliver_all_their_samples(tmp_path, link):
+    result, rows = rows_of(tmp_path, "reference", LONG_FRAMES | link | {"scenario.duration": 4.0})
+    assert result.passed
+    assert len(rows["t"]) == result.summary["samples"] == result.summary["frames_sent"] == 9 * 4096
+
+
+def test_rows_that_a_scenario_misses_are_counted_and_fail_it(tmp_path, monkeypatch):
+    monkeypatch.setattr(simulation, "_HELD_BACK", 0)
+    result, rows = rows_of(tmp_path, "reference", LONG_FRAMES | {"link.format": "serialplot"})
+    assert result.summary["rows_not_checked"] == 28_672 - len(rows["t"]) > 0
+    assert (result.checks[-1].name, result.passed) == ("the run", False)
 
 
 def test_the_seed_decides_the_run(tmp_path):
