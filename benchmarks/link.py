@@ -19,7 +19,7 @@ def main(folder: Path) -> None:
     (frames := folder / "frames").write_bytes(frame_cycle())
 
     def ours(*more: str) -> Host:
-        files = ["--record", folder / "run.arrows", "--force", "--json", *more]
+        files = ["--record", folder / "run.arrows", "--json", *more]
         return lambda port, count: [
             *DELTAFLUX,
             "run",
@@ -37,6 +37,7 @@ def main(folder: Path) -> None:
 
     @contextlib.contextmanager
     def running(host: Host, count: int, *pace: int) -> Iterator[tuple[subprocess.Popen, subprocess.Popen]]:
+        (folder / "run.arrows").unlink(missing_ok=True)  # or the run would be timed while it deletes the last one
         pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
         with subprocess.Popen([sender, frames, *map(str, (count, *pace))], **pipes) as drive:
             command = host(drive.stdout.readline().strip(), count)

@@ -60,6 +60,7 @@ cdef extern from "<pthread.h>":
 cdef enum:
     STACK_USED = 1 << 18  # bytes: several times what the loop and the Python that calls it need
     READ_SIZE = 1 << 16
+    LARGE_READ = 1 << 10  # bytes: more is probably waiting
     WAKE_MS = 50  # how soon a stop request or a pause is noticed
 
 
@@ -112,7 +113,7 @@ cdef class Loop:
     cdef uint8_t data[READ_SIZE]
     cdef uint8_t[::1] raw
     cdef int64_t raw_written, raw_taken, raw_lost
-    cdef bint has_rested
+    cdef bint has_rested, is_behind
     cdef int64_t stopping, replies_dropped
     cdef int64_t step_times[BINS]
     cdef int64_t read_times[BINS]
@@ -183,13 +184,15 @@ cdef class Loop:
     cdef bint serve_once(self, int descriptor) noexcept nogil:
         cdef uint8_t reply[REPLY_SIZE]
         cdef pollfd port = pollfd(descriptor, POLLIN | POLLRDHUP, 0)
-        cdef int ready = poll(&port, 1, WAKE_MS)  # spinning could starve the kernel worker that delivers the input
+        # Wait while idle: spinning could starve the kernel worker that delivers the input.
+        cdef int ready = 1 if self.is_behind else poll(&port, 1, WAKE_MS)
         cdef ssize_t size
         if ready == 0:
             self.rest()
         if ready <= 0:
             return True
         size = read(descriptor, self.data, READ_SIZE)
+        self.is_behind = size >= LARGE_READ
         if size > 0:
             self.process(self.data, size, reply, descriptor)
             return True
