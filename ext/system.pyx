@@ -63,6 +63,8 @@ cdef enum:
     LARGE_READ = 1 << 10  # bytes: more is probably waiting
     WAKE_MS = 50  # how soon a stop request or a pause is noticed
 
+cdef double STALL = 0.3  # s: a loop that runs wakes far more often
+
 
 cdef inline double now() noexcept nogil:
     cdef timespec time
@@ -114,6 +116,7 @@ cdef class Loop:
     cdef uint8_t[::1] raw
     cdef int64_t raw_written, raw_taken, raw_lost
     cdef bint has_rested, is_behind
+    cdef double awake_at
     cdef int64_t stopping, replies_dropped
     cdef int64_t step_times[BINS]
     cdef int64_t read_times[BINS]
@@ -206,13 +209,15 @@ cdef class Loop:
             # Silence first, so the first byte will start a line. Say so in a way that saved bytes keep.
             self.process(b"\n", 1, reply, -1)
             self.receiver.counts.bytes_received = 0
-        self.has_rested = True
+        self.has_rested, self.awake_at = True, now()
         self.receiver.settle()
 
     cdef bint process(self, const uint8_t *data, ssize_t size, uint8_t *reply, int descriptor) noexcept nogil:
         cdef double arrival = now(), spent
         cdef int64_t rows = self.receiver.pipeline.counts.samples
         cdef bint answered
+        self.receiver.was_stalled |= self.awake_at > 0 and arrival - self.awake_at > STALL
+        self.awake_at = arrival
         self.receiver.feed_bytes(data, size, arrival)
         answered = self.receiver.write_reply(reply)
         spent = now() - arrival

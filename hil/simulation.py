@@ -7,7 +7,7 @@ from deltaflux.config import Config
 from deltaflux.errors import InputError
 from deltaflux.link.session import samples_in
 from deltaflux.link.wire import link_chain, make_receiver
-from deltaflux.observers.bank import build_bank
+from deltaflux.observers.bank import build_bank, for_signals
 from deltaflux.signals import VOLTAGE_SETS, Columns, first_complete
 
 from .machine import make_drive, with_truth
@@ -30,7 +30,10 @@ class Simulation:
                 "the frame counter, and a repeatable run has no other clock. Shorten it."
             )
         replying = config._with(link=config.link._with(reply=config.link.format == "native"))
-        self.config, self.bank = with_truth(replying), build_bank(config)
+        self.config, self.bank = (
+            with_truth(replying),
+            for_signals(build_bank(config), [each.signal for each in config.link.channels]),
+        )
         self._samples = samples_in(duration, config.observer.period)
         self.summary: dict[str, Any] = {}
         self.has_voltage = bool(first_complete(VOLTAGE_SETS, [each.signal for each in self.config.link.channels]))

@@ -87,8 +87,8 @@ def _stalled(folder: Path, seconds: int, overruns: bool) -> None:
         f"the recording verifies, less {missing} counted rows",
     )
     require(
-        (missing > 0, verdict["rows_resumed"] > 0, host.returncode == 1) == (overruns,) * 3,
-        "an overrun, and only that, is flagged and gives status 1",
+        (missing > 0, host.returncode == 1) == (overruns, overruns) and not verdict["rows_resumed"],
+        "an overrun, and only that, gives status 1, and neither restarts the estimate",
     )
 
 

@@ -43,7 +43,7 @@ class Review:
             raise InputError(f"{file.path} holds no rows to report on. Check that the run received frames.")
         self.run: dict[str, Any] = (recording and recording.summary) or {}
         self.findings = diagnosis.findings(None) | self.run.get("findings", {})
-        self.warnings = run_warnings(self.verdict, self.run, self.findings)
+        self.warnings = run_warnings(config, self.verdict, self.run, self.findings)
         is_excerpt = "trigger_time" in self.run  # the checks were meant for the whole run
         self.checks: list[CheckResult] = [] if is_excerpt else checks.results(self.run)
         self.margins = {

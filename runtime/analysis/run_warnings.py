@@ -2,11 +2,17 @@
 
 from typing import Any
 
+from ..config import Config
+from ..link.wire import NO_COUNTER, counter_modulus
 
-def run_warnings(verdict: dict[str, Any], run: dict[str, Any], findings: dict[str, str]) -> list[str]:
+
+def run_warnings(config: Config, verdict: dict[str, Any], run: dict[str, Any], findings: dict[str, str]) -> list[str]:
     """From `verify`'s result, the summary that the run stored, and what its rows show now."""
     warnings = [*filter(None, [run.get("problem")]), *(findings | run.get("findings", {})).values()]
-    warnings += [each for each in run.get("warnings", []) if not any(known in each for known in warnings)]
+    if "frames_received" in run and not counter_modulus(config.link):
+        warnings.append(NO_COUNTER)
+    if run.get("replies_dropped"):
+        warnings.append(f"{run['replies_dropped']} replies were dropped, since the port did not take them.")
     if verdict["rows_settling"]:
         warnings.append(f"{verdict['rows_settling']} rows are still settling: their flux may be over 1 % off.")
     if verdict.get("cut_short"):

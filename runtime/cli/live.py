@@ -9,6 +9,7 @@ from ..link.follower import Follower
 from ..link.health import format_duration
 from .common import aligned
 
+_COUNTED_FLAGS = ("bridged", "settling", "speed_limited", "input_replaced", "impossible")
 _REFRESH = 0.25 if sys.stderr.isatty() else 1.0  # s
 
 
@@ -43,7 +44,7 @@ def describe_run(summary: dict[str, Any], period: float) -> str:
     rows = [
         ("samples", f"{summary['samples']} ({summary['samples'] * period:.6g} s)"),
         ("frames", listed("frames_received", "frames_lost", "frames_repeated", "bytes_skipped")),
-        ("flagged rows", listed("rows_bridged", "rows_settling", "rows_speed_limited", "rows_input_replaced")),
+        ("flagged rows", listed(*(f"rows_{flag}" for flag in _COUNTED_FLAGS))),
         ("breaks", listed("long_gaps", "restarts", "reconnects", "pauses")),
         ("step time", f"{step} (median, decoding included); slowest read {slowest}"),
     ]

@@ -48,7 +48,7 @@ def main(args: argparse.Namespace) -> Outcome:
 
     with progress_bar("verifying", lambda: recording.fraction_read):
         verdict = verify(recording, args.tolerance or TOLERANCE, watch)
-    verdict["run_warnings"] = run_warnings(verdict, recording.summary or {}, diagnosis.findings(None))
+    verdict["run_warnings"] = run_warnings(recording.config, verdict, recording.summary or {}, diagnosis.findings(None))
     for warning in verdict["run_warnings"] if args.json else ():  # the text has them beside the verdict
         log.warning("%s: %s", args.recording, warning)
     outcome = Outcome(verdict, describe_verdict(verdict), [f"{args.recording}: {each}" for each in verdict["problems"]])

@@ -19,7 +19,7 @@ from .capture import Capturer
 from .health import explain_silence, quantile
 from .port import Port
 from .realtime import request_realtime
-from .wire import counter_modulus, link_chain, make_receiver
+from .wire import NO_COUNTER, counter_modulus, link_chain, make_receiver
 from .writers import CaptureThread, RawThread, RecordingThread
 
 log = logging.getLogger(__name__)
@@ -29,6 +29,7 @@ _RING_ROWS = (1 << 19, 1 << 23)  # least and most
 _RAW_BYTES = 1 << 25
 _COMPLAIN_AFTER = 1.5  # s without a frame
 _DEFAULT_TIMEOUT = 10.0  # s without a frame, in a run of set length
+_ASLEEP = 3.0  # s between two polls
 _RECONNECT_INTERVAL = 0.05  # s
 
 
@@ -68,10 +69,7 @@ class Session:
         if record and save_raw and record.resolve() == save_raw.resolve():
             raise InputError(f"{record} cannot hold both the recording and the raw bytes. Give each its own name.")
         if not counter_modulus(config.link):
-            log.warning(
-                "These frames have no counter, so a whole lost frame goes unnoticed and spoils the flux. "
-                'Have the drive send one, as a channel with signal = "counter".'
-            )
+            log.warning(NO_COUNTER)
         self._receiver = make_receiver(self.chain, uses_clock)
         self._loop = Loop(self._receiver, _RAW_BYTES if save_raw else 0)
         self._recorded_ring = self._add_reader() if record else None
@@ -79,7 +77,11 @@ class Session:
         self.example_rows = self.chain.take(self._watched_ring, 0)
         if capture and capture.exists() and not capture.is_dir():
             raise InputError(f"{capture} is a file, and captures need a folder. Give --capture another name.")
-        self.capturer = Capturer(config, self.chain.bank, list(self.example_rows), capture) if capture else None
+        self.capturer = (
+            Capturer(config, self.chain.bank, list(self.example_rows), capture, self.chain.checkpoints)
+            if capture
+            else None
+        )
         self._captured_ring = self._add_reader() if capture else None
         self._capturing: CaptureThread | None = None
         self._recording: RecordingThread | None = None
@@ -93,7 +95,7 @@ class Session:
         self._failures: list[str] = []
         self._loop_failed = False
         self._heard = {"frames_received": 0, "bytes_received": 0}
-        self._heard_at = 0.0
+        self._heard_at = self._watched_at = 0.0
         self.complaint: str | None = None  # while no frame is arriving
 
     def _add_reader(self) -> Ring:
@@ -117,7 +119,7 @@ class Session:
             self.finish()
             self._recording = self._raw = self._capturing = None
             raise
-        self._heard_at = time.monotonic()
+        self._heard_at = self._watched_at = time.monotonic()
         self._idle.clear()
         try:
             threading.Thread(target=self._run_loop, args=(port,), name="loop", daemon=True).start()
@@ -204,6 +206,9 @@ class Session:
 
     def _watch_silence(self) -> None:
         counts, now = self._receiver.get_counts(), time.monotonic()
+        if now - self._watched_at > _ASLEEP:  # the whole process was stopped, and the loop has yet to read
+            self._heard_at += now - self._watched_at - _ASLEEP / 10
+        self._watched_at = now
         if counts["frames_received"] != self._heard["frames_received"]:
             if self.complaint:
                 log.info("Frames are arriving.")

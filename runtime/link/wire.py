@@ -13,6 +13,10 @@ from ..signals import SLOTS, choose_signals
 
 NATIVE_HEADER = b"\xa5\x5a"
 REPLY_HEADER = b"\xa5\x5b"
+NO_COUNTER = (
+    "These frames have no counter, so a whole lost frame goes unnoticed and spoils the flux. "
+    'Have the drive send one, as a channel with signal = "counter".'
+)
 _COUNTER = ("u16", SLOTS["counter"], 1.0, 0.0)
 
 

@@ -65,7 +65,7 @@ class RecordingThread(_WriterThread):
     def __init__(self, path: Path, chain: Chain, ring: Ring, overwrite: bool) -> None:
         super().__init__(path)
         self._chain, self._ring = chain, ring
-        self._recorder = Recorder(path, chain.config, chain.bank, chain.take(ring, 0), overwrite)
+        self._recorder = Recorder(path, chain.config, chain.bank, chain.take(ring, 0), overwrite, chain.checkpoints)
 
     def rows_lost(self, samples: int) -> int:
         """Of the run's `samples` so far."""

@@ -97,10 +97,7 @@ class Recorder:
         try:
             if summary is not None:
                 self._take_staged()  # whatever a failed write left
-                text = json.dumps(summary).encode()
-                self._append(
-                    self._empty, {"deltaflux.summary": text, "deltaflux.summary.crc32": f"{zlib.crc32(text):08x}"}
-                )
+                self._append(self._empty, checked_note("summary", summary))
                 if is_whole:
                     self._writer.close()
                     self._file.write(self._take_staged(), is_data=False)

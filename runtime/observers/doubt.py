@@ -15,8 +15,17 @@ _COARSEST_ENCODER = 495  # counts in a turn: 500, and a little for rounding
 _LONGEST_GAP = 30_000  # samples
 # What a table of format 1 lacks. Its rows keep the flags that they were recorded with.
 UNWATCHED = dict.fromkeys(
-    "is_on speed_from_angle rotor_decay current_jump max_voltage emf_per_speed coarse_count flux_per_miss "
-    "least_kick".split(),
+    [
+        "is_on",
+        "speed_from_angle",
+        "rotor_decay",
+        "current_jump",
+        "max_voltage",
+        "emf_per_speed",
+        "coarse_count",
+        "flux_per_miss",
+        "least_kick",
+    ],
     0,
 )
 

@@ -39,7 +39,7 @@ class Stretches:
 
 
 class Rerun:
-    """Of the recorded flags it takes only those that tell of the inputs. The doubt is that of the observer that runs."""
+    """Of the recorded flags it takes only those that tell of the inputs: the doubt is that of its own observers."""
 
     def __init__(self, bank: list[Member], checkpoints: Checkpoints | None = None) -> None:
         """`checkpoints` fit only the tables that made them. They may be added to while the rows are read."""

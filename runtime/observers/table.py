@@ -34,7 +34,7 @@ _APPROXIMANT_TOLERANCE = 1e-2  # their own error is larger still
 
 @dataclass(frozen=True)
 class Table:
-    """`kernel` holds the fields of df_table that are not zero, and `settling` those of df_watch. Recordings store both."""
+    """`kernel` holds df_table's fields that are not zero, and `settling` df_watch's. Recordings store both."""
 
     kernel: dict[str, Any]
     settling: dict[str, Any]

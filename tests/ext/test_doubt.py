@@ -1,5 +1,7 @@
 """Single events, and what must not be taken for one."""
 
+import struct
+
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
@@ -11,7 +13,20 @@ from deltaflux.observers.bank import build_bank
 from deltaflux.observers.reference import Recomputation
 from deltaflux.observers.table import Table
 from deltaflux.signals import join
-from support import KINDS, L_M, MACHINE_OF, Host, T, complex_of, config, drive_log, error, flux_of, native_frames
+from support import (
+    KINDS,
+    L_M,
+    MACHINE_OF,
+    Host,
+    T,
+    complex_of,
+    config,
+    drive_log,
+    error,
+    flux_of,
+    native_frame,
+    native_frames,
+)
 
 INPUTS = ("i_alpha", "i_beta", "omega_m", "u_alpha", "u_beta")
 
@@ -132,6 +147,13 @@ def test_an_angle_with_a_known_initial_flux_is_right_from_the_first_row():
     assert not rows["status"].any()
     assert error(complex_of(rows, "psi"), L_M * current) < 1e-4
     assert error(complex_of(rows, "psi"), Recomputation(host.chain.bank[0]).run(rows)) < 1e-6
+
+
+def test_a_reply_whose_flux_is_not_finite_is_flagged():
+    host = Host(config(observer={"method": "euler", "allow_unstable": True}, link__reply=True))
+    reply = host.feed(b"".join(native_frame(k, k > 0, 0, 1200) for k in range(3000))).reply
+    _, _, alpha, _, status, _ = struct.unpack("<2sHffHI", reply)
+    assert (np.isnan(alpha), status) == (True, Status.SETTLING)
 
 
 @pytest.mark.parametrize("path", range(BEST_PATH + 1))

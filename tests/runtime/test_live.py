@@ -7,6 +7,7 @@ import signal
 import socket
 import subprocess
 import threading
+import time
 from pathlib import Path
 
 import numpy as np
@@ -22,6 +23,7 @@ from support import (
     complex_of,
     config,
     error_against_log,
+    native_frame,
     read_csv,
     recorded,
     spoil,
@@ -64,6 +66,29 @@ def test_rows_reach_the_disk_while_running_and_survive_any_ending(wire, cli, how
     assert (host.returncode, "777 received" in out, "Traceback" in err) == (status, not status, False)
     verdict = cli("verify", "run.arrows", "--json").json
     assert (verdict["samples"], verdict["cut_short"]) == (777, bool(status))
+
+
+def test_a_stalled_host_counts_what_the_port_refused_meanwhile(wire, cli):
+    def frames(first, end):
+        return [native_frame(k, 100, -50, 0) for k in range(first, end)]
+
+    with started("run", "--config", "reference", "--port", wire.port, "--record", "run.arrows", "--json") as host:
+        wire.wait_for_host()
+        wire.send(frames(0, 1000))
+        sent_at = time.monotonic()
+        wait_until(lambda: os.path.exists("run.arrows") and os.path.getsize("run.arrows") > 30_000)
+        wait_until(lambda: len(recorded("run.arrows")["t"]) == 1000)
+        host.send_signal(signal.SIGSTOP)
+        wire.send(frames(1000, 1200))  # what the port buffers
+        time.sleep(max(0, sent_at + 3.5 - time.monotonic()))  # over half of the counter's range
+        host.send_signal(signal.SIGCONT)
+        fresh = 1000 + round((time.monotonic() - sent_at) / T)
+        wire.send(frames(fresh, fresh + 500))
+        wait_until(lambda: len(recorded("run.arrows")["t"]) == 1700)
+        host.send_signal(signal.SIGINT)
+        summary = json.loads(host.communicate(timeout=60)[0])
+    assert (summary["frames_lost"], summary["restarts"], summary["pauses"]) == (fresh - 1200, 0, 0)
+    assert recorded("run.arrows")["t"][-1] == pytest.approx((fresh + 499) * T)
 
 
 def test_the_loop_reads_on_while_python_holds_the_gil(wire, tmp_path):
