@@ -5,12 +5,13 @@ FOLDERS := runtime ext hil configs
 # The strict editable install links file by file, so it is redone when the list of files changes.
 FILES := $(shell find $(FOLDERS) -type f ! -name '*.pyc' ! -name '*.so' | sort | cksum | cut -d' ' -f1)
 INSTALLED := build/installed-$(notdir $(VENV))-$(FILES)
+CYTHON := $(shell find ext hil -name '*.pyx' -o -name '*.pxd' -o -name '*.pxi')
 EXTRAS := $(addprefix $(VENV)/has-,formats lmi scope test)
 
 .PHONY: demo test lint bench soak install clean
 
 demo: install
-	$(BIN)/deltaflux demo
+	@$(BIN)/deltaflux demo
 
 test: install $(EXTRAS)
 	$(BIN)/python -m pytest --numprocesses 2 --dist worksteal
@@ -18,7 +19,8 @@ test: install $(EXTRAS)
 lint: install $(EXTRAS) $(VENV)/has-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	PATH="$(abspath $(BIN)):$$PATH" cython-lint ext/*.pyx ext/*.pxd
+	PATH="$(abspath $(BIN)):$$PATH" cython-lint $(CYTHON)
+	$(BIN)/lint-imports --no-cache --no-logo
 	$(BIN)/mypy -p deltaflux
 
 # ONLY names the parts to run, as in: make bench ONLY="kernel sweep"
@@ -30,22 +32,29 @@ soak: install
 
 install: $(INSTALLED)
 
+# Runs a stage with one line of its own. Its output is shown only if it fails.
+stage = @echo "$(1)"; mkdir -p build; { $(2); } > build/stage.log 2>&1 || { cat build/stage.log; exit 1; }
+PIP := $(BIN)/python -m pip install --disable-pip-version-check
+requirements = $(BIN)/python -c "import tomllib; \
+  print(*tomllib.load(open('pyproject.toml', 'rb'))['project']$(1), sep='\n')" > $@.txt && $(PIP) -r $@.txt
+
 $(VENV)/ready:
-	$(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install --quiet --upgrade pip "setuptools>=77" "Cython>=3.1"
-	touch $@
+	$(call stage,Making a Python environment in $(VENV),$(PYTHON) -m venv $(VENV) && $(PIP) --upgrade pip "setuptools>=77" "Cython>=3.1")
+	@touch $@
 
-$(INSTALLED): $(VENV)/ready pyproject.toml setup.py $(wildcard ext/*.pyx ext/*.pxd ext/*.h ext/*.c)
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check --no-build-isolation --config-settings editable_mode=strict -e .
-	rm -f build/installed-*
-	touch $@
+$(VENV)/has-libraries: pyproject.toml | $(VENV)/ready
+	$(call stage,Installing the libraries,$(call requirements,['dependencies']))
+	@touch $@
 
-# One extra's packages, without compiling the project again.
 $(VENV)/has-%: pyproject.toml | $(VENV)/ready
-	$(BIN)/python -c "import tomllib; \
-	  print(*tomllib.load(open('$<', 'rb'))['project']['optional-dependencies']['$*'], sep='\n')" > $@.txt
-	$(BIN)/python -m pip install --quiet -r $@.txt
-	touch $@
+	$(call stage,Installing the extra '$*',$(call requirements,['optional-dependencies']['$*']))
+	@touch $@
+
+# setup.py compiles only the modules whose sources have changed.
+$(INSTALLED): $(VENV)/has-libraries setup.py $(CYTHON) $(wildcard ext/*/*.h ext/*/*.c)
+	$(call stage,Building deltaflux (under a minute the first time),$(PIP) --no-deps --no-build-isolation --config-settings editable_mode=strict -e .)
+	@rm -f build/installed-*
+	@touch $@
 
 clean:
 	rm -rf build dist $(VENV) *.egg-info

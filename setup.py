@@ -11,65 +11,79 @@ from Cython.Build import cythonize
 from setuptools import Extension, setup
 from setuptools.command.build_ext import build_ext
 
+FOLDERS = ("ext", "hil")  # each .pyx in these is a module, and the .c files beside it are part of it
 # Fused multiply-adds would change the bits from one CPU to the next.
 FLAGS = ["-g0", "-ffp-contract=off", "-fno-trapping-math"]
-C_SOURCES = {"kernel": ["ext/df_block.c"], "lanes": ["ext/df_lanes.c"]}
+KERNEL = "deltaflux.ext.kernel.kernel"
 SHARED_MODULE = "deltaflux.ext._shared"  # Cython's memoryview support, compiled once instead of in each module
-LINUX_ONLY = {"system"}
+LINUX_ONLY = {"ports"}
 SANITIZER = os.environ.get("DELTAFLUX_SANITIZE", "")  # "address,undefined" or "thread"; also checks indexing
 SANITIZER_FLAGS = [f"-fsanitize={SANITIZER}", "-O1", "-g", "-fno-wrapv"] if SANITIZER else []
+USES_LIMITED_API = not sysconfig.get_config_var("Py_GIL_DISABLED")  # one wheel for Python 3.11 and later
+
+
+class KeptBuild(build_ext):
+    """Builds in parallel, and keeps the modules in build/, where pip would start afresh in a temporary folder."""
+
+    def build_extensions(self) -> None:
+        self.parallel = os.cpu_count()
+        super().build_extensions()
+
+    def build_extension(self, ext: Extension) -> None:
+        wanted = Path(self.get_ext_fullpath(ext.name))
+        settings = (getattr(self.compiler, "compiler_so", None), ext.extra_compile_args, ext.define_macros)
+        folder = Path("build/compiled", sysconfig.get_platform(), f"{zlib.crc32(repr(settings).encode()):08x}")
+        kept = folder / self.get_ext_filename(ext.name)
+        for path in (wanted, kept):
+            path.parent.mkdir(parents=True, exist_ok=True)
+        newest_source = max(Path(each).stat().st_mtime for each in (*ext.sources, *ext.depends))
+        if kept.exists() and kept.stat().st_mtime >= newest_source:
+            shutil.copy(kept, wanted)
+        else:
+            wanted.unlink(missing_ok=True)
+            super().build_extension(ext)
+            shutil.copy(wanted, kept)
+
+
+def files(pattern: str) -> list[Path]:
+    return sorted(each for folder in FOLDERS for each in Path(folder).rglob(pattern))
 
 
 def cython_include_path() -> str:
     """Cython finds a `.pxd` by its import name, so give it a folder tree of that shape."""
-    package = Path("build/include/deltaflux/ext")
-    package.mkdir(parents=True, exist_ok=True)
-    for folder in (package, package.parent):
-        (folder / "__init__.pxd").write_text("")
-    for declaration in Path("ext").glob("*.pxd"):
-        copy = package / declaration.name
+    root = Path("build/include")
+    for declaration in files("*.pxd"):
+        copy = root / "deltaflux" / declaration
+        copy.parent.mkdir(parents=True, exist_ok=True)
+        for package in copy.relative_to(root).parents[:-1]:
+            if not (marker := root / package / "__init__.pxd").exists():
+                marker.touch()
         if not copy.exists() or copy.read_bytes() != declaration.read_bytes():
             copy.write_bytes(declaration.read_bytes())
-    return "build/include"
+    return root.as_posix()
 
 
-class KeptBuild(build_ext):
-    """Keeps the compiled modules in build/, where pip would start afresh in a temporary folder each time."""
-
-    def build_extension(self, ext: Extension) -> None:
-        wanted = Path(self.get_ext_fullpath(ext.name))
-        flags = zlib.crc32(repr((self.compiler.__dict__.get("compiler_so"), ext.extra_compile_args)).encode())
-        kept = Path("build/compiled", sysconfig.get_platform(), f"{flags:08x}", self.get_ext_filename(ext.name))
-        newest_source = max(Path(each).stat().st_mtime for each in (*ext.sources, *ext.depends))
-        if not kept.exists() or kept.stat().st_mtime < newest_source:
-            wanted.unlink(missing_ok=True)
-            super().build_extension(ext)
-            kept.parent.mkdir(parents=True, exist_ok=True)
-            shutil.copyfile(wanted, kept)
-        wanted.parent.mkdir(parents=True, exist_ok=True)
-        shutil.copyfile(kept, wanted)
-
-
-def extension(name: str, sources: list[str]) -> Extension:
-    has_c = any(each.endswith(".c") for each in sources)
+def extension(name: str, sources: list[Path]) -> Extension:
+    macros: list[tuple[str, str | None]] = [("CYTHON_CCOMPLEX", "0")]  # C's own product checks for infinities each time
     return Extension(
         name,
-        sources,
-        include_dirs=["ext"],
-        define_macros=[("CYTHON_CCOMPLEX", "0")],  # C's own complex product checks for infinities each time
-        extra_compile_args=["-O3" if has_c else "-O2", *FLAGS, *SANITIZER_FLAGS],
+        [each.as_posix() for each in sources],
+        include_dirs=["ext/kernel", "ext/ports"],
+        define_macros=macros + [("Py_LIMITED_API", "0x030B0000")] * USES_LIMITED_API,
+        py_limited_api=USES_LIMITED_API,
+        extra_compile_args=["-O3" if name == KERNEL else "-O2", *FLAGS, *SANITIZER_FLAGS],
         extra_link_args=SANITIZER_FLAGS,
     )
 
 
 def cythonized() -> list[Extension]:
     modules = [
-        extension(f"deltaflux.ext.{source.stem}", [source.as_posix(), *C_SOURCES.get(source.stem, [])])
-        for source in sorted(Path("ext").glob("*.pyx"))
-        if sys.platform == "linux" or source.stem not in LINUX_ONLY
+        extension(".".join(("deltaflux", *source.with_suffix("").parts)), [source, *sorted(source.parent.glob("*.c"))])
+        for source in files("*.pyx")
+        if sys.platform == "linux" or source.parent.name not in LINUX_ONLY
     ]
     modules = cythonize(
-        [*modules, extension(SHARED_MODULE, [])],
+        [extension(SHARED_MODULE, []), *modules],
         build_dir="build/cython",
         include_path=[cython_include_path()],
         shared_utility_qualified_name=SHARED_MODULE,
@@ -81,11 +95,12 @@ def cythonized() -> list[Extension]:
             "initializedcheck": False,
             "cdivision": True,
             "auto_pickle": False,
+            "binding": False,  # a third less code, and nothing inspects these functions
         },
     )
-    for module in modules:
-        if any(each.endswith(".h") for each in module.depends):  # Cython does not see what a header includes
-            module.depends = [header.as_posix() for header in Path("ext").rglob("*.h")]
+    for module in modules:  # Cython sees neither the headers of a cimported module, nor what a header includes
+        code = Path(module.sources[0]).read_text(encoding="utf-8")
+        module.depends = [header.as_posix() for header in Path("ext").rglob("*.h") if '#include "df_' in code]
     return modules
 
 
@@ -93,5 +108,5 @@ if __name__ == "__main__":  # Cython's worker processes may import this file
     setup(
         ext_modules=cythonized(),
         cmdclass={"build_ext": KeptBuild},
-        options={"build_ext": {"parallel": os.cpu_count()}},
+        options={"bdist_wheel": {"py_limited_api": "cp311"}} if USES_LIMITED_API else {},
     )

@@ -5,9 +5,9 @@ from pathlib import Path
 import numpy as np
 
 import deltaflux
-from deltaflux.logs.recorder import Recorder
-from deltaflux.observers.bank import build_bank
-from deltaflux.observers.chain import Chain
+from deltaflux.observers.observer_set import build_observer_set
+from deltaflux.observers.stream import Stream
+from deltaflux.recording.recorder import Recorder
 from deltaflux.signals import select_rows
 
 from .harness import DELTAFLUX, run_measured, show
@@ -23,9 +23,9 @@ def record_an_hour(path: Path) -> None:
         return np.arange(first, first + PIECE), values
 
     config, recorder = deltaflux.load_config("reference"), None
-    chain = Chain(config, build_bank(config), ("i_alpha", "i_beta", "omega_m"))
-    for rows in chain.run(map(samples, range(0, ROWS, PIECE))):
-        recorder = recorder or Recorder(path, config, chain.bank, rows, False)
+    stream = Stream(config, build_observer_set(config), ("i_alpha", "i_beta", "omega_m"))
+    for rows in stream.run(map(samples, range(0, ROWS, PIECE))):
+        recorder = recorder or Recorder(path, config, stream.observer_set, rows, False)
         for first in range(0, len(rows["t"]), BATCH):
             recorder.write(select_rows(rows, slice(first, first + BATCH)))
     if recorder:

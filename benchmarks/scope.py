@@ -6,8 +6,8 @@ from pathlib import Path
 
 import deltaflux
 from deltaflux.hil import VirtualDrive
-from deltaflux.link.follower import Follower
-from deltaflux.link.session import Session
+from deltaflux.live.follower import Follower
+from deltaflux.live.session import Session
 
 from .harness import resident_mb, show
 

@@ -17,7 +17,7 @@ from deltaflux.config.loading import as_dict, resolve
 from deltaflux.config.toml_text import to_document
 from deltaflux.errors import InputError
 
-from .machine import make_drive
+from .drive.building import make_drive
 from .server import Pace
 
 _PATIENCE = 10.0  # s for the drive to end when asked

@@ -14,8 +14,8 @@ from deltaflux.config import Config
 from deltaflux.config.loading import resolve
 from deltaflux.errors import InputError
 from deltaflux.files import check_writable
-from deltaflux.link.session import Session
-from deltaflux.logs.recorder import Recorder
+from deltaflux.live.session import Session
+from deltaflux.recording.recorder import Recorder
 from deltaflux.signals import Columns
 
 from .process import VirtualDrive
@@ -61,7 +61,7 @@ def run_scenario(
         for rows in simulation.rows() if mode == "in-process" else _through_a_pty(simulation.config, mode, summary):
             checks.add(rows)
             if record and not recorder:
-                recorder = Recorder(Path(record), simulation.config, simulation.bank, rows, overwrite)
+                recorder = Recorder(Path(record), simulation.config, simulation.observer_set, rows, overwrite)
                 files.callback(lambda opened: opened.close(summary or None), recorder)
             if recorder:
                 recorder.write(rows)

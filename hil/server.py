@@ -9,11 +9,11 @@ from pathlib import Path
 from typing import Any, Literal
 
 from deltaflux.config import Config
-from deltaflux.ext.drive import Drive
-from deltaflux.link.health import quantile
+from deltaflux.live.health import quantile
 
 from .cable import Cable
-from .machine import make_drive
+from .drive.building import make_drive
+from .drive.drive import Drive
 
 Pace = Literal["real-time", "fast", "lock-step"]
 

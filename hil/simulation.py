@@ -5,12 +5,12 @@ from typing import Any
 
 from deltaflux.config import Config
 from deltaflux.errors import InputError
-from deltaflux.link.session import samples_in
-from deltaflux.link.wire import link_chain, make_receiver
-from deltaflux.observers.bank import build_bank, for_signals
+from deltaflux.live.session import samples_in
+from deltaflux.observers.observer_set import build_observer_set, for_signals
 from deltaflux.signals import VOLTAGE_SETS, Columns, first_complete
+from deltaflux.wire.formats import link_stream, make_receiver
 
-from .machine import make_drive, with_truth
+from .drive.building import make_drive, with_truth
 from .server import burst_size, drive_counts, timeline
 
 _SLICE = 1 << 13  # samples between looks at the ring
@@ -30,9 +30,9 @@ class Simulation:
                 "the frame counter, and a repeatable run has no other clock. Shorten it."
             )
         replying = config._with(link=config.link._with(reply=config.link.format == "native"))
-        self.config, self.bank = (
+        self.config, self.observer_set = (
             with_truth(replying),
-            for_signals(build_bank(config), [each.signal for each in config.link.channels]),
+            for_signals(build_observer_set(config), [each.signal for each in config.link.channels]),
         )
         self._samples = samples_in(duration, config.observer.period)
         self.summary: dict[str, Any] = {}
@@ -40,12 +40,12 @@ class Simulation:
         self.progress = 0.0
 
     def rows(self) -> Iterator[Columns]:
-        drive, chain = make_drive(self.config), link_chain(self.config, self.bank, self._samples)
-        host, burst = make_receiver(chain, uses_clock=False), burst_size(self.config, "lock-step")
+        drive, stream = make_drive(self.config), link_stream(self.config, self.observer_set, self._samples)
+        host, burst = make_receiver(stream, uses_clock=False), burst_size(self.config, "lock-step")
         if self.config.drive.orientation != "host":
             burst = max(burst, 1024)  # with no loop to close, how the bytes are chunked changes nothing
-        max_gap = self.bank[0].table.settling["max_gap"]
-        ring = chain.pipeline.add_ring(2 * (_SLICE + burst + max_gap) + _HELD_BACK)
+        max_gap = self.observer_set[0].table.settling["max_gap"]
+        ring = stream.pipeline.add_ring(2 * (_SLICE + burst + max_gap) + _HELD_BACK)
         for step, event in timeline(self.config, self._samples):
             while drive.steps < step:
                 drive.run_with(host, min(_SLICE, step - drive.steps), burst)
@@ -55,7 +55,7 @@ class Simulation:
                     host.rest()
                 self.progress = drive.steps / (self._samples or 1)
                 if ring.rows_waiting:
-                    yield chain.take(ring, ring.capacity)
+                    yield stream.take(ring, ring.capacity)
             if event == "restart":
                 drive.restart_counter()
             elif event != "end":

@@ -8,9 +8,9 @@ from .lazy import load
 if TYPE_CHECKING:
     from .config import Config, load_config
     from .errors import InputError
-    from .logs.recording import read_recording
     from .observers.observer import Observer
     from .observers.result import Result
+    from .recording.reader import read_recording
     from .signals import Status
     from .views.plot import plot
 
@@ -24,7 +24,7 @@ _HOMES = {
     "Status": "signals",
     "load_config": "config",
     "plot": "views.plot",
-    "read_recording": "logs.recording",
+    "read_recording": "recording.reader",
 }
 
 

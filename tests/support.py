@@ -17,8 +17,8 @@ from pathlib import Path
 import numpy as np
 
 import deltaflux
-from deltaflux.link.wire import link_chain, make_receiver
-from deltaflux.observers.bank import build_bank
+from deltaflux.observers.observer_set import build_observer_set
+from deltaflux.wire.formats import link_stream, make_receiver
 
 DATA = Path(__file__).parent / "data"
 MACHINE_OF = {"traction": "reference", "small": "small"}
@@ -109,9 +109,9 @@ class Host:
 
     def __init__(self, settings=None, clock=False, capacity=1 << 18, samples=None):
         settings = settings or config()
-        self.chain = link_chain(settings, build_bank(settings), samples)
-        self.ring = self.chain.pipeline.add_ring(capacity)
-        self.receiver = make_receiver(self.chain, clock)
+        self.stream = link_stream(settings, build_observer_set(settings), samples)
+        self.ring = self.stream.pipeline.add_ring(capacity)
+        self.receiver = make_receiver(self.stream, clock)
 
     def feed(self, *pieces, now=0.0):
         for piece in pieces:
@@ -120,7 +120,7 @@ class Host:
 
     def rows(self):
         self.receiver.rest()
-        return self.chain.take(self.ring, self.ring.capacity)
+        return self.stream.take(self.ring, self.ring.capacity)
 
     @property
     def counts(self):
@@ -198,11 +198,11 @@ def write_csv(path, columns, fmt="%.10g"):
 
 def record(path, frames=None, settings=None, rows_per_batch=500):
     """A finished recording of these frames."""
-    from deltaflux.logs.recorder import Recorder
+    from deltaflux.recording.recorder import Recorder
 
     host = Host(settings).feed(b"".join(traction_frames() if frames is None else frames))
-    recorder = Recorder(Path(path), host.chain.config, host.chain.bank, host.chain.take(host.ring, 0), False)
+    recorder = Recorder(Path(path), host.stream.config, host.stream.observer_set, host.stream.take(host.ring, 0), False)
     while host.ring.rows_waiting:
-        recorder.write(host.chain.take(host.ring, rows_per_batch))
+        recorder.write(host.stream.take(host.ring, rows_per_batch))
     recorder.close(host.counts)
     return Path(path)

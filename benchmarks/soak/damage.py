@@ -7,9 +7,9 @@ import numpy as np
 import pyarrow as pa
 
 import deltaflux
-from deltaflux.link.wire import link_chain, make_receiver
-from deltaflux.logs.recorder import Recorder
-from deltaflux.observers.bank import build_bank
+from deltaflux.observers.observer_set import build_observer_set
+from deltaflux.recording.recorder import Recorder
+from deltaflux.wire.formats import link_stream, make_receiver
 
 from ..signals import frame_cycle
 from .checking import require
@@ -19,12 +19,12 @@ BATCHES, ROWS = 4, 24
 
 def main(folder: Path) -> None:
     config, path = deltaflux.load_config("reference"), folder / "run.arrows"
-    chain = link_chain(config, build_bank(config))
-    ring = chain.pipeline.add_ring(1)
-    make_receiver(chain, uses_clock=False).feed(frame_cycle()[: 16 * BATCHES * ROWS])
-    recorder = Recorder(path, config, chain.bank, chain.take(ring, 0), False)
+    stream = link_stream(config, build_observer_set(config))
+    ring = stream.pipeline.add_ring(1)
+    make_receiver(stream, uses_clock=False).feed(frame_cycle()[: 16 * BATCHES * ROWS])
+    recorder = Recorder(path, config, stream.observer_set, stream.take(ring, 0), False)
     for _ in range(BATCHES):
-        recorder.write(chain.take(ring, ROWS))
+        recorder.write(stream.take(ring, ROWS))
     recorder.close({})
     data, whole = path.read_bytes(), deltaflux.read_recording(path)
     source = pa.BufferReader(data)

@@ -6,11 +6,11 @@ import numpy as np
 
 import deltaflux
 from deltaflux.background import ahead
-from deltaflux.link.wire import link_chain, make_receiver
 from deltaflux.observers.accuracy import FluxError
-from deltaflux.observers.bank import build_bank
+from deltaflux.observers.observer_set import build_observer_set
 from deltaflux.observers.reference import Recomputation
 from deltaflux.signals import Columns, vector
+from deltaflux.wire.formats import link_stream, make_receiver
 
 from ..signals import CYCLE, frame_cycle
 from .checking import require
@@ -22,15 +22,15 @@ STEPS = 24 * HOUR
 def main(folder: Path) -> None:
     config, frames = deltaflux.load_config("reference"), frame_cycle()
     frames = frames[: 16 * 1000] + frames[16 * 1003 :]  # three frames lost in each turn of the counter
-    chain = link_chain(config, build_bank(config), STEPS)
-    ring, receiver = chain.pipeline.add_ring(2 * CYCLE), make_receiver(chain, uses_clock=False)
+    stream = link_stream(config, build_observer_set(config), STEPS)
+    ring, receiver = stream.pipeline.add_ring(2 * CYCLE), make_receiver(stream, uses_clock=False)
     cycles = -(-STEPS // CYCLE)
 
     def one_cycle(_: int) -> Columns:
         receiver.feed(frames)
-        return chain.take(ring, ring.capacity)
+        return stream.take(ring, ring.capacity)
 
-    reference, errors = Recomputation(chain.bank[0]), [FluxError() for _ in range(24)]
+    reference, errors = Recomputation(stream.observer_set[0]), [FluxError() for _ in range(24)]
     done = wrong_stamps = 0
     for rows in ahead(map(one_cycle, range(cycles))):
         errors[done // HOUR].add(rows["t"], vector(rows, "psi"), reference.run(rows))

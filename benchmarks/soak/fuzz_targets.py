@@ -11,17 +11,17 @@ from pathlib import Path
 import numpy as np
 
 import deltaflux
+from deltaflux.analysis.replay import Replay
+from deltaflux.analysis.verification import verify
 from deltaflux.errors import InputError
-from deltaflux.hil.machine import make_drive
+from deltaflux.hil.drive.building import make_drive
 from deltaflux.hil.scenario import run_scenario
-from deltaflux.link.recognition import recognise_wire
-from deltaflux.link.wire import link_chain, make_receiver
-from deltaflux.logs.recording import Recording
-from deltaflux.logs.replay import Replay
-from deltaflux.logs.verification import verify
-from deltaflux.observers.bank import build_bank
+from deltaflux.observers.observer_set import build_observer_set
+from deltaflux.recording.reader import Recording
+from deltaflux.wire.formats import link_stream, make_receiver
+from deltaflux.wire.recognition import recognise_wire
 
-BANK = build_bank(deltaflux.load_config("reference"))
+BANK = build_observer_set(deltaflux.load_config("reference"))
 TOKENS = [
     b"\xa5\x5a",
     b"\xaa\xbb",
@@ -106,12 +106,12 @@ def decode(rng: random.Random, is_text: bool) -> None:
     for _ in range(25):
         data, outcomes = mutated(clean, rng) * rng.choice((1,) * 9 + (40,)), []
         for size in (len(data) + 1, rng.choice((3, 17, 999)) + len(data) // 500):
-            chain = link_chain(config, BANK, 6000)
-            ring, receiver = chain.pipeline.add_ring(8000), make_receiver(chain, uses_clock=False)
+            stream = link_stream(config, BANK, 6000)
+            ring, receiver = stream.pipeline.add_ring(8000), make_receiver(stream, uses_clock=False)
             for first in range(0, len(data), size):
                 receiver.feed(data[first : first + size])
             receiver.rest()
-            outcomes.append(rows := chain.take(ring, ring.capacity))
+            outcomes.append(rows := stream.take(ring, ring.capacity))
             assert np.isfinite(rows["psi_alpha"]).all() and (np.diff(rows["t"]) > 0).all()
         np.testing.assert_equal(*outcomes)
     recognise_wire(data)

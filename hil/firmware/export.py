@@ -13,10 +13,10 @@ from deltaflux.config import Config
 from deltaflux.config.link import Channel
 from deltaflux.config.log import Conditioning
 from deltaflux.errors import InputError
-from deltaflux.link.wire import NATIVE_HEADER, REPLY_HEADER, frame_layout
-from deltaflux.observers.bank import Member, build_bank
+from deltaflux.observers.observer_set import Member, build_observer_set
 from deltaflux.observers.result import input_names
 from deltaflux.signals import Status
+from deltaflux.wire.formats import NATIVE_HEADER, REPLY_HEADER, frame_layout
 
 log = logging.getLogger(__name__)
 
@@ -27,7 +27,7 @@ _FIRST_COUNTER = 0xABCD
 
 
 def kit_files(config: Config) -> dict[str, str]:
-    member = build_bank(config._with(observers={}))[0]
+    member = build_observer_set(config._with(observers={}))[0]
     channels = config.link.channels if config.link.format == "native" else []
     if any(channel.type == "f64" for channel in channels):
         raise InputError("link.channels has an f64 channel, and the kit is single precision throughout. Use f32.")
@@ -45,7 +45,7 @@ def _with_includes(name: str, seen: set[str]) -> str:
     if name in seen:
         return ""
     seen.add(name)
-    text = resources.files("deltaflux.ext").joinpath(name).read_text()
+    text = resources.files("deltaflux.ext.kernel").joinpath(name).read_text()
     return re.sub(r'#include "(.+)"\n', lambda found: _with_includes(found[1], seen), text)
 
 

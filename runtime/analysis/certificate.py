@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..ext.exhaustion import worst_pole
+from ..ext.checks.pole_search import worst_pole
 from ..lti.delta import pole_margin
 from ..observers.table import KINDS, Table
 from ..signals import RPM

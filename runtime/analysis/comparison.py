@@ -9,14 +9,14 @@ import numpy as np
 from ..config.machine import Dynamics
 from ..config.observer import ObserverSettings
 from ..errors import InputError
-from ..ext.arithmetic import FixedPoint, Float32, Float64, Stepper
+from ..ext.checks.arithmetic import FixedPoint, Float32, Float64, Stepper
 from ..observers.accuracy import FluxError, magnitude_and_angle_errors
-from ..observers.bank import Member
+from ..observers.observer_set import Member
 from ..observers.reference import Recomputation
 from ..observers.rerun import Rerun, Stretches, flux_at
 from ..observers.table import Table, fit_table
 from ..signals import Columns, Status, has_truth, vector
-from ..views.envelope import Envelope
+from .envelope import Envelope
 from .methods import KERNEL, Method
 
 _HEADROOM = 1.25  # of a fixed-point full scale over the largest value

@@ -7,8 +7,8 @@ import numpy as np
 
 from ..config import Config
 from ..config.machine import dynamics_of
-from ..observers.chain import Chain
 from ..observers.conditioning import to_alpha_beta
+from ..observers.stream import Stream
 from ..signals import CURRENT_SETS, RPM, Columns, Status, first_complete, join, select_rows, vector
 
 _WINDOW = 0.05  # s
@@ -66,13 +66,13 @@ class Diagnosis:
                 self._partial, self._skip = [], (self._stride - 1) * self._size
         self._skip -= count
 
-    def findings(self, chain: Chain | None, is_final: bool = True) -> dict[str, str]:
-        """By kind. The `chain` that made the rows knows the measured currents; a recording has none."""
-        currents = first_complete(CURRENT_SETS, chain.signals if chain else ()) or CURRENT_SETS[0]
+    def findings(self, stream: Stream | None, is_final: bool = True) -> dict[str, str]:
+        """By kind. The `stream` that made the rows knows the measured currents; a recording has none."""
+        currents = first_complete(CURRENT_SETS, stream.signals if stream else ()) or CURRENT_SETS[0]
         found = {
             **self._slip(3 if is_final else _LIVE_PATIENCE),
             "current offset": self._offset(currents),
-            "clipping": self._clipping(currents, chain.conditioner.get_clips() if chain else []),
+            "clipping": self._clipping(currents, stream.conditioner.get_clips() if stream else []),
             "speed glitches": self._glitches(),
             **(self._flagged() if is_final else {}),
         }

@@ -11,8 +11,8 @@ from ..config import Config
 from ..config.machine import Dynamics
 from ..config.observer import Estimator, ObserverSettings
 from ..errors import InputError, suggest
-from ..observers.bank import settings_by_suffix
 from ..observers.coefficients import current_model, uses_mean_speed
+from ..observers.observer_set import settings_by_suffix
 from ..observers.table import speed_limit
 
 KERNEL = "float32-compensated"

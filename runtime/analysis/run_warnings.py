@@ -3,7 +3,7 @@
 from typing import Any
 
 from ..config import Config
-from ..link.wire import NO_COUNTER, counter_modulus
+from ..wire.formats import NO_COUNTER, counter_modulus
 
 
 def run_warnings(config: Config, verdict: dict[str, Any], run: dict[str, Any], findings: dict[str, str]) -> list[str]:

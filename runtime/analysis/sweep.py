@@ -13,7 +13,7 @@ import numpy as np
 from ..config import Config
 from ..config.machine import Dynamics, dynamics_of
 from ..errors import InputError, suggest
-from ..ext.lanes import LANES, run_lanes
+from ..ext.kernel.kernel import LANES, run_lanes
 from ..observers.accuracy import FluxError
 from ..observers.reference import StepVoltage
 from ..observers.rerun import Stretches

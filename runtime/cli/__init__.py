@@ -17,20 +17,20 @@ from ..endings import explain_failure, on_stop_signal
 from ..errors import InputError, suggest
 from .common import Outcome, explain_os_error, printable
 
-_COMMANDS = {
-    "demo": ("hil.commands.demo", "run the observer against a simulated drive, verify it and plot it"),
-    "run": ("cli.run", "run the observer on a serial port"),
-    "drive": ("hil.commands.drive", "be a simulated drive on a pseudo-terminal"),
-    "replay": ("cli.replay", "run the observer over logs or recordings"),
-    "verify": ("cli.verify", "check a recording against the float64 recomputation"),
-    "scope": ("hil.commands.scope", "watch a port, a simulated drive or a recording in a window"),
-    "report": ("cli.report", "make one HTML page from a recording or a replay's output"),
-    "inspect": ("cli.inspect", "say what a file or port holds, and find bench mistakes"),
-    "stability": ("cli.stability", "pole margins by method and arithmetic, and a certificate for the kernel"),
-    "compare": ("hil.commands.compare", "run methods and arithmetics side by side"),
-    "sweep": ("cli.sweep", "run many parameter sets over a log, and fit R_R and L_M"),
-    "sim": ("hil.commands.sim", "run scenarios with checks against the simulated drive"),
-    "export-c": ("hil.commands.export_c", "write the observer and its frames as C for firmware"),
+_COMMANDS = {  # each has a module of its name here
+    "demo": "run the observer against a simulated drive, verify it and plot it",
+    "run": "run the observer on a serial port",
+    "drive": "be a simulated drive on a pseudo-terminal",
+    "replay": "run the observer over logs or recordings",
+    "verify": "check a recording against the float64 recomputation",
+    "scope": "watch a port, a simulated drive or a recording in a window",
+    "report": "make one HTML page from a recording or a replay's output",
+    "inspect": "say what a file or port holds, and find bench mistakes",
+    "stability": "pole margins by method and arithmetic, and a certificate for the kernel",
+    "compare": "run methods and arithmetics side by side",
+    "sweep": "run many parameter sets over a log, and fit R_R and L_M",
+    "sim": "run scenarios with checks against the simulated drive",
+    "export-c": "write the observer and its frames as C for firmware",
 }
 
 
@@ -135,7 +135,7 @@ def _dispatch(words: list[str]) -> Outcome:
         return Outcome({"version": version}, f"deltaflux {version}")
     if words[0] not in _COMMANDS:
         raise InputError(f"there is no command {words[0]!r}. {suggest(words[0], _COMMANDS)}")
-    module = importlib.import_module(f"deltaflux.{_COMMANDS[words[0]][0]}")
+    module = importlib.import_module(f"{__name__}.{words[0].replace('-', '_')}")
     parser = _Parser(prog=f"deltaflux {words[0]}", description=module.__doc__, allow_abbrev=False)
     module.add_arguments(parser)
     parser.add_argument("--json", action="store_true", help="print one JSON object on stdout")
@@ -143,7 +143,7 @@ def _dispatch(words: list[str]) -> Outcome:
 
 
 def _overview() -> str:
-    commands = "\n".join(f"  {name:<11}{summary}" for name, (_, summary) in _COMMANDS.items())
+    commands = "\n".join(f"  {name:<11}{summary}" for name, summary in _COMMANDS.items())
     return (
         "usage: deltaflux COMMAND [options]\n\nThe rotor flux of an induction machine, from its currents and speed.\n\n"
         f"{commands}\n\nStart with `deltaflux demo`. `deltaflux COMMAND --help` gives the options."

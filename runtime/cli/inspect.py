@@ -30,9 +30,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def main(args: argparse.Namespace) -> Outcome:
     if args.target is None:
         return _list_ports()
+    from ..analysis.replay import RAW_SUFFIXES
     from ..config import load_config
     from ..files import check_readable
-    from ..logs.replay import RAW_SUFFIXES
 
     config = load_config(args.config or "reference", overrides_from(args))
     path = Path(args.target)
@@ -58,8 +58,8 @@ def _list_ports() -> Outcome:
 
 
 def _listen(name: str, config: "Config", duration: float) -> tuple[bytes, float]:
-    from ..link.health import explain_silence
-    from ..link.port import READ_TIMEOUT, Port
+    from ..live.health import explain_silence
+    from ..live.port import READ_TIMEOUT, Port
 
     port, data, start = Port(name, config.link), bytearray(), time.monotonic()
     first, last = start, start
@@ -79,7 +79,7 @@ def _listen(name: str, config: "Config", duration: float) -> tuple[bytes, float]
 
 def _inspect_bytes(path: Path, args: argparse.Namespace, seconds: float | None) -> Outcome:
     from ..config.toml_text import to_document
-    from ..link.recognition import recognise_wire
+    from ..wire.recognition import recognise_wire
 
     with path.open("rb") as file:
         head = file.read(1 << 18)
@@ -109,7 +109,7 @@ def _inspect_bytes(path: Path, args: argparse.Namespace, seconds: float | None) 
 
 def _inspect_log(path: Path, args: argparse.Namespace, config: "Config") -> Outcome:
     from ..config.toml_text import to_document
-    from ..link.health import format_duration
+    from ..live.health import format_duration
     from ..logs.contents import list_contents, suggest_section
     from ..logs.readers import open_source
     from ..signals import unit_of
@@ -147,9 +147,9 @@ def _inspect_log(path: Path, args: argparse.Namespace, config: "Config") -> Outc
 def _check(path: Path, args: argparse.Namespace, raw: bool) -> dict[str, Any]:
     """Replays the file for its findings. A file that cannot be replayed yet is still worth describing."""
     from ..analysis.diagnosis import Diagnosis
+    from ..analysis.replay import Replay
     from ..config import Config, load_config
-    from ..logs.recording import is_recording
-    from ..logs.replay import Replay
+    from ..recording.reader import is_recording
 
     # With no config any machine will do, since nothing that depends on it is then reported.
     stand_in = Config(machine=load_config("reference").machine._with(pole_pairs=1))
@@ -165,7 +165,7 @@ def _check(path: Path, args: argparse.Namespace, raw: bool) -> dict[str, Any]:
             log.warning("%s", error)
         return {}
     return {
-        "findings": report_findings(diagnosis.findings(replay.chain), args.target),
+        "findings": report_findings(diagnosis.findings(replay.stream), args.target),
         "knows_machine": knows_machine,
     }
 

@@ -5,8 +5,8 @@ import sys
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from ..link.follower import Follower
-from ..link.health import format_duration
+from ..live.follower import Follower
+from ..live.health import format_duration
 from .common import aligned
 
 _COUNTED_FLAGS = ("bridged", "settling", "speed_limited", "input_replaced", "impossible")

@@ -12,7 +12,7 @@ from .common import Outcome, add_config, add_force, aligned, explain_os_error, o
 from .progress import progress_bar
 
 if TYPE_CHECKING:
-    from ..logs.replay import Replay
+    from ..analysis.replay import Replay
     from ..signals import Columns
 
 
@@ -55,10 +55,10 @@ class _Job:
 
     def run(self) -> dict[str, Any]:
         from ..analysis.diagnosis import Diagnosis
+        from ..analysis.replay import Replay
         from ..files import check_distinct
-        from ..logs.replay import Replay
-        from ..logs.writing import check_output, write_results
         from ..observers.accuracy import Tally
+        from ..recording.exports import check_output, write_results
 
         args = self._args
         if self._output:
@@ -77,13 +77,15 @@ class _Job:
 
         try:
             if self._output:
-                write_results(watched(), self._output, replay.config, replay.bank, args.force, replay.checkpoints)
+                write_results(
+                    watched(), self._output, replay.config, replay.observer_set, args.force, replay.checkpoints
+                )
             else:
                 for _ in watched():
                     pass
         finally:
             self._replay, self._is_done = None, True
-        findings = report_findings(diagnosis.findings(replay.chain), self.log)
+        findings = report_findings(diagnosis.findings(replay.stream), self.log)
         place = {"log": str(self.log), "output": self._output and str(self._output)}
         return (
             place

@@ -22,17 +22,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(args: argparse.Namespace) -> Outcome:
-    from ..analysis.review import Review
     from ..files import check_distinct
-    from ..logs.results import ResultFile
+    from ..recording.results import ResultFile
     from ..views.report import write_report
+    from ..views.report_data import ReportData
     from ..views.style import check_picture
 
     check_picture(args.output, args.force, also=(".html",))
     check_distinct(args.output, args.file)
     file = ResultFile(args.file)
     with progress_bar("reading", lambda: file.progress):
-        review = Review(file)
-    write_report(review, args.output, args.force)
-    data = review.verdict | {"findings": review.findings, "report": str(args.output)}
-    return Outcome(data, f"Wrote {args.output}.", [f"{args.file}: {each}" for each in review.verdict["problems"]])
+        gathered = ReportData(file)
+    write_report(gathered, args.output, args.force)
+    data = gathered.verdict | {"findings": gathered.findings, "report": str(args.output)}
+    return Outcome(data, f"Wrote {args.output}.", [f"{args.file}: {each}" for each in gathered.verdict["problems"]])

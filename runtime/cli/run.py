@@ -5,13 +5,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..errors import InputError
-from .checked import add_junit, check_junit, with_checks
+from .check_output import add_junit, check_junit, with_checks
 from .common import Outcome, add_config, add_force, config_from, positive
 
 if TYPE_CHECKING:
     from ..config import Config
-    from ..link.follower import Follower
-    from ..link.session import Session
+    from ..live.follower import Follower
+    from ..live.session import Session
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -20,7 +20,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(args: argparse.Namespace) -> Outcome:
-    from ..link.follower import Follower
+    from ..live.follower import Follower
     from .live import follow
 
     config = config_from(args)
@@ -42,7 +42,7 @@ def add_session_arguments(parser: argparse.ArgumentParser, port_required: bool) 
 
 
 def open_session(config: "Config", args: argparse.Namespace) -> "Session":
-    from ..link.session import Session
+    from ..live.session import Session
 
     check_junit(args, config)
     files = {"record": args.record, "save_raw": args.save_raw, "capture": args.capture, "overwrite": args.force}

@@ -28,8 +28,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(args: argparse.Namespace) -> Outcome:
+    from ..analysis.replay import Replay
     from ..analysis.sweep import Sweep, grid_points, parameter_grid
-    from ..logs.replay import Replay
     from ..views.style import check_picture, save_figure
 
     if args.output:

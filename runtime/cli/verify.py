@@ -6,7 +6,7 @@ import logging
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from .checked import add_junit, check_junit, with_checks
+from .check_output import add_junit, check_junit, with_checks
 from .common import Outcome, add_force, add_overrides, aligned, config_from, positive
 from .progress import progress_bar
 
@@ -29,9 +29,9 @@ def main(args: argparse.Namespace) -> Outcome:
     from ..analysis.checks import Checks
     from ..analysis.diagnosis import Diagnosis
     from ..analysis.run_warnings import run_warnings
+    from ..analysis.verification import TOLERANCE, verify
     from ..errors import InputError
-    from ..logs.recording import Recording
-    from ..logs.verification import TOLERANCE, verify
+    from ..recording.reader import Recording
 
     if args.set and not args.config:
         raise InputError("--set changes the checks of --config. To run a recording with other settings, use `replay`.")

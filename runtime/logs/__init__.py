@@ -1,1 +1,1 @@
-"""Files in and out: logs, recordings, results. Internal."""
+"""Other people's files: readers, column mapping and time."""

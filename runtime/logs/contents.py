@@ -9,7 +9,7 @@ from ..signals import CURRENT_SETS, SPEED_SETS, TRUTHS, VOLTAGE_SETS, first_comp
 from .mapping import Pick, Place, places_of, recognise
 from .readers.source import Raster, Source
 from .stamps import simplest
-from .track import Track, find_time
+from .timed_columns import Track, find_time
 from .units import lookup, squeeze
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .track import Track
+from .timed_columns import Track
 
 _FINE = 8  # boxes in a period
 _REACH = 8  # periods to each side that the filter looks

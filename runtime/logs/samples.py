@@ -13,7 +13,7 @@ from .mapping import Pick, describe_mapping, map_signals
 from .readers.source import Source
 from .resampling import Resampler
 from .stamps import Numbering, simplest
-from .track import Track, find_time
+from .timed_columns import Track, find_time
 
 log = logging.getLogger(__name__)
 

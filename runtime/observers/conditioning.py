@@ -6,7 +6,7 @@ import numpy as np
 
 from ..config import Config
 from ..errors import InputError
-from ..ext.conditioner import Conditioner
+from ..ext.stream.conditioner import Conditioner
 from ..signals import CURRENT_SETS, RPM, TRUTHS, VOLTAGE_SETS, first_complete
 
 _ROOT3 = math.sqrt(3)

@@ -8,7 +8,7 @@ import numpy as np
 from ..config.machine import Dynamics
 from ..config.observer import LONGEST_VOLTAGE_LAG, ObserverSettings
 from ..errors import InputError
-from ..ext.kernel import NODES
+from ..ext.kernel.kernel import NODES
 from ..lti import DeltaModel, InfeasibleError, observer_gain
 from ..lti.delta import pole_margin
 from ..lti.exponential import zoh_delta

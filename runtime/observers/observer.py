@@ -7,8 +7,8 @@ from numpy.typing import ArrayLike
 
 from ..config import Config
 from ..errors import InputError
-from ..ext.conditioner import Median
-from .bank import build_bank
+from ..ext.stream.conditioner import Median
+from .observer_set import build_observer_set
 from .result import Result, input_names
 
 
@@ -18,7 +18,7 @@ class Observer:
     def __init__(self, config: Config) -> None:
         if not isinstance(config, Config):
             raise TypeError(f"Observer takes a Config, not a {type(config).__name__}: pass load_config(path).")
-        self._member = build_bank(config._with(observers={}))[0]
+        self._member = build_observer_set(config._with(observers={}))[0]
         self.reset()
 
     def reset(self) -> None:

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from ..config.observer import ObserverSettings
-from ..ext.kernel import SPIKE, VOLTAGES
-from ..ext.reference import Reference
+from ..ext.checks.reference import Reference
+from ..ext.kernel.kernel import SPIKE, VOLTAGES
 from ..signals import Columns, Status, select_rows, vector
-from .bank import Member
 from .feedback import voltage_lag
+from .observer_set import Member
 from .rerun import Checkpoints, Stretches, flux_at
 
 _SUSPECT = (Status.IMPOSSIBLE | Status.SPEED_LIMITED).value

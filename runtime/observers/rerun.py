@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..signals import TRUTHS, Columns, Status
-from .bank import Member
+from .observer_set import Member
 from .result import estimate_columns, input_names
 
 States = list[dict[str, Any]]  # one df_state for each observer
@@ -41,18 +41,18 @@ class Stretches:
 class Rerun:
     """Of the recorded flags it takes only those that tell of the inputs: the doubt is that of its own observers."""
 
-    def __init__(self, bank: list[Member], checkpoints: Checkpoints | None = None) -> None:
+    def __init__(self, observer_set: list[Member], checkpoints: Checkpoints | None = None) -> None:
         """`checkpoints` fit only the tables that made them. They may be added to while the rows are read."""
-        self._bank, self._checkpoints = bank, {} if checkpoints is None else checkpoints
-        self.kernels = [member.make_kernel() for member in bank]
-        self._stretches = Stretches(bank[0].settings.period, self._checkpoints)
+        self._observer_set, self._checkpoints = observer_set, {} if checkpoints is None else checkpoints
+        self.kernels = [member.make_kernel() for member in observer_set]
+        self._stretches = Stretches(observer_set[0].settings.period, self._checkpoints)
 
     def run(self, rows: Columns) -> Columns:
         names = input_names("u_alpha" in rows)
         inputs = np.array([rows[name] for name in names], np.float32)
         columns = {"t": rows["t"]} | dict(zip(names, inputs, strict=True))
         stretches = list(self._stretches.of(rows))
-        for number, (member, kernel) in enumerate(zip(self._bank, self.kernels, strict=True)):
+        for number, (member, kernel) in enumerate(zip(self._observer_set, self.kernels, strict=True)):
             recorded = member.suffix if f"status{member.suffix}" in rows else ""
             flux, status = np.empty((2, inputs.shape[1]), np.float32), rows[f"status{recorded}"].copy()
             if member.table.keeps_doubt:

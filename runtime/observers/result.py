@@ -61,15 +61,15 @@ class Result:
         """All columns, as `read_recording` gives them."""
         import pyarrow as pa
 
-        from ..logs.arrow import to_batch
+        from ..arrow import to_batch
 
         return pa.Table.from_batches([to_batch(self._columns())])
 
     def plot(self, path: "str | os.PathLike[str] | None" = None, *, overwrite: bool = False) -> "Figure":
         """`deltaflux.plot` of this result."""
-        from ..views.plot import plot
+        import deltaflux  # by its public name, since the views stand on the observers
 
-        return plot(self, path, overwrite=overwrite)
+        return deltaflux.plot(self, path, overwrite=overwrite)
 
     def _columns(self) -> Columns:
         """Worked out on first use: most callers want the flux alone."""

@@ -10,7 +10,7 @@ from numpy.polynomial.polynomial import polyval
 from ..config.machine import Dynamics
 from ..config.observer import ObserverSettings
 from ..errors import InputError
-from ..ext.kernel import BEST_PATH, NODES, TERMS, Kernel
+from ..ext.kernel.kernel import BEST_PATH, NODES, TERMS, Kernel
 from ..lti.delta import pole_margin
 from ..signals import RPM
 from .coefficients import current_model, sampled_machine, uses_mean_speed

@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..analysis.envelope import Envelope
 from ..signals import DERIVED, Columns, has_truth, signal_of, vector
-from .envelope import Envelope
 from .style import BLACK, BLUE, COLOURS, FLAG_COLOURS, VERMILION, WIDTH, styled_figure
 
 if TYPE_CHECKING:

@@ -9,14 +9,14 @@ from typing import TYPE_CHECKING, Any
 
 from ..config.toml_text import to_document
 from ..files import atomic_path
-from ..link.health import format_duration
+from ..live.health import format_duration
 from ..signals import unit_of
 from .style import BLUE, VERMILION, WIDTH, save_figure, styled_figure
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from ..analysis.review import Review
+    from .report_data import ReportData
 
 _NARROW = 4.4  # inches, for a phone
 _STYLE = """
@@ -32,43 +32,43 @@ img { width: 100%; height: auto } pre { background: #f4f4f4; padding: 1rem; over
 """
 
 
-def write_report(review: "Review", path: Path, overwrite: bool) -> None:
+def write_report(data: "ReportData", path: Path, overwrite: bool) -> None:
     """A picture's suffix gives the overview alone."""
     if path.suffix.lower() != ".html":
-        save_figure(review.overview.figure(), path, overwrite)
+        save_figure(data.overview.figure(), path, overwrite)
         return
-    name = escape(review.file.path.name)
+    name = escape(data.file.path.name)
     page = [
         '<!doctype html><html lang="en"><head><meta charset="utf-8">',
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
         '<meta http-equiv="Content-Security-Policy" content="default-src \'none\'; img-src data:; style-src '
         "'unsafe-inline'\">",
         f"<title>{name}: deltaflux report</title><style>{_STYLE}</style></head><body><h1>{name}</h1>",
-        _verdict(review),
+        _verdict(data),
         "<h2>Overview</h2>",
         _picture(
-            [review.overview.figure(width) for width in (WIDTH, _NARROW)],
+            [data.overview.figure(width) for width in (WIDTH, _NARROW)],
             "Speed, current, flux and torque against time",
         ),
         "<p>Each line spans the least and the greatest value of its stretch of time, so no spike is hidden.</p>",
-        *_details(review),
+        *_details(data),
         "</body></html>\n",
     ]
     with atomic_path(path, overwrite) as draft:
         draft.write_text("\n".join(page), encoding="utf-8", errors="replace")
 
 
-def _verdict(review: "Review") -> str:
-    verdict, run = review.verdict, review.run
-    failures = [f"Check failed: {check.name}: {check.message}." for check in review.checks if not check.passed]
+def _verdict(data: "ReportData") -> str:
+    verdict, run = data.verdict, data.run
+    failures = [f"Check failed: {check.name}: {check.message}." for check in data.checks if not check.passed]
     warnings = [*(each[0].upper() + each[1:] for each in verdict["problems"]), *failures]
     is_bad = bool(warnings or run.get("problem"))
-    warnings += review.warnings
+    warnings += data.warnings
     headline = {True: "Verified arithmetic", False: "NOT verified", None: "Not verified"}[verdict["verified"]]
     headline += (
         f", but {len(failures)} check(s) failed" if failures else f", with {len(warnings)} warning(s)" * bool(warnings)
     )
-    facts = [("Rows", f"{verdict['samples']}, {format_duration(review.file.period, 6)} apart")]
+    facts = [("Rows", f"{verdict['samples']}, {format_duration(data.file.period, 6)} apart")]
     lost = f"{run['frames_lost']} frames lost; " if "frames_lost" in run else ""
     facts.append(("Losses", f"{lost}{verdict['rows_bridged']} rows bridged; {verdict['rows_resumed']} long gap(s)"))
     if "error_against_truth" in verdict:
@@ -84,11 +84,11 @@ def _verdict(review: "Review") -> str:
     )
 
 
-def _details(review: "Review") -> Iterable[str]:
-    verdict, recording = review.verdict, review.file.recording
-    if review.checks:
+def _details(data: "ReportData") -> Iterable[str]:
+    verdict, recording = data.verdict, data.file.recording
+    if data.checks:
         yield "<h2>Checks</h2>" + _table(
-            ("pass" if each.passed else "FAIL", each.name, each.message) for each in review.checks
+            ("pass" if each.passed else "FAIL", each.name, each.message) for each in data.checks
         )
     if recording:
         error = f"{verdict['error']:.1e} of the peak flux, at t = {verdict['error_time']:.4f} s"
@@ -96,18 +96,16 @@ def _details(review: "Review") -> Iterable[str]:
         yield "<h2>Float64 check</h2>" + _table(
             [*rows, ("Replay", "bit for bit" if verdict["bit_exact"] else "differs")]
         )
-        margins = [(name, f"{margin:.3e}" + " (unstable)" * (margin <= 0)) for name, margin in review.margins.items()]
+        margins = [(name, f"{margin:.3e}" + " (unstable)" * (margin <= 0)) for name, margin in data.margins.items()]
         yield f"<h2>Stability margin</h2><p>The least 1 − |pole| on a grid up to the speed limit.</p>{_table(margins)}"
-    if (timing := review.run.get("timing")) and timing["step"]:
+    if (timing := data.run.get("timing")) and timing["step"]:
         yield "<h2>Timing</h2>" + _picture(
             [_timing_figure(timing, width) for width in (WIDTH, _NARROW)], "Histogram of the loop's times"
         )
-    channels = ", ".join(f"{name} ({unit_of(name)})".removesuffix(" ()") for name in review.file.names)
+    channels = ", ".join(f"{name} ({unit_of(name)})".removesuffix(" ()") for name in data.file.names)
     yield f"<h2>Channels</h2><p>{escape(channels)}</p>"
     if recording:
-        shown = {
-            key: value for key, value in recording.settings.items() if key != "drive" or "frames_sent" in review.run
-        }
+        shown = {key: value for key, value in recording.settings.items() if key != "drive" or "frames_sent" in data.run}
         yield f"<h2>Config</h2><pre>{escape(to_document(shown))}</pre>"
 
 

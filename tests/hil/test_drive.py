@@ -3,7 +3,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from deltaflux.hil.machine import make_drive, make_plant, with_truth
+from deltaflux.hil.drive.building import make_drive, make_plant, with_truth
 from support import MACHINE_OF, RPM, Host, complex_of, config, drive_log, error, error_against_log, started
 
 

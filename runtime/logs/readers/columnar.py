@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 
+from ...arrow import view
 from ...config.log import Log
-from ..arrow import view
 from .source import CHUNK_ROWS, Chunk, Column, Raster, Source, by_row
 
 _PER_SECOND = {"s": 1, "ms": 1e3, "us": 1e6, "ns": 1e9}

@@ -16,9 +16,9 @@ import numpy as np
 import pyarrow as pa
 from pyarrow import csv
 
+from ...arrow import view
 from ...config.log import Log
 from ...errors import InputError
-from ..arrow import view
 from .cells import Clock, is_clock, is_missing, is_number, to_number
 from .labview import Segments
 from .source import Chunk, Raster, Source

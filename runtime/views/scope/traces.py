@@ -7,8 +7,8 @@ import numpy as np
 import pyqtgraph as pg
 from PySide6 import QtCore, QtGui
 
+from ...analysis.envelope import runs_of
 from ...signals import RPM, Columns, Status, select_rows
-from ..envelope import runs_of
 from ..style import BLACK, BLUE, COLOURS, FLAG_COLOURS
 from .history import History, between
 

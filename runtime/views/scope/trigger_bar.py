@@ -5,7 +5,7 @@ from typing import get_args
 from PySide6 import QtWidgets
 
 from ...config.trigger import Flag, Trigger, When
-from ...link.capture import Capturer
+from ...live.capture import Capturer
 
 
 class TriggerBar(QtWidgets.QToolBar):

@@ -6,8 +6,8 @@ import numpy as np
 import pyqtgraph as pg
 from PySide6 import QtCore, QtGui, QtWidgets
 
-from ...link.follower import Follower
-from ...logs.recording import Recording
+from ...live.follower import Follower
+from ...recording.reader import Recording
 from ...signals import RPM, Columns
 from ..style import BLACK
 from .history import History, LiveHistory, StoredHistory

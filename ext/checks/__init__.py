@@ -1,0 +1,1 @@
+"""What the kernel is held against: float64, other arithmetics, and a search of its poles."""

@@ -1,0 +1,3 @@
+from ..kernel.kernel import Kernel
+
+def worst_pole(kernel: Kernel, lowest: float, highest: float) -> tuple[float, float, float, int]: ...

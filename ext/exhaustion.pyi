@@ -1,3 +1,0 @@
-from .kernel import Kernel
-
-def worst_pole(kernel: Kernel, lowest: float, highest: float) -> tuple[float, float, float, int]: ...

@@ -1,0 +1,1 @@
+"""The portable step, and its block and lane paths for the host."""

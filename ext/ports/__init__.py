@@ -1,0 +1,1 @@
+"""The real-time loop, and each operating system's calls."""

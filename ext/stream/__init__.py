@@ -1,0 +1,1 @@
+"""From measured signals to result rows: space vectors, the gap bridge and the rings."""

@@ -1,0 +1,46 @@
+cimport cython
+from libc.stdint cimport int64_t, uint16_t
+
+from cpython.object cimport PyObject
+
+from deltaflux.ext.stream.conditioner cimport Conditioner
+from deltaflux.ext.kernel.kernel cimport df_complex, df_rows
+from deltaflux.ext.stream.ring cimport MAX_OBSERVERS
+
+
+cdef enum:
+    BLOCK = 1024
+    STRIDE = BLOCK + 16  # columns exactly 4 KiB apart would all compete for the same cache lines
+    MAX_INPUTS = 8
+    MAX_RINGS = 4
+
+
+cdef struct RowCounts:
+    int64_t samples, rows_bridged, rows_settling, rows_speed_limited, rows_input_replaced, rows_impossible, long_gaps
+
+
+@cython.final
+cdef class Pipeline:
+    cdef Conditioner conditioner
+    cdef list owned  # keeps the borrowed pointers below alive
+    cdef PyObject *kernels[MAX_OBSERVERS]
+    cdef PyObject *rings[MAX_RINGS]
+    cdef int observers, ring_count
+    cdef int64_t index[BLOCK]
+    cdef float values[MAX_INPUTS + 2 * MAX_OBSERVERS][STRIDE]
+    cdef uint16_t status[MAX_OBSERVERS][STRIDE]
+    cdef double last[MAX_INPUTS]
+    cdef int64_t filled, next_index, end_index, max_gap
+    cdef double turn_per_speed
+    cdef bint started
+    cdef RowCounts counts
+    cdef df_complex newest_flux
+    cdef uint16_t newest_status
+
+    cdef void push(self, int64_t index, const double *raw, uint16_t causes) noexcept nogil
+    cdef void bridge(self, const double *row, int64_t steps, double first_speed) noexcept nogil
+    cdef void append(self, const double *row, uint16_t status) noexcept nogil
+    cdef df_rows rows_of(self, int observer) noexcept nogil
+    cdef void flush(self) noexcept nogil
+    cdef void estimate(self) noexcept nogil
+    cdef void deliver(self) noexcept nogil

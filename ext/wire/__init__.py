@@ -1,0 +1,1 @@
+"""Frames, their decoders, and the receiver that places them in time."""

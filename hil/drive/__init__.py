@@ -1,0 +1,1 @@
+"""The simulated drive: plant, controller, sensors and transmitter."""

@@ -1,0 +1,79 @@
+# The simulated drive's field-oriented speed control.
+
+cimport cython
+from libc.math cimport cos, fabs, sin, sqrt
+
+
+cdef struct ControlParameters:
+    double alpha, b, g, leakage, stator_resistance, pole_pairs  # the model that the controller believes
+    double flux, max_current, max_voltage, inertia, period
+
+
+cdef double SPEED_BANDWIDTH = 25     # rad/s
+cdef double FLUX_BANDWIDTH = 20      # rad/s
+cdef double CURRENT_BANDWIDTH = 0.2  # rad per sample
+cdef double VOLTAGE_USE = 0.85       # of the limit, before the field is weakened
+
+
+cdef inline double clip(double value, double limit) noexcept nogil:
+    return max(-limit, min(limit, value))
+
+
+cdef inline double magnitude(cplx z) noexcept nogil:
+    return sqrt(z.real * z.real + z.imag * z.imag)
+
+
+@cython.final
+cdef class Controller:
+    cdef ControlParameters model
+    cdef cplx flux_estimate, last_current, voltage_integral
+    cdef double last_speed, torque_integral
+
+    def __init__(self, dict model):
+        self.model = model
+
+    cdef void estimate(self, cplx current, double speed) noexcept nogil:
+        """Take a measurement. The drive's own flux estimate is the trapezoidal rule in rotor coordinates."""
+        cdef double half = 0.5 * self.model.period
+        cdef double angle = half * self.model.pole_pairs * (speed + self.last_speed)
+        cdef cplx carried = (1 - half * self.model.alpha) * self.flux_estimate + half * self.model.b * self.last_current
+        self.flux_estimate = (carried * (cos(angle) + 1j * sin(angle)) + half * self.model.b * current) * (
+            1 / (1 + half * self.model.alpha)
+        )
+        self.last_current, self.last_speed = current, speed
+
+    cdef cplx current_reference(self, double flux, double speed, double speed_reference) noexcept nogil:
+        cdef double inductance = self.model.b / self.model.alpha
+        cdef double volts_per_weber = self.model.pole_pairs * fabs(speed) * (
+            self.model.g + self.model.leakage / inductance
+        )
+        cdef double wanted = min(self.model.flux, VOLTAGE_USE * self.model.max_voltage / max(volts_per_weber, 1e-9))
+        cdef double direct = clip(flux / inductance + FLUX_BANDWIDTH * (wanted - flux) / self.model.b,
+                                  0.9 * self.model.max_current)
+        cdef double torque_per_amp = 1.5 * self.model.pole_pairs * self.model.g * max(flux, 0.01 * self.model.flux)
+        # Torque waits for flux, which also keeps the slip bounded.
+        cdef double spare = sqrt((self.model.max_current - direct) * (self.model.max_current + direct))
+        cdef double most = spare * min(1.0, flux / wanted)
+        cdef double gain = SPEED_BANDWIDTH * self.model.inertia, miss = speed_reference - speed
+        cdef double demand = self.torque_integral + 2 * gain * miss
+        cdef double torque = clip(demand, most * torque_per_amp)
+        self.torque_integral += self.model.period * SPEED_BANDWIDTH * (gain * miss + torque - demand)
+        return direct + 1j * (torque / torque_per_amp)
+
+    cdef cplx command(self, cplx flux, double speed_reference) noexcept nogil:
+        """The voltage for the period after this one, with the control oriented on `flux`."""
+        cdef double size = magnitude(flux), omega = self.model.pole_pairs * self.last_speed
+        cdef cplx axis = flux * (1 / size) if size > 0.01 * self.model.flux else 1
+        cdef cplx current = self.last_current * axis.conjugate()
+        cdef cplx miss = self.current_reference(size, self.last_speed, speed_reference) - current
+        cdef double frequency = omega + self.model.b * current.imag / max(size, 0.1 * self.model.flux)
+        cdef double gain = CURRENT_BANDWIDTH / self.model.period * self.model.leakage
+        cdef double resistance = self.model.stator_resistance + self.model.g * self.model.b
+        cdef cplx demand = (
+            gain * miss + self.voltage_integral + (resistance + 1j * frequency * self.model.leakage) * current
+            + self.model.g * (-self.model.alpha + 1j * omega) * size
+        )
+        cdef cplx voltage = demand * min(1.0, self.model.max_voltage / max(magnitude(demand), 1e-9))
+        cdef double ahead = 1.5 * frequency * self.model.period  # to the middle of the period in which it acts
+        self.voltage_integral += 0.1 * CURRENT_BANDWIDTH * (gain * miss + voltage - demand)
+        return voltage * axis * (cos(ahead) + 1j * sin(ahead))

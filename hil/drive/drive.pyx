@@ -1,0 +1,244 @@
+"""The simulated drive: plant, sensors, controller and serial link, stepped together."""
+
+cimport cython
+from libc.math cimport M_PI, floor, isfinite, remainder, sqrt
+from libc.stdint cimport int64_t, uint8_t, uint64_t
+
+from deltaflux.ext.wire.decoder cimport Decoder
+from deltaflux.ext.wire.receiver cimport Receiver
+from deltaflux.ext.stream.slots cimport (
+    SLOT_COUNTER, SLOT_CURRENT, SLOT_SPEED, SLOT_TRUTH, SLOT_UNUSED, SLOT_VOLTAGE, SLOTS,
+)
+
+import numpy as np
+
+include "random.pxi"
+include "plant.pxi"
+include "controller.pxi"
+include "transmitter.pxi"
+
+cdef enum:
+    MEMORY = 4096  # steps: the oldest reply that can be used, and the longest delay
+
+cdef enum:
+    ON_OWN, ON_TRUE, ON_HOST
+
+cdef enum:
+    AS_RAD_PER_S, AS_RPM, AS_ANGLE
+
+LONGEST_DELAY = MEMORY - 1
+cdef double HALF_ROOT3 = sqrt(0.75)
+
+
+cdef struct Sensors:
+    double current_noise, current_step, speed_noise, encoder_counts
+    double current_offset[3]
+    double current_gain[3]
+
+
+cdef struct Settings:
+    int orientation, speed_form
+    bint phase_currents, phase_voltages
+    int64_t reply_delay, reply_timeout, deadline  # steps
+    int64_t modulus
+    double dead_time_voltage
+
+
+cdef struct Reply:
+    int64_t due, step  # when it reaches the controller, and which sample it answers
+    cplx flux
+    bint usable
+
+
+cdef inline void to_phases(cplx vector, double *phases) noexcept nogil:
+    phases[0] = vector.real
+    phases[1] = -0.5 * vector.real + HALF_ROOT3 * vector.imag
+    phases[2] = -0.5 * vector.real - HALF_ROOT3 * vector.imag
+
+
+cdef inline cplx to_vector(const double *phases) noexcept nogil:
+    cdef cplx vector = (2 * phases[0] - phases[1] - phases[2]) * (1 / 3.0)
+    vector.imag = (phases[1] - phases[2]) * (2 / 3.0 * HALF_ROOT3)
+    return vector
+
+
+cdef inline void put_vector(cplx vector, double *slots) noexcept nogil:
+    slots[0], slots[1] = vector.real, vector.imag
+
+
+@cython.final
+cdef class Profile:
+    """Straight lines between (time, value) points, level before and after. Time only moves forward."""
+
+    cdef double[:, ::1] points
+    cdef Py_ssize_t passed
+
+    def __init__(self, points):
+        self.points = np.array(points, float).reshape(len(points), 2)
+        if not len(points):
+            raise ValueError("a profile needs a point")
+
+    cdef double at(self, double time) noexcept nogil:
+        cdef Py_ssize_t k
+        while self.passed < self.points.shape[0] and self.points[self.passed, 0] <= time:
+            self.passed += 1
+        k = self.passed - 1
+        if k < 0 or self.passed == self.points.shape[0]:
+            return self.points[max(k, 0), 1]
+        return self.points[k, 1] + (self.points[k + 1, 1] - self.points[k, 1]) * (
+            (time - self.points[k, 0]) / (self.points[k + 1, 0] - self.points[k, 0])
+        )
+
+
+@cython.final
+cdef class Drive:
+    cdef Plant plant
+    cdef Controller controller
+    cdef readonly Transmitter transmitter
+    cdef Decoder replies
+    cdef Profile speed, load, heating
+    cdef Sensors sensors
+    cdef Settings settings
+    cdef uint64_t seed
+    cdef cplx voltage  # commanded for the period that has just begun
+    cdef double last_angle
+    cdef cplx own_flux[MEMORY]
+    cdef Reply on_the_way[MEMORY]
+    cdef Reply newest
+    cdef int64_t counter, counter_start
+    cdef readonly int64_t steps, last_answered, fallback_steps, missed_deadlines
+
+    def __init__(self, Plant plant, Controller controller, Transmitter transmitter, Decoder replies,
+                 speed, load, heating, dict sensors, dict settings, uint64_t seed):
+        self.plant, self.controller, self.transmitter, self.replies = plant, controller, transmitter, replies
+        self.speed, self.load, self.heating = Profile(speed), Profile(load), Profile(heating)
+        self.sensors, self.settings, self.seed = sensors, settings, seed
+        if not (0 <= self.settings.reply_delay < MEMORY and 0 <= self.settings.reply_timeout < MEMORY):
+            raise ValueError("the reply's delay or timeout is out of range")
+        self.last_answered = self.newest.step = -1
+        for k in range(MEMORY):
+            self.on_the_way[k].due = -1
+
+    def restart_counter(self):
+        self.counter, self.counter_start = 0, self.steps
+
+    def produce(self, int64_t samples):
+        """Leave the frames of the next `samples` in the transmitter."""
+        self.transmitter.reserve(samples)
+        with nogil:
+            for _ in range(samples):
+                self.step()
+
+    def receive(self, const uint8_t[::1] data):
+        if data.shape[0]:
+            self.take_replies(&data[0], data.shape[0])
+
+    def run_with(self, Receiver host, int64_t samples, int64_t burst):
+        """Run in lock-step with a host in this process, which gets frames when their number fills a `burst`."""
+        cdef double reply[SLOTS]
+        self.transmitter.reserve(burst)
+        with nogil:
+            for _ in range(samples):
+                self.step()
+                if (burst == 1 or self.steps % burst == 0) and self.transmitter.waiting:
+                    host.feed_bytes(&self.transmitter.outbox[0], self.transmitter.waiting, 0)
+                    host.pipeline.deliver()
+                    self.transmitter.clear()
+                    if host.make_reply(reply):
+                        self.take_reply(reply)
+            host.publish()
+
+    cdef void take_replies(self, const uint8_t *data, Py_ssize_t size) noexcept nogil:
+        cdef double raw[SLOTS]
+        cdef Py_ssize_t taken
+        while size:
+            taken = self.replies.take(data, size)
+            data, size = data + taken, size - taken
+            while self.replies.next_frame(False):
+                self.replies.read_sample(0, raw)
+                self.take_reply(raw)
+
+    cdef void take_reply(self, const double *raw) noexcept nogil:
+        cdef int64_t now = self.steps - 1, age, due = now + self.settings.reply_delay
+        self.last_answered = <int64_t>raw[SLOT_COUNTER] & 0xFFFF
+        age = (now - self.counter_start - self.last_answered) & 0xFFFF
+        if age <= now - self.counter_start:
+            self.on_the_way[due % MEMORY] = Reply(
+                due, now - age, raw[0] + 1j * raw[1], raw[2] == 0 and isfinite(raw[0] + raw[1])
+            )
+
+    cdef void step(self) noexcept nogil:
+        """Finish the last period, with whatever replies have come since its sample, then sample again."""
+        if self.steps:
+            self.run_period(self.steps - 1)
+        self.sample()
+        self.steps += 1
+
+    cdef void run_period(self, int64_t now) noexcept nogil:
+        cdef double time = now * self.plant.machine.period
+        cdef double phases[3]
+        cdef cplx applied = self.voltage
+        cdef int k
+        if self.settings.dead_time_voltage:
+            to_phases(self.plant.stator_current(), phases)
+            for k in range(3):
+                phases[k] = (phases[k] > 0) - (phases[k] < 0)
+            applied -= self.settings.dead_time_voltage * to_vector(phases)
+        self.voltage = self.controller.command(self.orientation(now), self.speed.at(time))
+        self.plant.heating = self.heating.at(time)
+        self.plant.advance(applied, self.load.at(time), NULL)
+
+    cdef cplx orientation(self, int64_t now) noexcept nogil:
+        cdef cplx own = self.controller.flux_estimate, then
+        cdef double size
+        if self.settings.orientation == ON_TRUE:
+            return self.plant.machine.flux_scale * self.plant.motion.rotor_flux
+        if self.settings.orientation == ON_OWN:
+            return own
+        self.own_flux[now % MEMORY] = own
+        if self.on_the_way[now % MEMORY].due == now:
+            self.newest = self.on_the_way[now % MEMORY]
+        self.missed_deadlines += now - self.newest.step > self.settings.deadline
+        if not self.newest.usable or now - self.newest.step > self.settings.reply_timeout:
+            self.fallback_steps += 1
+            return own
+        # A late reply is carried forward by as much as the drive's own estimate has moved since.
+        then = self.own_flux[self.newest.step % MEMORY]
+        size = then.real * then.real + then.imag * then.imag
+        return self.newest.flux * own * then.conjugate() * (1 / size) if size > 1e-12 else self.newest.flux
+
+    cdef void sample(self) noexcept nogil:
+        cdef double raw[SLOTS]
+        cdef cplx true_current = self.plant.stator_current(), current
+        cdef double speed = self.plant.motion.speed, angle = self.plant.motion.angle, step = self.sensors.current_step
+        cdef int k
+        raw[SLOT_UNUSED] = raw[SLOT_VOLTAGE + 2] = 0
+        to_phases(true_current, raw + SLOT_CURRENT)
+        for k in range(3):
+            raw[SLOT_CURRENT + k] *= self.sensors.current_gain[k]
+            raw[SLOT_CURRENT + k] += self.sensors.current_offset[k] + noise(&self.seed, self.sensors.current_noise)
+            if step:
+                raw[SLOT_CURRENT + k] = step * floor(raw[SLOT_CURRENT + k] / step + 0.5)
+        current = to_vector(raw + SLOT_CURRENT)
+        if self.sensors.encoder_counts:
+            step = 2 * M_PI / self.sensors.encoder_counts
+            angle = step * floor(angle / step)
+            speed = remainder(angle - self.last_angle, 2 * M_PI) / self.plant.machine.period
+            self.last_angle = angle
+        speed += noise(&self.seed, self.sensors.speed_noise)
+        self.controller.estimate(current, speed)
+
+        if not self.settings.phase_currents:
+            put_vector(current, raw + SLOT_CURRENT)
+        if self.settings.phase_voltages:
+            to_phases(self.voltage, raw + SLOT_VOLTAGE)
+        else:
+            put_vector(self.voltage, raw + SLOT_VOLTAGE)
+        raw[SLOT_SPEED] = angle if self.settings.speed_form == AS_ANGLE else speed
+        if self.settings.speed_form == AS_RPM:
+            raw[SLOT_SPEED] *= 30 / M_PI
+        put_vector(self.plant.machine.flux_scale * self.plant.motion.rotor_flux, raw + SLOT_TRUTH)
+        raw[SLOT_TRUTH + 2] = self.plant.torque()
+        raw[SLOT_COUNTER] = self.counter
+        self.counter = 0 if self.counter + 1 == self.settings.modulus else self.counter + 1
+        self.transmitter.send(raw)

@@ -1,0 +1,143 @@
+"""Runs the observers over a log, a recording, or bytes saved from a port."""
+
+import logging
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..config import Config
+from ..config.loading import resolve, validate
+from ..errors import InputError
+from ..logs.readers import open_source
+from ..logs.samples import Samples
+from ..observers.observer_set import build_observer_set, for_signals, needs_voltage
+from ..observers.rerun import Checkpoints, Rerun
+from ..observers.stream import Stream
+from ..recording.reader import Recording, is_recording
+from ..signals import VOLTAGE_SETS, Columns, Status, first_complete
+from ..wire.formats import link_stream, make_receiver
+
+log = logging.getLogger(__name__)
+
+RAW_SUFFIXES = (".bin", ".raw")
+_RAW_PIECE = 1 << 16  # bytes
+
+
+class Replay:
+    """`rows` can be called more than once. `stream` is that of the latest call, unless the file is a recording."""
+
+    def __init__(
+        self, path: Path, config: str | Config | None, overrides: Mapping[str, Any], raw: bool = False
+    ) -> None:
+        self.path = path
+        self.recording = Recording(path) if is_recording(path) else None
+        self.stream: Stream | None = None
+        self.link_counts: dict[str, int] = {}
+        self._samples: Samples | None = None
+        self._raw_progress = 0.0
+        if config:
+            self.config = resolve(config, overrides)
+        elif self.recording:
+            self.config = validate(self.recording.settings, overrides, str(path))
+        else:
+            raise InputError(f"{path} does not say which machine it is of. Add --config FILE.")
+        if self.recording:
+            self._check_recording(self.recording)
+        elif not raw and path.suffix.lower() not in RAW_SUFFIXES:
+            self._samples = Samples(open_source(path, self.config.log), self.config, needs_voltage(self.config))
+            self._set_period(self._samples.period)
+            if self._samples.filters_voltages and "voltage_sampling" not in self.config.observer.model_fields_set:
+                self.config = self.config._with(observer=self.config.observer._with(voltage_sampling="instantaneous"))
+        self.checkpoints: Checkpoints = {}
+        if self.recording and not (config or overrides):
+            self.observer_set, self.checkpoints = self.recording.observer_set, self.recording.checkpoints
+        else:
+            self.observer_set = for_signals(build_observer_set(self.config), self._signals)
+
+    @property
+    def _signals(self) -> Sequence[str]:
+        if self.recording:
+            return self.recording.schema.names + ["theta_m"] * self.recording.observer_set[0].table.speed_from_angle
+        return self._samples.signals if self._samples else [channel.signal for channel in self.config.link.channels]
+
+    @property
+    def has_voltage(self) -> bool:
+        return bool(first_complete(VOLTAGE_SETS, self._signals))
+
+    @property
+    def progress(self) -> float:
+        if self.recording:
+            return self.recording.fraction_read
+        return self._samples.progress if self._samples else self._raw_progress
+
+    def rows(self) -> Iterator[Columns]:
+        if self.recording:
+            yield from map(Rerun(self.observer_set, self.checkpoints).run, self._recorded_rows(self.recording))
+            for problem in self.recording.problems():
+                log.warning("%s: %s", self.path, problem)
+        elif self._samples:
+            self.stream = Stream(
+                self.config, self.observer_set, self._samples.signals, start_time=self._samples.start_time
+            )
+            yield from self.stream.run(self._samples.chunks())
+        else:
+            yield from self._decode()
+
+    def _recorded_rows(self, recording: Recording) -> Iterator[Columns]:
+        """For other observers than its own, each is told of every mended input, and starts from a guess wherever
+        the recording has a checkpoint instead of the rows before."""
+        for rows in recording.chunks():
+            if self.observer_set is not recording.observer_set:
+                names = [f"status{member.suffix}" for member in recording.observer_set]
+                causes = np.bitwise_or.reduce([rows[name] for name in names]) & Status.INPUT_REPLACED.value
+                causes[np.isin(rows["t"], list(recording.checkpoints))] |= Status.RESUMED.value
+                rows |= {name: rows[name] | causes for name in names}
+            yield rows
+
+    def _decode(self) -> Iterator[Columns]:
+        self.stream = stream = link_stream(self.config, self.observer_set)
+        receiver, size = make_receiver(stream, uses_clock=False), self.path.stat().st_size
+        # Each frame can end a gap that is bridged, so a piece is small enough for the ring even then.
+        max_gap, ring = self.observer_set[0].table.settling["max_gap"], stream.pipeline.add_ring(1 << 19)
+        with self.path.open("rb") as file:
+            while piece := file.read(max(1, min(_RAW_PIECE, ring.capacity // (max_gap + 1)))):
+                receiver.feed(piece)
+                if ring.rows_lost:
+                    break
+                self._raw_progress = file.tell() / size
+                if ring.rows_waiting > 1 << 15:
+                    yield stream.take(ring, ring.capacity)
+        receiver.rest()
+        if ring.rows_lost:  # the decoder holds frames back while their start is in doubt, and releases them at once
+            raise InputError(
+                f"{self.path}: a stretch of frames has more gaps than can be bridged at once. Check that the counter "
+                "goes up by one each sample, or lower observer.max_gap."
+            )
+        self.link_counts = {
+            key: count for key, count in receiver.get_counts().items() if key.startswith(("frames", "bytes"))
+        }
+        if not self.link_counts["frames_received"]:
+            raise InputError(f"{self.path} holds no frame that fits [link]. `deltaflux inspect` says what it holds.")
+        if ring.rows_waiting:
+            yield stream.take(ring, ring.capacity)
+
+    def _set_period(self, period: float) -> None:
+        self.config = self.config._with(observer=self.config.observer._with(period=period))
+
+    def _check_recording(self, recording: Recording) -> None:
+        old, new = recording.config, self.config
+        if "period" in new.observer.model_fields_set and new.observer.period != old.observer.period:
+            raise InputError(
+                f"{self.path} was recorded at a period of {old.observer.period:g} s, but observer.period is "
+                f"{new.observer.period:g} s. Set it to the recording's."
+            )
+        self._set_period(old.observer.period)
+        if needs_voltage(new) and not self.has_voltage:
+            raise InputError(f'{self.path} holds no voltages, which this observer needs. Use kind = "current-model".')
+        if (new.conditioning, new.observer.speed_median) != (old.conditioning, old.observer.speed_median):
+            raise InputError(
+                f"{self.path} holds its inputs as they were conditioned, so [conditioning] and observer.speed_median "
+                "cannot change. Replay it to a Parquet file first, and replay that with the new settings."
+            )

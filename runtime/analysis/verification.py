@@ -1,0 +1,103 @@
+"""Checks a recording: against the float64 recomputation, and against a replay of itself."""
+
+from collections import Counter
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ..background import ahead
+from ..observers.accuracy import FluxError, Tally
+from ..observers.reference import Recomputation
+from ..observers.rerun import Rerun
+from ..recording.reader import Recording
+from ..signals import Columns, vector
+
+TOLERANCE = 1e-4  # of the peak flux
+SCOPE = (
+    "This checks the arithmetic, not the physics: that the rows are as recorded and follow from their inputs. "
+    "Whether the flux is the machine's depends on the parameters and the sensors."
+)
+_ANGLE_TOLERANCE = 2e-6  # rad: the arctangent's last bits differ between libraries and processors
+_TIME_TOLERANCE = 1e-3  # of a period
+
+
+def verify(
+    recording: Recording, tolerance: float = TOLERANCE, watch: Callable[[Columns, np.ndarray], None] | None = None
+) -> dict[str, Any]:
+    """`watch` sees each chunk with its first observer's distance from the recomputation, in Wb."""
+    observer_set = recording.observer_set
+    rerun, tally, clock = Rerun(observer_set, recording.checkpoints), Tally(), _Clock(recording.config.observer.period)
+    references = [Recomputation(member, recording.checkpoints, number) for number, member in enumerate(observer_set)]
+    errors = [FluxError() for _ in observer_set]
+    differing: Counter[str] = Counter()  # rows, by column
+    for rows in ahead(recording.chunks()):
+        tally.add(rows)
+        again = rerun.run(rows)
+        differing += {name: _rows_differing(name, values, again.get(name)) for name, values in rows.items()}
+        differing += {"t": clock.rows_out_of_step(rows["t"])}
+        for member, reference, error in zip(observer_set, references, errors, strict=True):
+            flux, exact = vector(rows, "psi", member.suffix), reference.run(rows)
+            error.add(rows["t"], flux, exact)
+            if watch and not member.suffix:
+                watch(rows, np.abs(flux - exact))
+
+    worst = max(errors, key=lambda error: error.relative)
+    problems = recording.problems()
+    if not tally.samples:
+        problems.append("it holds no rows, so nothing was compared.")
+    elif not worst.relative <= tolerance:
+        problems.append(
+            f"the flux is {worst.relative:.1e} from the float64 recomputation at t = {worst.worst_time:.4f} s, "
+            f"over the tolerance of {tolerance:g}."
+        )
+    if not recording.damaged_places:  # else these only follow from the damage
+        problems += _missing_rows(recording, tally.samples, references[0].stretches.holes)
+        if differing:
+            columns = ", ".join(f"{name} ({count} rows)" for name, count in differing.items())
+            problems.append(f"a replay gives other bits in {columns}.")
+    return tally.summary() | {
+        "verified": not problems,
+        "scope": SCOPE,
+        "error": worst.relative,
+        "error_time": worst.worst_time,
+        "tolerance": tolerance,
+        "bit_exact": bool(tally.samples) and not differing,
+        "cut_short": recording.cut_short,
+        "problems": problems,
+    }
+
+
+def _rows_differing(name: str, recorded: np.ndarray, again: np.ndarray | None) -> int:
+    if again is None:
+        return len(recorded)
+    differs = recorded.view(f"u{recorded.itemsize}") != again.view(f"u{again.itemsize}")
+    if differs.any() and recorded.dtype.kind == "f":
+        differs &= ~(np.isnan(recorded) & np.isnan(again))  # a NaN's sign depends on the processor
+        if name.startswith("psi_angle"):
+            differs &= ~(np.abs(recorded - again) <= _ANGLE_TOLERANCE)
+    return int(np.count_nonzero(differs))
+
+
+def _missing_rows(recording: Recording, samples: int, holes: int) -> list[str]:
+    if holes:
+        return [f"rows are missing in {holes} place(s), and no flag says so."]
+    run = recording.summary or {}
+    expected = run.get("samples", samples) - run.get("rows_not_recorded", 0)
+    if samples != expected and not (recording.cut_short or run.get("problem")):
+        return [f"it holds {samples} rows, but its run recorded {expected}."]
+    return []
+
+
+class _Clock:
+    """Each row's time is a whole number of periods after the one before."""
+
+    def __init__(self, period: float) -> None:
+        self._period = period
+        self._last: float | None = None
+
+    def rows_out_of_step(self, t: np.ndarray) -> int:
+        steps = np.diff(t, prepend=t[0] - self._period if self._last is None else self._last) / self._period
+        self._last = t[-1]
+        slack = _TIME_TOLERANCE + 4 * np.spacing(np.abs(t).max()) / self._period
+        return int(np.count_nonzero(~((np.abs(steps - np.rint(steps)) <= slack) & (steps >= 1 - slack))))

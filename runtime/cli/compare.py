@@ -1,0 +1,70 @@
+"""Run methods and arithmetics side by side, on a log or else a simulated run. Errors are against the true flux where
+it is known, and otherwise against the float64 reference. By default: each method in float64, and the configured one
+in each arithmetic."""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+from .common import Outcome, add_config, add_plot, add_selection, aligned, overrides_from, positive
+from .progress import progress_bar
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("log", type=Path, nargs="?", metavar="LOG")
+    add_config(parser)
+    add_selection(parser)
+    parser.add_argument("--duration", type=positive, default=3.0, metavar="SECONDS", help="if simulated (default: 3)")
+    for name, unit in (("flux", "WB"), ("current", "A")):
+        parser.add_argument(f"--full-scale-{name}", type=positive, metavar=unit, help="for fixed point (default: fits)")
+    add_plot(parser)
+
+
+def main(args: argparse.Namespace) -> Outcome:
+    import logging
+
+    from ..analysis.comparison import Comparison
+    from ..analysis.methods import choose_arithmetics, choose_methods
+    from ..analysis.replay import Replay
+    from ..config import load_config
+    from ..hil.simulation import Simulation
+    from ..views.style import check_picture, save_figure
+
+    if args.output:
+        check_picture(args.output, args.force)
+    source: Replay | Simulation
+    if args.log:
+        source = Replay(args.log, args.config, overrides_from(args))
+    else:
+        source = Simulation(load_config(args.config or "reference", overrides_from(args)), args.duration)
+    member, everything = source.observer_set[0], choose_arithmetics(args.arithmetic)
+    entries = {
+        label: (settings, everything if number == 0 or args.method or args.arithmetic else ["float64"])
+        for number, (label, settings) in enumerate(
+            choose_methods(source.config, args.method, source.has_voltage).items()
+        )
+    }
+    with progress_bar("comparing, in two passes", lambda: source.progress):
+        comparison = Comparison(source.rows, member, dict(entries), args.full_scale_flux, args.full_scale_current)
+    results = [contestant.summary() for contestant in comparison.contestants]
+    for each in results:
+        if each["saturations"]:
+            logging.getLogger(__name__).warning(
+                "%s in %s saturated %d times at %.4g Wb or %.4g A. Raise --full-scale-flux or --full-scale-current.",
+                *(each["method"], each["arithmetic"], each["saturations"]),
+                *(comparison.scale.flux, comparison.scale.current),
+            )
+    if args.output:
+        from ..views.discretisation import comparison_figure
+
+        save_figure(comparison_figure(comparison), args.output, args.force)
+    against = "true flux" if comparison.has_truth else "float64 reference"
+    head = ("method", "arithmetic", "error", "magnitude", "angle (°)", "vs own float64")
+    text = f"Worst errors against the {against}, as fractions of its peak:\n\n{aligned([head, *map(_cells, results)])}"
+    return Outcome({"against": against, "results": results}, text)
+
+
+def _cells(result: dict[str, Any]) -> list[str]:
+    keys = ("error", "magnitude_error", "angle_error_deg", "error_against_float64")
+    figures = [f"{result[key]:.1e}" if result[key] else "" for key in keys]
+    return [result["method"], result["arithmetic"], *(["diverges", "", "", ""] if result["diverges"] else figures)]

@@ -1,0 +1,64 @@
+"""Be a simulated drive on a pseudo-terminal. It prints the port's name, and starts when a program opens that."""
+
+import argparse
+import contextlib
+import logging
+import os
+import threading
+from collections.abc import Callable
+from pathlib import Path
+
+from ..errors import InputError
+from .common import Outcome, add_config, aligned, config_from, positive
+
+log = logging.getLogger(__name__)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_config(parser, default="reference")
+    parser.add_argument(
+        "--port", type=Path, metavar="PATH", help="the name to give the port (default: a temporary one)"
+    )
+    parser.add_argument("--duration", type=positive, metavar="SECONDS", help="of its own time (default: until Ctrl-C)")
+    parser.add_argument(
+        "--pace",
+        choices=("real-time", "fast", "lock-step"),
+        default="real-time",
+        help="by the clock (default), as fast as it is read, or waiting for each reply",
+    )
+    parser.add_argument("--until-input", action="store_true", help=argparse.SUPPRESS)  # for VirtualDrive
+
+
+def main(args: argparse.Namespace) -> Outcome:
+    from ..hil.server import DriveServer
+    from ..live.health import format_duration
+    from ..live.session import samples_in
+
+    config = config_from(args)
+    samples = samples_in(args.duration, config.observer.period)
+    if (args.pace == "lock-step" or config.drive.orientation == "host") and not config.link.reply:
+        raise InputError(
+            "This drive waits for replies, so the host must send them. Set link.reply = true at both ends."
+        )
+    server = DriveServer(config, args.pace, args.port)
+    with contextlib.suppress(KeyboardInterrupt):
+        if args.until_input:
+            threading.Thread(target=_stop_on_input, args=(server.stop,), daemon=True).start()
+        if not args.json:
+            print(server.port, flush=True)
+        log.info("Waiting for a host, such as: deltaflux run --config %s --port %s", args.config, server.port)
+        server.serve(samples)
+    summary = server.summary()
+    rows = [(key.replace("_", " "), value) for key, value in summary.items() if key != "round_trip"]
+    if summary["round_trip"]:
+        trips = [f"{name} {format_duration(time)}" for name, time in summary["round_trip"].items()]
+        rows.append(("round trip", ", ".join(trips)))
+    return Outcome(summary | {"port": server.port}, aligned(rows))
+
+
+def _stop_on_input(stop: Callable[[], None]) -> None:
+    """The end of the input counts too."""
+    try:
+        os.read(0, 1)
+    finally:
+        stop()

@@ -1,1 +1,0 @@
-"""The live side: wire formats, the port, the running loop. Internal."""

@@ -1,0 +1,1 @@
+"""Ports, the live run and its readers."""

@@ -1,0 +1,41 @@
+"""Whether the baud rate can carry the frames and the replies."""
+
+import logging
+import math
+import os
+
+from ..config.link import Link
+from ..errors import InputError
+from ..wire.formats import frame_layout, reply_layout
+
+log = logging.getLogger(__name__)
+
+_USUAL_BAUDS = (115_200, 230_400, 460_800, 921_600, 1_000_000, 2_000_000, 3_000_000, 4_000_000, 6_000_000, 12_000_000)
+_BITS_PER_BYTE = 10
+
+
+def check_capacity(name: str, link: Link, period: float) -> None:
+    """Refuse a baud rate that is too low. It means nothing on a socket, and perhaps nothing on ttyACM."""
+    layout = frame_layout(link)
+    size = 2 * len(link.channels) if link.format == "text" else layout.size / layout.samples  # text: the least
+    load, remedy = f"{size:.4g} bytes a sample", "send fewer or narrower channels"
+    if link.reply and reply_layout().size / layout.samples > size:
+        size = reply_layout().size / layout.samples
+        load, remedy = f"replies of {reply_layout().size} bytes a frame", "set link.reply = false"
+    needed = round(size * _BITS_PER_BYTE / period)
+    if needed <= link.baud or name.startswith(("socket://", "loop://")):
+        return
+    enough = next((baud for baud in _USUAL_BAUDS if baud >= needed), needed)
+    complaint = (
+        f"link.baud = {link.baud} is too low: {load} at {1 / period:.0f} Hz need {needed} baud. "
+        f"Set it to {enough} at both ends, {remedy}, or send at most "
+        f"{math.floor(link.baud / _BITS_PER_BYTE / size)} samples a second."
+    )
+    if "ttyACM" not in os.path.realpath(name):
+        raise InputError(complaint)
+    log.warning(
+        "If %s is a bridge to a UART, as on a debug probe, %s A bridge may also run slower than it is asked to. "
+        "On a controller's own USB the rate means nothing.",
+        name,
+        complaint,
+    )

@@ -1,0 +1,136 @@
+"""Moves a run's rows and bytes to files, each on a thread of its own so that a slow disk holds up nothing else."""
+
+import logging
+import threading
+from pathlib import Path
+from typing import Any
+
+from ..endings import explain_failure
+from ..ext.ports.loop import Loop
+from ..ext.stream.ring import Ring
+from ..files import GrowingFile
+from ..observers.stream import Stream
+from ..recording.recorder import BATCH_ROWS, Recorder
+from .capture import Capturer
+
+log = logging.getLogger(__name__)
+
+_FLUSH_INTERVAL = 0.1  # s: about the most that a crash loses
+
+
+class _WriterThread:
+    """After one failure it writes no more, and `failure` says why."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.failure: str | None = None
+        self._finishing = threading.Event()
+        self._thread = threading.Thread(target=self._work, name="writer", daemon=True)
+
+    def start(self) -> None:
+        self._thread.start()
+
+    def drain(self) -> None:
+        """Call once the loop has ended."""
+        self._finishing.set()
+        if self._thread.is_alive():
+            self._thread.join(2.0)
+        if self._thread.is_alive():
+            log.warning("Waiting for the disk to take the rest of %s. Ctrl-C gives up on it.", self.path)
+            self._thread.join()
+
+    def _work(self) -> None:
+        try:
+            pause = _FLUSH_INTERVAL
+            while not self._finishing.wait(pause):
+                # A sender far above real time would fill the ring within the usual pause.
+                pause = _FLUSH_INTERVAL / 8 if self._write_waiting() else _FLUSH_INTERVAL
+            self._write_last()
+        except BaseException as error:
+            self._fail(error)
+            log.warning("%s What it holds is safe, and the estimate goes on.", self.failure)
+
+    def _fail(self, error: BaseException) -> None:
+        self.failure = self.failure or f"Writing {self.path} stopped: {explain_failure(error)}"
+
+    def _write_waiting(self) -> bool:
+        """Returns whether there was a lot."""
+        raise NotImplementedError
+
+    def _write_last(self) -> None:
+        self._write_waiting()
+
+
+class RecordingThread(_WriterThread):
+    def __init__(self, path: Path, stream: Stream, ring: Ring, overwrite: bool) -> None:
+        super().__init__(path)
+        self._stream, self._ring = stream, ring
+        self._recorder = Recorder(
+            path, stream.config, stream.observer_set, stream.take(ring, 0), overwrite, stream.checkpoints
+        )
+
+    def rows_lost(self, samples: int) -> int:
+        """Of the run's `samples` so far."""
+        return max(0, samples - self._recorder.rows) if self.failure else self._ring.rows_lost
+
+    def close(self, summary: dict[str, Any], is_whole: bool) -> None:
+        try:
+            if self._recorder.rows:
+                self._recorder.close(summary, is_whole and not self.failure)
+            else:
+                self._recorder.discard()
+        except Exception as error:
+            self._fail(error)
+
+    def _write_waiting(self) -> bool:
+        waiting = self._ring.rows_waiting
+        for _ in range(0, waiting, BATCH_ROWS):
+            self._recorder.write(self._stream.take(self._ring, BATCH_ROWS))
+        return waiting > self._ring.capacity / 64
+
+
+class RawThread(_WriterThread):
+    def __init__(self, path: Path, loop: Loop, overwrite: bool) -> None:
+        super().__init__(path)
+        self._loop, self._file = loop, GrowingFile(path, overwrite)
+
+    @property
+    def bytes_lost(self) -> int:
+        if self.failure:
+            return self._loop.raw_bytes_seen - self._file.size
+        return self._loop.get_counts()["raw_bytes_lost"]
+
+    def close(self) -> None:
+        try:
+            if self._file.has_data:
+                self._file.close()
+            else:
+                self._file.discard()
+        except Exception as error:
+            self._fail(error)
+
+    def _write_waiting(self) -> bool:
+        data = self._loop.take_raw()
+        self._file.write(data, is_data=data not in (b"", b"\n"))  # the loop notes a silent start as a line's end
+        return len(data) > 1 << 18
+
+
+class CaptureThread(_WriterThread):
+    def __init__(self, capturer: Capturer, stream: Stream, ring: Ring) -> None:
+        super().__init__(capturer.folder)
+        self._capturer, self._stream, self._ring = capturer, stream, ring
+        self._rows_seen = 0
+
+    def rows_lost(self, samples: int) -> int:
+        """Of the run's `samples` so far."""
+        return max(0, samples - self._rows_seen) if self.failure else self._ring.rows_lost
+
+    def _write_waiting(self) -> bool:
+        rows = self._stream.take(self._ring, self._ring.capacity)
+        self._capturer.add(rows)
+        self._rows_seen += len(rows["t"])
+        return len(rows["t"]) > self._ring.capacity / 64
+
+    def _write_last(self) -> None:
+        self._write_waiting()
+        self._capturer.close()

@@ -1,0 +1,58 @@
+"""The compiled pipeline for one stream of samples, and the readers of its rings."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from ..config import Config
+from ..ext.stream.pipeline import Pipeline
+from ..ext.stream.ring import Ring
+from ..signals import SLOTS, TRUTHS, Columns
+from .conditioning import make_conditioner
+from .observer_set import Member, for_signals
+from .rerun import Checkpoints
+from .result import estimate_columns, input_names, sample_times
+
+
+class Stream:
+    def __init__(
+        self,
+        config: Config,
+        observer_set: list[Member],
+        signals: tuple[str, ...],
+        *,
+        samples: int | None = None,
+        start_time: float = 0.0,
+    ) -> None:
+        """Rows from number `samples` on are left out."""
+        self.conditioner = conditioner = make_conditioner(config, signals)
+        observer_set = for_signals(observer_set, signals)
+        self.config, self.observer_set, self.signals, self.start_time = config, observer_set, signals, start_time
+        self.pipeline = Pipeline(conditioner, [member.make_kernel() for member in observer_set], samples)
+        self.checkpoints: Checkpoints = {}  # of the holes in all rings, as far as those have been read
+        self._inputs = input_names(conditioner.has_voltage)
+        self._truths = tuple(name for name in TRUTHS if name in signals)
+
+    def take(self, ring: Ring, most: int) -> Columns:
+        index, values, status = ring.take(most)
+        if checkpoint := ring.take_checkpoint():
+            time = sample_times(np.array(checkpoint[0]), self.config.observer.period, self.start_time)
+            self.checkpoints[float(time)] = checkpoint[1]
+        first_flux = len(self._inputs) + len(self._truths)
+        passed = dict(zip(self._inputs + self._truths, values, strict=False))
+        columns = {"t": sample_times(index, self.config.observer.period, self.start_time)}
+        columns |= {name: passed[name] for name in self._inputs}
+        for number, member in enumerate(self.observer_set):
+            flux = values[first_flux + 2 * number :][:2]
+            columns |= estimate_columns(passed, flux, status[number], member.machine.torque_factor, member.suffix)
+        return columns | {name: passed[name] for name in self._truths}
+
+    def run(self, chunks: Iterable[tuple[np.ndarray, np.ndarray]]) -> Iterator[Columns]:
+        """Offline. A chunk is the samples' numbers and their float64 values, a row for each signal."""
+        ring = self.pipeline.add_ring(1 << 17)
+        slots = np.array([SLOTS[name] for name in self.signals], np.intc)
+        for index, values in chunks:
+            while len(index):
+                pushed = self.pipeline.push_rows(index, values, slots)
+                index, values = index[pushed:], values[:, pushed:]
+                yield self.take(ring, ring.capacity)

@@ -1,0 +1,1 @@
+"""deltaflux's own files: the recorder, the reader and the exports."""

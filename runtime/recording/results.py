@@ -1,0 +1,56 @@
+"""Result rows from a recording, or from any file that `replay` wrote."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from ..config.log import Log
+from ..errors import InputError
+from ..logs.mapping import Pick, places_of
+from ..logs.readers import open_source
+from ..logs.stamps import simplest
+from ..logs.timed_columns import Track, find_time
+from ..observers.result import ESTIMATES, input_names
+from ..signals import Columns
+from .reader import Recording, is_recording
+
+
+class ResultFile:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.recording = Recording(path) if is_recording(path) else None
+        self._progress = 0.0
+        if self.recording:
+            self.period: float = self.recording.config.observer.period
+            self.names: list[str] = self.recording.schema.names
+            return
+        source = open_source(path, Log())
+        places = {place.column.name: place for place in places_of(source)}
+        if missing := [name for name in (*input_names(False), *ESTIMATES) if name not in places]:
+            raise InputError(
+                f"{path} has no column {missing[0]!r}, so it holds no results. Run `deltaflux replay` on it first."
+            )
+        raster = places["status"].raster
+        axis = find_time(source, raster, Log(), [places["status"]], 1.0)
+        picks = {name: Pick(place) for name, place in places.items() if place.raster is raster and place != axis.place}
+        self._track = Track(source, axis, picks, 1e-4)
+        self.period, self.names = simplest(self._track.spacing), ["t", *picks]
+
+    @property
+    def progress(self) -> float:
+        return self.recording.fraction_read if self.recording else self._progress
+
+    def chunks(self) -> Iterator[Columns]:
+        if self.recording:
+            yield from self.recording.chunks()
+            return
+        for t, chunk in self._track.chunks():
+            self._progress = chunk.progress
+            with np.errstate(all="ignore"):
+                named = zip(self.names[1:], chunk.values, strict=True)
+                rows = {
+                    name: values.astype(np.uint16 if name.startswith("status") else np.float32)
+                    for name, values in named
+                }
+            yield {"t": t} | rows

@@ -1,0 +1,54 @@
+"""Everything that a report says of a file, gathered in one pass."""
+
+from typing import Any
+
+import numpy as np
+
+from ..analysis.checks import CheckResult, Checks
+from ..analysis.diagnosis import Diagnosis
+from ..analysis.run_warnings import run_warnings
+from ..analysis.verification import verify
+from ..config import load_config
+from ..errors import InputError
+from ..lti.delta import pole_margin
+from ..observers.accuracy import Tally
+from ..recording.results import ResultFile
+from ..signals import Columns
+from .overview import Overview
+
+
+class ReportData:
+    """`verdict` is that of `verify`. For a file that is no recording it has only the tally, and `verified` is None."""
+
+    def __init__(self, file: ResultFile) -> None:
+        self.file, recording = file, file.recording
+        self.overview = Overview(file.period)
+        config = recording.config if recording else load_config("reference", {"observer.period": file.period})
+        diagnosis, checks = Diagnosis(config, knows_machine=bool(recording)), Checks(config)
+
+        def watch(rows: Columns, float64_error: np.ndarray | None) -> None:
+            self.overview.add(rows, float64_error)
+            diagnosis.add(rows)
+            checks.add(rows)
+
+        if recording:
+            self.verdict: dict[str, Any] = verify(recording, watch=watch)
+        else:
+            tally = Tally()
+            for rows in file.chunks():
+                tally.add(rows)
+                watch(rows, None)
+            self.verdict = tally.summary() | {"verified": None, "problems": []}
+        if not self.verdict["samples"]:
+            raise InputError(f"{file.path} holds no rows to report on. Check that the run received frames.")
+        self.run: dict[str, Any] = (recording and recording.summary) or {}
+        self.findings = diagnosis.findings(None) | self.run.get("findings", {})
+        self.warnings = run_warnings(config, self.verdict, self.run, self.findings)
+        is_excerpt = "trigger_time" in self.run  # the checks were meant for the whole run
+        self.checks: list[CheckResult] = [] if is_excerpt else checks.results(self.run)
+        self.margins = {
+            member.suffix[1:] or member.settings.kind: float(
+                pole_margin(member.table.error_increment(member.table.speeds_to_check(20_001))).min()
+            )
+            for member in (recording.observer_set if recording else ())
+        }

@@ -1,0 +1,76 @@
+"""From [link] to the compiled layout, decoder and receiver."""
+
+from ..config import Config
+from ..config.link import Link, framing_of
+from ..errors import InputError
+from ..ext.wire.decoder import Decoder, FrameDecoder
+from ..ext.wire.frames import Layout
+from ..ext.wire.receiver import Receiver
+from ..ext.wire.text_decoder import TextDecoder
+from ..observers.observer_set import Member, needs_voltage
+from ..observers.stream import Stream
+from ..signals import SLOTS, choose_signals
+
+NATIVE_HEADER = b"\xa5\x5a"
+REPLY_HEADER = b"\xa5\x5b"
+NO_COUNTER = (
+    "These frames have no counter, so a whole lost frame goes unnoticed and spoils the flux. "
+    'Have the drive send one, as a channel with signal = "counter".'
+)
+_COUNTER = ("u16", SLOTS["counter"], 1.0, 0.0)
+
+
+def frame_layout(link: Link) -> Layout:
+    framing = framing_of(link)
+    fields = [(channel.type, SLOTS[channel.signal], channel.scale, channel.offset) for channel in link.channels]
+    header = bytes.fromhex(framing["header"])
+    if framing["size_bytes"]:  # the same in every frame, so it is as good as more header
+        payload = framing["samples_per_frame"] * sum(int(channel.type[1:]) // 8 for channel in link.channels)
+        if payload >= 256 ** framing["size_bytes"]:
+            raise InputError(
+                f"link: a payload of {payload} bytes does not fit the size field. Check samples_per_frame."
+            )
+        header += payload.to_bytes(framing["size_bytes"], framing["byte_order"])
+    return Layout(
+        [_COUNTER, *fields] if link.format == "native" else fields,
+        header,
+        bytes.fromhex(framing["tail"]),
+        framing["samples_per_frame"],
+        framing["checksum"],
+        framing["checksum_covers_header"],
+        big_endian=framing["byte_order"] == "big",
+        is_text=link.format == "text",
+    )
+
+
+def reply_layout() -> Layout:
+    fields = [_COUNTER, ("f32", 0, 1.0, 0.0), ("f32", 1, 1.0, 0.0), ("u16", 2, 1.0, 0.0)]
+    return Layout(fields, REPLY_HEADER, checksum="crc32")
+
+
+def counter_modulus(link: Link) -> int:
+    """0 if the frames carry no counter."""
+    if link.format == "native":
+        return 1 << 16
+    counter = next((channel for channel in link.channels if channel.signal == "counter"), None)
+    return (link.counter_modulus or 1 << int(counter.type[1:])) if counter else 0
+
+
+def make_decoder(link: Link) -> Decoder:
+    return (TextDecoder if link.format == "text" else FrameDecoder)(frame_layout(link))
+
+
+def link_stream(config: Config, observer_set: list[Member], samples: int | None = None) -> Stream:
+    names = [channel.signal for channel in config.link.channels]
+    signals = choose_signals(
+        names, needs_voltage(config), "link.channels", "Have the drive send that, and list it there."
+    )
+    return Stream(config, observer_set, signals, samples=samples)
+
+
+def make_receiver(stream: Stream, uses_clock: bool) -> Receiver:
+    """Without the clock, the result depends on the bytes alone."""
+    link = stream.config.link
+    reply = reply_layout() if link.reply else None
+    period = stream.config.observer.period
+    return Receiver(make_decoder(link), stream.pipeline, reply, counter_modulus(link), period, uses_clock)
