@@ -16,7 +16,7 @@ FOLDERS = ("ext", "hil")  # each .pyx in these is a module, and the .c files bes
 FLAGS = ["-g0", "-ffp-contract=off", "-fno-trapping-math"]
 KERNEL = "deltaflux.ext.kernel.kernel"
 SHARED_MODULE = "deltaflux.ext._shared"  # Cython's memoryview support, compiled once instead of in each module
-LINUX_ONLY = {"ports"}
+SYSTEM_CALLS = Path(f"ext/ports/df_{sys.platform}.c")  # where there is no such file, the loop is not built
 SANITIZER = os.environ.get("DELTAFLUX_SANITIZE", "")  # "address,undefined" or "thread"; also checks indexing
 SANITIZER_FLAGS = [f"-fsanitize={SANITIZER}", "-O1", "-g", "-fno-wrapv"] if SANITIZER else []
 USES_LIMITED_API = not sysconfig.get_config_var("Py_GIL_DISABLED")  # one wheel for Python 3.11 and later
@@ -76,11 +76,16 @@ def extension(name: str, sources: list[Path]) -> Extension:
     )
 
 
+def c_files_beside(source: Path) -> list[Path]:
+    """Of the operating systems' files, only the running system's."""
+    return [SYSTEM_CALLS] if source.parent == SYSTEM_CALLS.parent else sorted(source.parent.glob("*.c"))
+
+
 def cythonized() -> list[Extension]:
     modules = [
-        extension(".".join(("deltaflux", *source.with_suffix("").parts)), [source, *sorted(source.parent.glob("*.c"))])
+        extension(".".join(("deltaflux", *source.with_suffix("").parts)), [source, *c_files_beside(source)])
         for source in files("*.pyx")
-        if sys.platform == "linux" or source.parent.name not in LINUX_ONLY
+        if source.parent != SYSTEM_CALLS.parent or SYSTEM_CALLS.exists()
     ]
     modules = cythonize(
         [extension(SHARED_MODULE, []), *modules],

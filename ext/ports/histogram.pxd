@@ -1,3 +1,5 @@
+# Durations, counted in logarithmic bins by one thread while others read them.
+
 from libc.math cimport log10
 from libc.stdint cimport int64_t
 

@@ -1,15 +1,16 @@
-"""The real-time loop: every system call of the compiled code is in this module."""
+"""The real-time loop. It is the same on every system: df_system.h declares all that it asks of one."""
 
-from libc.errno cimport EAGAIN, EINTR, errno
-from libc.stdint cimport int64_t, uint8_t
+from libc.stddef cimport ptrdiff_t
+from libc.stdint cimport int64_t, intptr_t, uint8_t, uintptr_t
 from libc.string cimport memcpy
-from posix.mman cimport mlock, munlock
-from posix.time cimport CLOCK_MONOTONIC, clock_gettime, timespec
-from posix.unistd cimport read, write
 
+from deltaflux.ext.ports.histogram cimport BINS, count_duration, read_bins
+from deltaflux.ext.ports.system cimport (
+    DF_HUNG_UP, DF_SILENT, df_find_stack, df_lock_memory, df_now, df_port, df_port_attach, df_port_detach,
+    df_port_read, df_port_write, df_unlock_memory, df_visit_libraries,
+)
 from deltaflux.ext.stream.atomic cimport load, store
 from deltaflux.ext.wire.decoder cimport FrameDecoder
-from deltaflux.ext.ports.histogram cimport BINS, count_duration, read_bins
 from deltaflux.ext.wire.receiver cimport REPLY_SIZE, Receiver
 from deltaflux.ext.stream.ring cimport Ring
 
@@ -18,104 +19,56 @@ import os
 import numpy as np
 
 
-cdef extern from "<poll.h>" nogil:
-    enum:
-        POLLIN, POLLERR, POLLHUP, POLLNVAL, POLLRDHUP
-
-    struct pollfd:
-        int fd
-        short events, revents
-
-    int poll(pollfd *descriptors, unsigned long count, int milliseconds)
-
-
-cdef extern from "<link.h>":
-    enum:
-        PT_LOAD
-
-    ctypedef struct Segment "ElfW(Phdr)":
-        size_t p_type, p_vaddr, p_memsz
-
-    struct dl_phdr_info:
-        size_t dlpi_addr, dlpi_phnum
-        const char *dlpi_name
-        const Segment *dlpi_phdr
-
-    int dl_iterate_phdr(int (*visit)(dl_phdr_info *, size_t, void *) noexcept, void *context)
-
-
-cdef extern from "<pthread.h>":
-    ctypedef struct pthread_t:
-        pass
-
-    ctypedef struct pthread_attr_t:
-        pass
-
-    pthread_t pthread_self()
-    int pthread_getattr_np(pthread_t thread, pthread_attr_t *attributes)
-    int pthread_attr_getstack(const pthread_attr_t *attributes, void **start, size_t *size)
-    int pthread_attr_destroy(pthread_attr_t *attributes)
-
-
 cdef enum:
     STACK_USED = 1 << 18  # bytes: several times what the loop and the Python that calls it need
-    READ_SIZE = 1 << 16
-    LARGE_READ = 1 << 10  # bytes: more is probably waiting
+    READ_SIZE = 1 << 16  # bytes
     WAKE_MS = 50  # how soon a stop request or a pause is noticed
 
 cdef double STALL = 0.3  # s: a loop that runs wakes far more often
 
 
-cdef inline double now() noexcept nogil:
-    cdef timespec time
-    clock_gettime(CLOCK_MONOTONIC, &time)
-    return time.tv_sec + 1e-9 * time.tv_nsec
+cdef raise_if_failed(int error):
+    if error:
+        raise OSError(error, os.strerror(error))
 
 
-def lock_memory(size_t address, size_t size):
-    if mlock(<void *>address, size):
-        raise OSError(errno, os.strerror(errno))
+def lock_memory(uintptr_t address, size_t size):
+    """Keeps `size` bytes in RAM, or raises OSError."""
+    raise_if_failed(df_lock_memory(address, size))
 
 
-def unlock_memory(size_t address, size_t size):
-    munlock(<void *>address, size)
+def unlock_memory(uintptr_t address, size_t size):
+    df_unlock_memory(address, size)
 
 
 def get_stack():
     """The (address, size) of the part of the calling thread's stack that the loop can reach."""
-    cdef pthread_attr_t attributes
-    cdef void *start
-    cdef size_t size, used
-    if error := pthread_getattr_np(pthread_self(), &attributes):
-        raise OSError(error, os.strerror(error))
-    pthread_attr_getstack(&attributes, &start, &size)
-    pthread_attr_destroy(&attributes)
+    cdef uintptr_t start = 0
+    cdef size_t size = 0, used
+    raise_if_failed(df_find_stack(&start, &size))
     used = min(size, <size_t>STACK_USED)
-    return <size_t>start + size - used, used
+    return start + size - used, used  # a stack grows downwards
 
 
 def get_libraries():
     """The (file, address, size) of each loaded library's code and static data."""
     found = []
-    dl_iterate_phdr(add_segments, <void *>found)
+    df_visit_libraries(add_region, <void *>found)
     return found
 
 
-cdef int add_segments(dl_phdr_info *library, size_t _, void *found) noexcept:
-    cdef const Segment *segment
-    for k in range(library.dlpi_phnum):
-        segment = &library.dlpi_phdr[k]
-        if segment.p_type == PT_LOAD:
-            (<list>found).append((os.fsdecode(library.dlpi_name), library.dlpi_addr + segment.p_vaddr, segment.p_memsz))
-    return 0
+cdef void add_region(const char *file, uintptr_t address, size_t size, void *found) noexcept:
+    (<list>found).append((os.fsdecode(file), address, size))
 
 
 cdef class Loop:
+    """Passes a port's bytes to the receiver, and its replies back. One thread runs it, while others may watch."""
+
     cdef Receiver receiver
     cdef uint8_t data[READ_SIZE]
     cdef uint8_t[::1] raw
     cdef int64_t raw_written, raw_taken, raw_lost
-    cdef bint has_rested, is_behind
+    cdef bint has_rested
     cdef double awake_at
     cdef int64_t stopping, replies_dropped
     cdef int64_t step_times[BINS]
@@ -127,29 +80,34 @@ cdef class Loop:
         self.raw = np.full(raw_capacity, 0, np.uint8)
 
     def stop(self):
+        """Makes `serve` return within `WAKE_MS`, and at once from then on."""
         store(&self.stopping, 1)
 
-    def serve(self, int descriptor):
+    def serve(self, intptr_t handle):
         """Read, step and reply without the GIL until stopped or done. Returns False if the port hung up.
 
-        `descriptor` must not block: a blocking read would wait behind another program's, with no time-out.
+        `handle` is an open port's, as `Port.handle` gives it. It is left open.
         """
+        cdef df_port port
         cdef bint connected = True
+        raise_if_failed(df_port_attach(&port, handle))
         with nogil:
             while connected and not load(&self.stopping) and not self.receiver.is_done():
-                connected = self.serve_once(descriptor)
+                connected = self.serve_once(&port)
+            df_port_detach(&port)
         return connected
 
     def feed(self, const uint8_t[::1] data):
-        """For a port with no descriptor: take one read's bytes, or none after a pause, and return the reply."""
+        """For a port with no handle: take one read's bytes, or none after a pause, and return the reply."""
         cdef uint8_t reply[REPLY_SIZE]
         if not data.shape[0]:
             self.rest()
-        elif self.process(&data[0], data.shape[0], reply, -1):
+        elif self.process(&data[0], data.shape[0], reply, NULL):
             return reply[:REPLY_SIZE]
         return b""
 
     def get_timing(self):
+        """Histograms of the time taken for each step and for each read, as (upper edge in s, count) pairs."""
         return {"step": read_bins(self.step_times), "read": read_bins(self.read_times)}
 
     def get_counts(self):
@@ -174,9 +132,11 @@ cdef class Loop:
 
     @property
     def raw_bytes_seen(self):
+        """All that were meant for `take_raw`, the lost ones included."""
         return load(&self.raw_written) + load(&self.raw_lost)
 
     def take_raw(self):
+        """The bytes received since the last call. Only one thread may call it."""
         cdef int64_t count = load(&self.raw_written) - self.raw_taken
         cdef int64_t at = self.raw_taken % max(1, self.raw.shape[0])
         data = self.raw.base[at:at + count].tobytes()
@@ -184,44 +144,37 @@ cdef class Loop:
         store(&self.raw_taken, self.raw_taken + count)
         return data
 
-    cdef bint serve_once(self, int descriptor) noexcept nogil:
+    cdef bint serve_once(self, df_port *port) noexcept nogil:
+        """Deals with one read. Returns whether the port is still connected."""
         cdef uint8_t reply[REPLY_SIZE]
-        cdef pollfd port = pollfd(descriptor, POLLIN | POLLRDHUP, 0)
-        # Wait while idle: spinning could starve the kernel worker that delivers the input.
-        cdef int ready = 1 if self.is_behind else poll(&port, 1, WAKE_MS)
-        cdef ssize_t size
-        if ready == 0:
-            self.rest()
-        if ready <= 0:
-            return True
-        size = read(descriptor, self.data, READ_SIZE)
-        self.is_behind = size >= LARGE_READ
+        cdef ptrdiff_t size = df_port_read(port, self.data, READ_SIZE, WAKE_MS)
         if size > 0:
-            self.process(self.data, size, reply, descriptor)
-            return True
-        if size < 0 and errno != EAGAIN and errno != EINTR:
-            return False
-        return not port.revents & (POLLERR | POLLHUP | POLLNVAL | POLLRDHUP)  # a tty with nothing left reads 0 too
+            self.process(self.data, size, reply, port)
+        elif size == DF_SILENT:
+            self.rest()
+        return size != DF_HUNG_UP
 
     cdef void rest(self) noexcept nogil:
+        """Tells the receiver that the sender has paused."""
         cdef uint8_t reply[REPLY_SIZE]
         if self.receiver.decoder.layout.is_text and not self.has_rested and not self.receiver.counts.bytes_received:
             # Silence first, so the first byte will start a line. Say so in a way that saved bytes keep.
-            self.process(b"\n", 1, reply, -1)
+            self.process(b"\n", 1, reply, NULL)
             self.receiver.counts.bytes_received = 0
-        self.has_rested, self.awake_at = True, now()
+        self.has_rested, self.awake_at = True, df_now()
         self.receiver.settle()
 
-    cdef bint process(self, const uint8_t *data, ssize_t size, uint8_t *reply, int descriptor) noexcept nogil:
-        cdef double arrival = now(), spent
+    cdef bint process(self, const uint8_t *data, ptrdiff_t size, uint8_t *reply, df_port *port) noexcept nogil:
+        """Steps through one read's bytes. Returns whether it filled `reply`, which it also sends if given a `port`."""
+        cdef double arrival = df_now(), spent
         cdef int64_t rows = self.receiver.pipeline.counts.samples
         cdef bint answered
         self.receiver.was_stalled |= self.awake_at > 0 and arrival - self.awake_at > STALL
         self.awake_at = arrival
         self.receiver.feed_bytes(data, size, arrival)
         answered = self.receiver.write_reply(reply)
-        spent = now() - arrival
-        if answered and descriptor >= 0 and write(descriptor, reply, REPLY_SIZE) != REPLY_SIZE:
+        spent = df_now() - arrival
+        if answered and port != NULL and not df_port_write(port, reply, REPLY_SIZE):
             store(&self.replies_dropped, self.replies_dropped + 1)
         self.receiver.publish()
         rows = self.receiver.pipeline.counts.samples - rows
@@ -233,6 +186,7 @@ cdef class Loop:
         return answered
 
     cdef void keep_raw(self, const uint8_t *data, int64_t size) noexcept nogil:
+        """Queues a read for `take_raw`. If it does not fit whole, it is counted as lost: the loop never waits."""
         cdef int64_t capacity = self.raw.shape[0], at = self.raw_written % capacity, part = min(size, capacity - at)
         if size > capacity - (self.raw_written - load(&self.raw_taken)):
             store(&self.raw_lost, self.raw_lost + size)

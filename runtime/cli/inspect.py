@@ -59,13 +59,13 @@ def _list_ports() -> Outcome:
 
 def _listen(name: str, config: "Config", duration: float) -> tuple[bytes, float]:
     from ..live.health import explain_silence
-    from ..live.port import READ_TIMEOUT, Port
+    from ..live.ports import READ_TIMEOUT, open_port
 
-    port, data, start = Port(name, config.link), bytearray(), time.monotonic()
+    port, data, start = open_port(name, config.link), bytearray(), time.monotonic()
     first, last = start, start
     try:
         while time.monotonic() < start + duration and len(data) < _MOST_BYTES:
-            if piece := port.serial.read(1 << 16):
+            if piece := port.read(1 << 16):
                 first, last = first if data else time.monotonic() - READ_TIMEOUT, time.monotonic()
                 data += piece
     except OSError:

@@ -19,6 +19,8 @@ _RATE_SPAN = 1.0  # s
 
 
 class Follower:
+    """Call `look` a few times a second in place of the session's `poll`, and end the run with `finish`."""
+
     def __init__(self, session: Session) -> None:
         self.session, self.checks = session, Checks(session.config)
         self._diagnosis, self._diagnosed_at = Diagnosis(session.config), time.monotonic()
@@ -52,10 +54,11 @@ class Follower:
             log.warning("%s The estimate goes on.", self._failure)
 
     def notices(self) -> list[str]:
+        """All that the user should be shown now: silence, a reader's failure, and the mistakes found so far."""
         return [*filter(None, [self.session.complaint, self._failure]), *self._findings.values()]
 
     def status(self) -> str:
-        """Two lines."""
+        """Two lines: the newest estimate, and how the link is doing."""
         counts, rows, now = self.session.counts(), self._newest, time.monotonic()
         if not rows:
             return "Waiting for frames."
@@ -76,6 +79,7 @@ class Follower:
         )
 
     def finish(self) -> dict[str, Any]:
+        """Ends the run, checks its last rows, and returns the session's summary with the findings."""
         self.session.halt()
         self.look()
         try:

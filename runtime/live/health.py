@@ -7,6 +7,7 @@ from ..wire.formats import frame_layout
 
 
 def explain_silence(name: str, link: Link, bytes_seen: int) -> str:
+    """What to check when no frame has come, depending on whether any bytes have."""
     if not bytes_seen:
         return (
             f"No bytes are arriving on {name}. Check that the drive is powered and sending, that its TX goes to "
@@ -31,6 +32,7 @@ def quantile(histogram: Sequence[Sequence[float]], share: float) -> float:
 
 
 def format_duration(seconds: float, digits: int = 3) -> str:
+    """In the unit that suits it, to that many significant digits, as in "12.5 µs"."""
     for unit, size in (("s", 1), ("ms", 1e-3), ("µs", 1e-6)):
         if seconds >= 0.9995 * size:
             return f"{seconds / size:.{digits}g} {unit}"

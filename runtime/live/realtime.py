@@ -3,74 +3,84 @@
 import contextlib
 import logging
 import math
+import mmap
 import os
-import re
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 from .. import ext
 from ..config.link import Realtime
-from ..ext.ports import loop as system
+from .ports import Wish, load_system
+
+if TYPE_CHECKING:  # not every system has it: see `ports.make_loop`
+    from ..ext.ports.loop import Loop
 
 log = logging.getLogger(__name__)
 
-_C_LIBRARIES = re.compile(r"(libc|libm|libpthread|ld)[.-]")
+_Regions = list[tuple[int, int]]  # the address and the size in bytes of each
 
 
 @contextlib.contextmanager
-def request_realtime(wishes: Realtime, loop: system.Loop) -> Iterator[dict[str, bool]]:
-    """For the calling thread, which is to run `loop`. Gives whether each wish was granted."""
-    granted = {}
-
-    def ask(key: str, what: str, call: Callable[[], None], remedy: str) -> None:
-        try:
-            call()
-        except OSError as error:
-            granted[key] = False
-            log.warning("%s was not granted (%s); running without. %s", what, error.strerror, remedy)
-        else:
-            granted[key] = True
-            log.info("%s granted.", what)
-
-    if (priority := wishes.priority) is not None:
-        ask(
-            "priority",
-            f"SCHED_FIFO priority {priority}",
-            lambda: os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(priority)),
-            "Raise rtprio in /etc/security/limits.conf.",
-        )
-    if (cpu := wishes.cpu) is not None:
-        usable = sorted(os.sched_getaffinity(0))
-        ask("cpu", f"Pinning to CPU {cpu}", lambda: os.sched_setaffinity(0, {cpu}), f"Choose one of {usable}.")
+def request_realtime(wishes: Realtime, loop: "Loop") -> Iterator[dict[str, bool]]:
+    """For the calling thread, which is to run `loop`. Gives whether each wish was granted, by its config key."""
+    system, granted = load_system(), {}
+    if wishes.priority is not None:
+        granted["priority"] = _ask(system.priority_wish(wishes.priority))
+    if wishes.cpu is not None:
+        granted["cpu"] = _ask(system.cpu_wish(wishes.cpu))
     regions = _memory_of(loop) if wishes.lock_memory else []
     if regions:
-        megabytes = math.ceil(sum(size + 2 * os.sysconf("SC_PAGESIZE") for _, size in regions) / 2**20)
-        remedy = f"Raise memlock in /etc/security/limits.conf to {1024 * megabytes}."
-        ask("lock_memory", f"Locked memory ({megabytes} MB)", lambda: _lock(regions), remedy)
+        granted["lock_memory"] = _ask(_memory_wish(regions))
     try:
         yield granted
     finally:
         _unlock(regions)
 
 
-def _memory_of(loop: system.Loop) -> list[tuple[int, int]]:
-    """Locking the whole process would also load every library and every thread's reserve: over a gigabyte."""
+def _ask(wish: Wish) -> bool:
+    """Returns whether it was granted. A refusal is only a warning."""
+    try:
+        wish.request()
+    except OSError as error:
+        log.warning("%s was not granted (%s); running without. %s", wish.what, error.strerror, wish.remedy)
+        return False
+    log.info("%s granted.", wish.what)
+    return True
+
+
+def _memory_of(loop: "Loop") -> _Regions:
+    """The loop's data, code and stack. The whole process, with each library and thread's reserve, is over 1 GB."""
+    from ..ext.ports.loop import get_libraries, get_stack
+
+    system, our_folder = load_system(), os.path.dirname(ext.__file__)
     code = [
         (address, size)
-        for file, address, size in system.get_libraries()
-        if file.startswith(os.path.dirname(ext.__file__)) or _C_LIBRARIES.match(os.path.basename(file))
+        for file, address, size in get_libraries()
+        if file.startswith(our_folder) or system.is_c_library(file)
     ]
-    return [*loop.get_memory(), *code, system.get_stack()]
+    return [*loop.get_memory(), *code, get_stack()]
 
 
-def _lock(regions: list[tuple[int, int]]) -> None:
+def _memory_wish(regions: _Regions) -> Wish:
+    most_bytes = sum(size + 2 * mmap.PAGESIZE for _, size in regions)  # whole pages are locked, at both ends
+    megabytes = math.ceil(most_bytes / 2**20)
+    return Wish(f"Locked memory ({megabytes} MB)", lambda: _lock(regions), load_system().memory_remedy(megabytes))
+
+
+def _lock(regions: _Regions) -> None:
+    """Locks all of them, or none."""
+    from ..ext.ports.loop import lock_memory
+
     try:
         for region in regions:
-            system.lock_memory(*region)
+            lock_memory(*region)
     except OSError:
         _unlock(regions)
         raise
 
 
-def _unlock(regions: list[tuple[int, int]]) -> None:
+def _unlock(regions: _Regions) -> None:
+    from ..ext.ports.loop import unlock_memory
+
     for region in regions:
-        system.unlock_memory(*region)
+        unlock_memory(*region)

@@ -3,15 +3,17 @@
 import logging
 import threading
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ..endings import explain_failure
-from ..ext.ports.loop import Loop
 from ..ext.stream.ring import Ring
 from ..files import GrowingFile
 from ..observers.stream import Stream
 from ..recording.recorder import BATCH_ROWS, Recorder
 from .capture import Capturer
+
+if TYPE_CHECKING:  # not every system has it: see `ports.make_loop`
+    from ..ext.ports.loop import Loop
 
 log = logging.getLogger(__name__)
 
@@ -31,7 +33,7 @@ class _WriterThread:
         self._thread.start()
 
     def drain(self) -> None:
-        """Call once the loop has ended."""
+        """Waits until all that is left has been written. Call once the loop has ended."""
         self._finishing.set()
         if self._thread.is_alive():
             self._thread.join(2.0)
@@ -54,7 +56,7 @@ class _WriterThread:
         self.failure = self.failure or f"Writing {self.path} stopped: {explain_failure(error)}"
 
     def _write_waiting(self) -> bool:
-        """Returns whether there was a lot."""
+        """Writes what has come since the last call. Returns whether there was a lot."""
         raise NotImplementedError
 
     def _write_last(self) -> None:
@@ -62,6 +64,8 @@ class _WriterThread:
 
 
 class RecordingThread(_WriterThread):
+    """Writes every row of its ring to a recording."""
+
     def __init__(self, path: Path, stream: Stream, ring: Ring, overwrite: bool) -> None:
         super().__init__(path)
         self._stream, self._ring = stream, ring
@@ -74,6 +78,7 @@ class RecordingThread(_WriterThread):
         return max(0, samples - self._recorder.rows) if self.failure else self._ring.rows_lost
 
     def close(self, summary: dict[str, Any], is_whole: bool) -> None:
+        """Ends the file with the run's summary, or discards it if it has no rows. An error goes to `failure`."""
         try:
             if self._recorder.rows:
                 self._recorder.close(summary, is_whole and not self.failure)
@@ -90,7 +95,9 @@ class RecordingThread(_WriterThread):
 
 
 class RawThread(_WriterThread):
-    def __init__(self, path: Path, loop: Loop, overwrite: bool) -> None:
+    """Saves the port's bytes as they arrived."""
+
+    def __init__(self, path: Path, loop: "Loop", overwrite: bool) -> None:
         super().__init__(path)
         self._loop, self._file = loop, GrowingFile(path, overwrite)
 
@@ -101,6 +108,7 @@ class RawThread(_WriterThread):
         return self._loop.get_counts()["raw_bytes_lost"]
 
     def close(self) -> None:
+        """Discards the file if nothing arrived. An error goes to `failure`."""
         try:
             if self._file.has_data:
                 self._file.close()
@@ -116,6 +124,8 @@ class RawThread(_WriterThread):
 
 
 class CaptureThread(_WriterThread):
+    """Shows every row of its ring to the trigger, which saves the captures."""
+
     def __init__(self, capturer: Capturer, stream: Stream, ring: Ring) -> None:
         super().__init__(capturer.folder)
         self._capturer, self._stream, self._ring = capturer, stream, ring

@@ -15,6 +15,7 @@ from deltaflux.files import GrowingFile
 from deltaflux.hil import run_scenario
 from deltaflux.live.capture import Capturer
 from deltaflux.live.follower import Follower
+from deltaflux.live.loop_thread import LoopThread
 from deltaflux.live.session import Session
 from deltaflux.observers.stream import Stream
 from deltaflux.recording import recorder
@@ -114,7 +115,7 @@ def test_a_failed_check_stops_neither_the_estimate_nor_the_recording(run_in_two_
 
 
 def test_a_failed_loop_is_reported(wire, tmp_path, monkeypatch):
-    monkeypatch.setattr(Session, "_reconnect", lambda _: [][0])
+    monkeypatch.setattr(LoopThread, "_reconnect", lambda _: [][0])
     session = Session(config(), wire.port, record=tmp_path / "run.arrows")
     session.start()
     wire.send(traction_frames()[:100])

@@ -14,7 +14,7 @@ import numpy as np
 import pytest
 import serial
 
-from deltaflux.live import port
+from deltaflux.live.ports.linux import port
 from deltaflux.live.session import Session
 from support import (
     Host,
@@ -183,7 +183,7 @@ def test_only_the_loops_own_memory_is_locked(wire):
     ring = (1 << 19) * (8 + 5 * 4 + 2) / 1024  # of each row: its number, five floats and the status
     assert ring < locked < ring + 20_000
     assert grown < 30_000
-    assert {"system", "kernel", "pipeline", "receiver", "libc"} <= locked_code
+    assert {"loop", "kernel", "pipeline", "receiver", "libc"} <= locked_code
     assert not any("arrow" in name or "numpy" in name for name in locked_code)
 
 

@@ -15,8 +15,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from deltaflux import InputError
-from deltaflux.live import adapters, port
 from deltaflux.live.capacity import check_capacity
+from deltaflux.live.ports.linux import adapters, port
 from deltaflux.live.session import Session
 from support import T, config, traction_frames, wait_until
 

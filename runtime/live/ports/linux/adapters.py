@@ -37,7 +37,7 @@ _CH340 = Chip("CH340", 12_000_000, (4, 6, 8))  # below 47 kbaud it has slower cl
 
 
 def find_chip(device: str) -> Chip | None:
-    """None for any other device, whose driver is taken at its word."""
+    """The chip behind a tty, if it is one of those above. None for any other, whose driver is taken at its word."""
     port = (_SYSFS_TTYS / Path(os.path.realpath(device)).name / "device").resolve()
     driver = (port / "driver").resolve().name
     if driver == "ch341-uart":

@@ -29,6 +29,7 @@ def other_holders(device: str) -> list[str]:
 
 
 def _could_read(process: Path, device: str) -> bool:
+    """Whether the process with this folder in /proc has the device open for reading."""
     files = {}
     for number in os.listdir(process / "fd"):
         with contextlib.suppress(OSError):
@@ -42,5 +43,6 @@ def _could_read(process: Path, device: str) -> bool:
 
 
 def _details(process: Path, descriptor: str) -> dict[str, str]:
+    """The fields of /proc/PID/fdinfo/DESCRIPTOR."""
     lines = (line.partition(":") for line in (process / "fdinfo" / descriptor).read_text().splitlines())
     return {key: value.strip() for key, _, value in lines}

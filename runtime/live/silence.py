@@ -1,0 +1,44 @@
+"""Notices that frames have stopped arriving: first with a warning, and then by giving up."""
+
+import logging
+import time
+
+from ..config.link import Link
+from .health import explain_silence
+
+log = logging.getLogger(__name__)
+
+_COMPLAIN_AFTER = 1.5  # s without a frame
+_ASLEEP = 3.0  # s between two checks
+
+
+class SilenceWatch:
+    def __init__(self, port_name: str, link: Link, timeout: float | None) -> None:
+        """It gives up after `timeout` seconds without a frame, or never."""
+        self._port_name, self._link, self._timeout = port_name, link, timeout
+        self._heard = {"frames_received": 0, "bytes_received": 0}  # the counts when a new frame was last seen
+        self._heard_at = self._checked_at = 0.0
+        self.complaint: str | None = None  # while no frame is arriving
+
+    def start(self) -> None:
+        self._heard_at = self._checked_at = time.monotonic()
+
+    def check(self, counts: dict[str, int]) -> str | None:
+        """Takes the receiver's counts. Returns why the run must end, if it must."""
+        now = time.monotonic()
+        if now - self._checked_at > _ASLEEP:  # the whole process was stopped, and the loop has yet to read
+            self._heard_at += now - self._checked_at - _ASLEEP / 10
+        self._checked_at = now
+        if counts["frames_received"] != self._heard["frames_received"]:
+            if self.complaint:
+                log.info("Frames are arriving.")
+            self._heard, self._heard_at, self.complaint = counts, now, None
+            return None
+        bytes_seen = counts["bytes_received"] - self._heard["bytes_received"]
+        explanation = explain_silence(self._port_name, self._link, bytes_seen)
+        if self._timeout and now - self._heard_at > self._timeout:
+            return f"Gave up after {self._timeout:g} s without a frame (link.timeout). {explanation}"
+        if now - self._heard_at > _COMPLAIN_AFTER and not self.complaint:
+            self.complaint = explanation
+            log.warning(explanation)
+        return None
