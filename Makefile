@@ -19,7 +19,7 @@ test: install $(EXTRAS)
 lint: install $(EXTRAS) $(VENV)/has-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	PATH="$(abspath $(BIN)):$$PATH" cython-lint $(CYTHON)
+	@echo cython-lint; PATH="$(abspath $(BIN)):$$PATH" cython-lint $(CYTHON)
 	$(BIN)/lint-imports --no-cache --no-logo
 	$(BIN)/mypy -p deltaflux
 

@@ -7,7 +7,7 @@ from deltaflux.config import Config
 from deltaflux.errors import InputError
 from deltaflux.live.session import samples_in
 from deltaflux.observers.observer_set import build_observer_set, for_signals
-from deltaflux.signals import VOLTAGE_SETS, Columns, first_complete
+from deltaflux.signals import VOLTAGES, Columns, complete_set
 from deltaflux.wire.formats import link_stream, make_receiver
 
 from .drive.building import make_drive, with_truth
@@ -36,7 +36,7 @@ class Simulation:
         )
         self._samples = samples_in(duration, config.observer.period)
         self.summary: dict[str, Any] = {}
-        self.has_voltage = bool(first_complete(VOLTAGE_SETS, [each.signal for each in self.config.link.channels]))
+        self.has_voltage = bool(complete_set(VOLTAGES, [each.signal for each in self.config.link.channels]))
         self.progress = 0.0
 
     def rows(self) -> Iterator[Columns]:

@@ -1,67 +1,120 @@
-"""The names of the signals, and which sets of them are enough to run on."""
+"""The names of the signals and flags, and which sets of signals are enough to run on."""
 
 import enum
-from collections.abc import Collection
+import math
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from .errors import InputError
+from .ext.kernel.kernel import FLAGS
+from .ext.stream.conditioner import COUNTER_SLOT, FIRST_SLOT, UNUSED_SLOT
 
 Columns = dict[str, np.ndarray]
 
-# Places in a raw sample; ext/signals.pxd has the same numbers.
-SLOTS = {
-    "i_alpha": 0, "i_beta": 1, "i_a": 0, "i_b": 1, "i_c": 2,
-    "omega_m": 3, "speed_rpm": 3, "theta_m": 3,
-    "u_alpha": 4, "u_beta": 5, "u_a": 4, "u_b": 5, "u_c": 6,
-    "psi_alpha_true": 7, "psi_beta_true": 8, "torque_true": 9,
-    "counter": 10, "unused": 11,
-}  # fmt: skip
-CURRENT_SETS = (("i_alpha", "i_beta"), ("i_a", "i_b", "i_c"), ("i_a", "i_b"))
-SPEED_SETS = (("omega_m",), ("speed_rpm",), ("theta_m",))
-VOLTAGE_SETS = (("u_alpha", "u_beta"), ("u_a", "u_b", "u_c"))
+RPM = np.pi / 30  # rad/s
+CURRENTS, SPEED, VOLTAGES = QUANTITIES = ("currents", "speed", "voltages")
 TRUTHS = ("psi_alpha_true", "psi_beta_true", "torque_true")
 DERIVED = ("speed_rpm", "current")  # the second is |i|
-MEASURED = tuple(name for name in SLOTS if name not in ("counter", "unused"))
-_UNITS = (
-    ("i_", "A"), ("u_", "V"), ("omega_m", "rad/s"), ("speed_rpm", "rpm"), ("theta_m", "rad"), ("psi_angle", "rad"),
-    ("psi_", "Wb"), ("torque", "N·m"), ("t", "s"),
-)  # fmt: skip
-RPM = np.pi / 30  # rad/s
+_RESULT_UNITS = (("psi_angle", "rad"), ("psi_", "Wb"), ("torque", "N·m"), ("t", "s"))  # by the start of the name
 
 
 class Status(enum.IntFlag):
     """The bits of a result's `status` column."""
 
-    BRIDGED = 1
-    SETTLING = 2
-    SPEED_LIMITED = 4
-    INPUT_REPLACED = 8
-    RESUMED = 16
-    IMPOSSIBLE = 128
-    PAUSED = 256
+    BRIDGED = FLAGS["BRIDGED"]
+    SETTLING = FLAGS["SETTLING"]
+    SPEED_LIMITED = FLAGS["SPEED_LIMITED"]
+    INPUT_REPLACED = FLAGS["INPUT_REPLACED"]
+    RESUMED = FLAGS["RESUMED"]
+    IMPOSSIBLE = FLAGS["IMPOSSIBLE"]
+    PAUSED = FLAGS["PAUSED"]
+
+
+@dataclass(frozen=True)
+class SignalSet:
+    """One way to measure a quantity. Each of `names` is a sum of the `sources`, with its row of `weights`.
+
+    The host solves that for the space vector or the speed, and the simulated drive applies it as it stands.
+    """
+
+    quantity: str
+    names: tuple[str, ...]
+    unit: str
+    sources: tuple[str, ...]
+    weights: tuple[tuple[float, ...], ...]
+
+    @property
+    def is_angle(self) -> bool:
+        return self.sources == ("theta_m",)
+
+
+_I, _U = ("i_a", "i_b", "i_c"), ("u_a", "u_b", "u_c")
+_A, _B, _C = (1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0)
+CLARKE = ((2 / 3, -1 / 3, -1 / 3), (0.0, 1 / math.sqrt(3), -1 / math.sqrt(3)))  # amplitude-invariant
+
+# To add a signal set, add its row. Of the sets that a source completes, the first is used.
+SIGNAL_SETS = [
+    SignalSet(CURRENTS, ("i_alpha", "i_beta"), "A", _I, CLARKE),
+    SignalSet(CURRENTS, ("i_a", "i_b", "i_c"), "A", _I, (_A, _B, _C)),
+    SignalSet(CURRENTS, ("i_a", "i_b"), "A", _I, (_A, _B)),
+    SignalSet(SPEED, ("omega_m",), "rad/s", ("omega_m",), ((1.0,),)),
+    SignalSet(SPEED, ("speed_rpm",), "rpm", ("omega_m",), ((1 / RPM,),)),
+    SignalSet(SPEED, ("theta_m",), "rad", ("theta_m",), ((1.0,),)),
+    SignalSet(VOLTAGES, ("u_alpha", "u_beta"), "V", _U, CLARKE),
+    SignalSet(VOLTAGES, ("u_a", "u_b", "u_c"), "V", _U, (_A, _B, _C)),
+]
+
+
+def sets_of(quantity: str) -> list[SignalSet]:
+    return [each for each in SIGNAL_SETS if each.quantity == quantity]
+
+
+def set_with(name: str) -> SignalSet | None:
+    """The first set that has this signal."""
+    return next((each for each in SIGNAL_SETS if name in each.names), None)
+
+
+def complete_set(quantity: str, names: Collection[str]) -> SignalSet | None:
+    return next((each for each in sets_of(quantity) if all(name in names for name in each.names)), None)
+
+
+def names_of(quantity: str) -> list[str]:
+    return list(dict.fromkeys(name for each in sets_of(quantity) for name in each.names))
+
+
+def measured_names() -> list[str]:
+    """Every signal that a log or a frame can hold."""
+    return [name for quantity in QUANTITIES for name in names_of(quantity)] + list(TRUTHS)
+
+
+def slots_of(names: Sequence[str]) -> dict[str, int]:
+    """Where a source that lists these signals puts each of them in a raw sample."""
+    signals = [name for name in names if name not in ("counter", "unused")]
+    return {"counter": COUNTER_SLOT, "unused": UNUSED_SLOT} | {name: FIRST_SLOT + k for k, name in enumerate(signals)}
 
 
 def unit_of(name: str) -> str:
-    return next((unit for prefix, unit in _UNITS if name.startswith(prefix)), "")
+    if signal_set := set_with(name):
+        return signal_set.unit
+    return next((unit for prefix, unit in _RESULT_UNITS if name.startswith(prefix)), "")
 
 
-def first_complete(sets: tuple[tuple[str, ...], ...], names: Collection[str]) -> tuple[str, ...]:
-    return next((each for each in sets if all(name in names for name in each)), ())
+def choose_signals(names: Collection[str], needed: Collection[str], place: str, remedy: str) -> tuple[str, ...]:
+    """Of the signals at hand, those to use: a complete set for each quantity that has one, and the true values.
 
-
-def choose_signals(names: Collection[str], needs_voltage: bool, place: str, remedy: str) -> tuple[str, ...]:
-    """Of the signals at hand, those to use: currents, speed, voltages if complete, true values."""
-    groups = (("currents", CURRENT_SETS, True), ("speed", SPEED_SETS, True), ("voltages", VOLTAGE_SETS, needs_voltage))
+    Raises InputError if one of the `needed` quantities has none.
+    """
     chosen: tuple[str, ...] = ()
-    for what, sets, required in groups:
-        found = first_complete(sets, names)
-        if required and not found:
+    for quantity in QUANTITIES:
+        found, sets = complete_set(quantity, names), [each.names for each in sets_of(quantity)]
+        if quantity in needed and not found:
             nearest = min(sets, key=lambda each: sum(name not in names for name in each) / len(each))
             missing = " and ".join(name for name in nearest if name not in names)
             ways = "; or ".join(", ".join(each) for each in sets)
-            raise InputError(f"{place}: {missing} missing. This observer needs the {what} as {ways}. {remedy}")
-        chosen += found
+            raise InputError(f"{place}: {missing} missing. This observer needs the {quantity} as {ways}. {remedy}")
+        chosen += found.names if found else ()
     return chosen + tuple(name for name in TRUTHS if name in names)
 
 

@@ -4,7 +4,7 @@ from libc.math cimport fabs, sqrt
 from libc.stdint cimport uint32_t
 from libc.string cimport memcpy
 
-from deltaflux.ext.kernel.kernel cimport DF_REDUCED_ORDER, Kernel, df_complex, df_poly, df_table, df_turn
+from deltaflux.ext.kernel.kernel cimport df_reduced_order_kind, Kernel, df_complex, df_poly, df_table, df_turn
 
 
 cdef extern from "df_kernel.h" nogil:
@@ -30,7 +30,7 @@ def worst_pole(Kernel kernel, float lowest, float highest):
             d = df_turn_at(table, x)
             re, im = d.re, <double>d.im_high + d.im_low
             terms = fabs(d.re) + fabs(d.im_high) + fabs(d.im_low)
-            if table.kind == DF_REDUCED_ORDER:
+            if table.kind == df_reduced_order_kind:
                 coupling = df_evaluate(&table.current_from_flux, x)
                 gain = df_reduced_gain(table, d, coupling, x)
                 re -= <double>gain.re * coupling.re - <double>gain.im * coupling.im

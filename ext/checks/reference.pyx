@@ -5,17 +5,19 @@ Every step is discretised afresh at its own speed, from the machine's differenti
 
 from libc.math cimport cos, exp, expm1, fabs, sin, sqrt
 
-ctypedef double complex cplx
+import numpy as np
 
-HOLDS = ("voltage", "current", "smooth")
-KINDS = ("current-model", "reduced-order", "full-order")
+ctypedef double complex cplx
 
 cdef enum:
     VOLTAGE_HOLD, CURRENT_HOLD, SMOOTH_HOLD
 
-cdef enum:
-    CURRENT_MODEL, REDUCED_ORDER, FULL_ORDER
+cdef enum:  # how many samples an estimate has seen, numbered as in df_track.primed
+    EMPTY, RUNNING, ONE_ANGLE
 
+cdef enum:
+    PAST_VOLTAGES = 8
+    MOST_OUTPUTS = 4
 
 cdef enum:
     MOST_TERMS = 200
@@ -63,101 +65,196 @@ cdef Sampled sample_machine(const Machine *m, double omega, double period) noexc
     return out
 
 
-cdef class Reference:
-    cdef Machine machine
-    cdef double period, damping
-    cdef int hold, kind
-    cdef bint primed
-    cdef cplx flux, current_estimate, last_current
-    cdef public double last_speed
+cdef struct Sample:
+    cplx current, voltage  # A, V
+    double speed           # mechanical rad/s
 
-    def __init__(self, dict machine, double period, str hold, str kind, double damping):
-        self.machine, self.period, self.damping = machine, period, damping
-        self.hold, self.kind = HOLDS.index(hold), KINDS.index(kind)
+
+cdef struct Memory:  # all that changes from step to step
+    int primed
+    cplx flux, current_estimate
+    Sample last
+    cplx voltages[PAST_VOLTAGES]  # newest first
+    double outputs[MOST_OUTPUTS]
+
+
+cdef inline cplx joined(dict parts):
+    return parts["re"] + 1j * parts["im"]
+
+
+cdef class Reference:
+    """One estimate. A kind is a subclass with its own `step`."""
+
+    cdef tuple arguments
+    cdef Machine machine
+    cdef double period, damping, voltage_lag
+    cdef int outputs
+    cdef bint speed_from_angle
+    cdef Memory now
+
+    def __init__(self, dict machine, settings, double voltage_lag, dict table):
+        """`voltage_lag` is in samples. `table` has every field of the kernel's."""
+        self.arguments = machine, settings, voltage_lag, table
+        self.machine, self.period, self.damping = machine, settings.period, settings.damping
+        self.voltage_lag, self.outputs = voltage_lag, table["outputs"]
+        self.speed_from_angle = table["watch"]["speed_from_angle"]
+        if not (0 <= voltage_lag < PAST_VOLTAGES - 1 and 0 <= self.outputs <= MOST_OUTPUTS):
+            raise ValueError("the voltage's lag or the number of outputs is out of range")
 
     def copy(self):
-        cdef Reference twin = Reference(self.machine, self.period, HOLDS[self.hold], KINDS[self.kind], self.damping)
-        twin.carry_on(self.flux, self.current_estimate, self.last_current, self.last_speed)
-        twin.primed = self.primed
+        cdef Reference twin = type(self)(*self.arguments)
+        twin.now = self.now
         return twin
 
-    def turn(self):
-        """The factor by which one step at the last speed turns a flux that nothing drives."""
-        cdef double omega = self.machine.pole_pairs * self.last_speed
-        if self.kind != CURRENT_MODEL:
-            return 1 + sample_machine(&self.machine, omega, self.period).ff
-        return exp(-self.machine.alpha * self.period) * (cos(omega * self.period) + 1j * sin(omega * self.period))
-
     def start(self, cplx flux):
-        self.flux, self.primed = flux, False
+        """The next sample is the first, and has this flux."""
+        self.now.flux, self.now.primed = flux, EMPTY
 
-    def carry_on(self, cplx flux, cplx current_estimate, cplx last_current, double last_speed):
-        self.flux, self.current_estimate, self.last_current = flux, current_estimate, last_current
-        self.last_speed, self.primed = last_speed, True
+    def carry_on(self, dict track):
+        """From where a df_track of the kernel stands."""
+        last = track["last"]
+        self.now.primed, self.now.outputs = track["primed"], track["outputs"]
+        self.now.flux, self.now.current_estimate = joined(track["flux"]["value"]), joined(track["current"]["value"])
+        self.now.last = Sample(joined(last["current"]), joined(last["voltage"]), last["speed"])
+        for k in range(PAST_VOLTAGES):
+            self.now.voltages[k] = joined(track["voltages"][k])
 
-    def run(self, const cplx[::1] current, const double[::1] omega_m, const cplx[::1] voltage,
-            const cplx[:, ::1] gains, cplx[::1] flux):
-        """`voltage` and `gains` (current, flux) belong to the step that ends at each row."""
-        cdef Py_ssize_t k, rows = flux.shape[0]
-        if (
-            current.shape[0] != rows or omega_m.shape[0] != rows
-            or self.kind != CURRENT_MODEL and voltage.shape[0] != rows
-            or self.kind == FULL_ORDER and (gains.shape[0] != 2 or gains.shape[1] != rows)
-        ):
+    def run(self, const cplx[::1] current, const double[::1] omega_m, const cplx[::1] voltage):
+        """A row for each sample: psi_alpha, psi_beta, and the kind's outputs."""
+        cdef Py_ssize_t row, rows = current.shape[0]
+        cdef int k
+        result = np.empty((rows, 2 + self.outputs))
+        cdef double[:, ::1] estimates = result
+        if not rows == omega_m.shape[0] == voltage.shape[0]:
             raise ValueError("the signals differ in length")
         with nogil:
-            for k in range(rows):
-                if not self.primed:
-                    self.primed, self.current_estimate = True, current[k]
-                elif self.kind == CURRENT_MODEL:
-                    self.step_current_model(current[k], omega_m[k])
-                elif self.kind == REDUCED_ORDER:
-                    self.step_reduced_order(current[k], omega_m[k], voltage[k])
-                else:
-                    self.step_full_order(omega_m[k], voltage[k], gains[0, k], gains[1, k])
-                if size(self.flux) < 1e-100:
-                    self.flux = 0  # subnormals are slow
-                flux[k] = self.flux
-                self.last_current, self.last_speed = current[k], omega_m[k]
+            for row in range(rows):
+                self.take(Sample(current[row], voltage[row], omega_m[row]))
+                estimates[row, 0], estimates[row, 1] = self.now.flux.real, self.now.flux.imag
+                for k in range(self.outputs):
+                    estimates[row, 2 + k] = self.now.outputs[k]
+        return result
 
-    cdef inline double mean_omega(self, double omega_m) noexcept nogil:
-        return self.machine.pole_pairs * 0.5 * (self.last_speed + omega_m)
+    def pass_over(self, cplx current, double omega_m, cplx voltage, bint is_clamped):
+        """Step as if this sample's vectors, and its speed if that was clamped, had been missing."""
+        cdef Sample last = self.now.last
+        cdef cplx turn = self.free_turn(self.machine.pole_pairs * last.speed)
+        if self.now.primed == EMPTY:
+            self.take(Sample(current, voltage, omega_m))
+        else:
+            self.take(Sample(turn * last.current, turn * last.voltage, last.speed if is_clamped else omega_m))
 
-    cdef void step_current_model(self, cplx current, double omega_m) noexcept nogil:
-        cdef double alpha = self.machine.alpha, b = self.machine.b, omega = self.mean_omega(omega_m)
-        cdef double decay, whole, ramp
-        cdef cplx turn
-        cdef Sampled model
+    cdef void take(self, Sample sample) noexcept nogil:
+        cdef int k
+        for k in range(PAST_VOLTAGES - 1, -1, -1):
+            self.now.voltages[k] = self.now.voltages[k - 1] if k and self.now.primed != EMPTY else sample.voltage
+        if self.now.primed == EMPTY:
+            self.now.primed, self.now.current_estimate = ONE_ANGLE if self.speed_from_angle else RUNNING, sample.current
+        else:
+            if self.now.primed == ONE_ANGLE:  # which gives no speed
+                self.now.primed, self.now.last.speed = RUNNING, sample.speed
+            self.step(sample)
+        if size(self.now.flux) < 1e-100:
+            self.now.flux = 0  # subnormals are slow
+        self.now.last = sample
+
+    cdef inline double mean_omega(self, Sample sample) noexcept nogil:
+        """The step's electrical speed, in rad/s."""
+        return self.machine.pole_pairs * 0.5 * (self.now.last.speed + sample.speed)
+
+    cdef inline cplx step_voltage(self) noexcept nogil:
+        cdef int whole = <int>self.voltage_lag
+        cdef cplx later = self.now.voltages[whole]
+        return later + (self.voltage_lag - whole) * (self.now.voltages[whole + 1] - later)
+
+    cdef cplx free_turn(self, double omega) noexcept nogil:
+        """The factor by which one step turns a flux that nothing drives."""
+        return 1 + sample_machine(&self.machine, omega, self.period).ff
+
+    cdef void step(self, Sample sample) noexcept nogil:
+        pass
+
+
+cdef class CurrentModel(Reference):
+    cdef int hold
+
+    def __init__(self, machine, settings, voltage_lag, table):
+        super().__init__(machine, settings, voltage_lag, table)
+        self.hold = ("voltage", "current", "smooth").index(settings.hold)
+
+    cdef cplx free_turn(self, double omega) noexcept nogil:
+        return exp(-self.machine.alpha * self.period) * (cos(omega * self.period) + 1j * sin(omega * self.period))
+
+    cdef void step(self, Sample sample) noexcept nogil:
+        cdef double omega = self.mean_omega(sample)
         if self.hold == VOLTAGE_HOLD:
-            model = sample_machine(&self.machine, omega, self.period)
-            self.flux += model.ff * self.flux + model.fi * self.last_current + model.fu * divide(
-                current - self.last_current - model.ii * self.last_current - model.i_f * self.flux, model.iu
-            )  # the quotient is the voltage that explains the change of current
-            return
-        if self.hold == CURRENT_HOLD:
-            omega = self.machine.pole_pairs * self.last_speed
-        turn, decay = cos(omega * self.period) + 1j * sin(omega * self.period), exp(-alpha * self.period)
-        if self.hold == CURRENT_HOLD:
-            self.flux *= decay * turn
-            self.flux += divide(b * (decay * turn - 1), -alpha + 1j * omega) * self.last_current
-        else:  # a first-order lag driven by a ramp, in rotor coordinates
-            whole = -expm1(-alpha * self.period)
-            ramp = 1 - whole / (alpha * self.period)
-            self.flux = turn * (decay * self.flux + b / alpha * (whole - ramp) * self.last_current)
-            self.flux += b / alpha * ramp * current
+            self.now.flux = self.with_voltage_held(omega, self.now.last.current, sample.current)
+        elif self.hold == CURRENT_HOLD:
+            self.now.flux = self.with_current_held(self.machine.pole_pairs * self.now.last.speed, self.now.last.current)
+        else:
+            self.now.flux = self.with_smooth_current(omega, self.now.last.current, sample.current)
 
-    cdef void step_reduced_order(self, cplx current, double omega_m, cplx voltage) noexcept nogil:
-        cdef double omega = self.mean_omega(omega_m)
+    cdef cplx with_voltage_held(self, double omega, cplx before, cplx after) noexcept nogil:
         cdef Sampled model = sample_machine(&self.machine, omega, self.period)
+        cdef cplx flux = self.now.flux
+        cdef cplx voltage = divide(after - before - model.ii * before - model.i_f * flux, model.iu)
+        return flux + (model.ff * flux + model.fi * before + model.fu * voltage)
+
+    cdef cplx with_current_held(self, double omega, cplx current) noexcept nogil:
+        cdef cplx pole = self.free_turn(omega)
+        return pole * self.now.flux + divide(self.machine.b * (pole - 1), -self.machine.alpha + 1j * omega) * current
+
+    cdef cplx with_smooth_current(self, double omega, cplx before, cplx after) noexcept nogil:
+        """A first-order lag driven by a ramp, in rotor coordinates."""
+        cdef double inductance = self.machine.b / self.machine.alpha, exponent = self.machine.alpha * self.period
+        cdef double whole = -expm1(-exponent), ramp = 1 - whole / exponent
+        cdef cplx turn = cos(omega * self.period) + 1j * sin(omega * self.period)
+        cdef cplx carried = exp(-exponent) * self.now.flux + inductance * (whole - ramp) * before
+        return turn * carried + inductance * ramp * after
+
+
+cdef class ReducedOrder(Reference):
+    cdef void step(self, Sample sample) noexcept nogil:
+        cdef double omega = self.mean_omega(sample)
+        cdef Sampled model = sample_machine(&self.machine, omega, self.period)
+        cdef cplx current = self.now.last.current, voltage = self.step_voltage()
         cdef cplx gain = divide(
             model.ff - expm1(-(self.machine.alpha + self.damping * fabs(omega)) * self.period), model.i_f
         )
-        cdef cplx predicted = self.last_current * (1 + model.ii) + model.i_f * self.flux + model.iu * voltage
-        self.flux += model.ff * self.flux + model.fi * self.last_current + model.fu * voltage
-        self.flux += gain * (current - predicted)
+        cdef cplx predicted = current * (1 + model.ii) + model.i_f * self.now.flux + model.iu * voltage
+        self.now.flux += model.ff * self.now.flux + model.fi * current + model.fu * voltage
+        self.now.flux += gain * (sample.current - predicted)
 
-    cdef void step_full_order(self, double omega_m, cplx voltage, cplx current_gain, cplx flux_gain) noexcept nogil:
-        cdef Sampled model = sample_machine(&self.machine, self.mean_omega(omega_m), self.period)
-        cdef cplx estimate = self.current_estimate, miss = self.last_current - estimate
-        self.current_estimate += model.ii * estimate + model.i_f * self.flux + model.iu * voltage + current_gain * miss
-        self.flux += model.fi * estimate + model.ff * self.flux + model.fu * voltage + flux_gain * miss
+
+cdef class FullOrder(Reference):
+    """Its gain schedule is part of its definition, so that is taken from the table."""
+
+    cdef double[::1] speeds  # electrical rad/s
+    cdef cplx[:, ::1] gains  # on current and flux
+
+    def __init__(self, machine, settings, voltage_lag, table):
+        super().__init__(machine, settings, voltage_lag, table)
+        nodes, scale = table["nodes"], self.machine.pole_pairs / (table["weight_old"] + table["weight_new"])
+        if nodes < 2:
+            raise ValueError("the table has no gain schedule")
+        self.speeds = scale * np.array(table["node"][:nodes])
+        self.gains = np.array([[joined(each) for each in table[name]] for name in ("current_gain", "flux_gain")])
+
+    cdef cplx scheduled(self, int row, double omega) noexcept nogil:
+        cdef Py_ssize_t k = 0
+        cdef cplx gain
+        while k + 2 < self.speeds.shape[0] and self.speeds[k + 1] <= fabs(omega):
+            k += 1
+        gain = self.gains[row, k] + (self.gains[row, k + 1] - self.gains[row, k]) * (
+            (fabs(omega) - self.speeds[k]) / (self.speeds[k + 1] - self.speeds[k])
+        )
+        return gain.conjugate() if omega < 0 else gain
+
+    cdef void step(self, Sample sample) noexcept nogil:
+        cdef double omega = self.mean_omega(sample)
+        cdef Sampled model = sample_machine(&self.machine, omega, self.period)
+        cdef cplx estimate = self.now.current_estimate, flux = self.now.flux, voltage = self.step_voltage()
+        cdef cplx error = self.now.last.current - estimate
+        self.now.current_estimate += model.ii * estimate + model.i_f * flux + model.iu * voltage
+        self.now.current_estimate += self.scheduled(0, omega) * error
+        self.now.flux += model.fi * estimate + model.ff * flux + model.fu * voltage + self.scheduled(1, omega) * error

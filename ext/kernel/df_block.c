@@ -51,6 +51,7 @@ static void run_stepwise(const df_table *table, df_state *state, const df_rows *
         }
         rows->psi_alpha[k] = state->now.flux.value.re;
         rows->psi_beta[k] = state->now.flux.value.im;
+        for (int output = 0; output < table->outputs; output++) rows->outputs[output][k] = state->now.outputs[output];
     }
 }
 
@@ -235,7 +236,7 @@ DF_FOR_EACH_PATH(runners, run_blocks,
 void df_run(const df_table *table, df_state *state, const df_rows *rows, size_t first, size_t end, int path)
 {
     size_t aligned = first + (BLOCK - state->now.steps) + (state->now.primed == DF_EMPTY);
-    if (path == DF_PATH_STEPWISE || table->kind != DF_CURRENT_MODEL || aligned + BLOCK > end) {
+    if (path == DF_PATH_STEPWISE || table->kind != df_current_model_kind || aligned + BLOCK > end) {
         run_stepwise(table, state, rows, first, end);
         return;
     }

@@ -15,4 +15,11 @@ static inline df_complex df_current_model_forcing(const df_table *table, float x
                       old_current, new_current);
 }
 
+static inline void df_current_model_step(const df_table *table, df_track *track, const df_sample *sample)
+{
+    float x = df_step_speed(table, track->last.speed, sample->speed);
+    df_complex forcing = df_current_model_forcing(table, x, track->last.current, sample->current);
+    track->flux = df_advance(track->flux, df_turn_at(table, x), forcing);
+}
+
 #endif

@@ -139,6 +139,7 @@ static inline void df_doubt_miss(const df_watch *watch, df_track *track, df_comp
     df_complex surprise = df_sub(df_scale(miss, watch->flux_per_miss), usual);
     float size = df_rough_size(surprise), flux = df_rough_size(track->flux.value), speed = track->last.speed;
     float explained = 5.0f * doubt->miss_scatter;
+    if (!watch->is_on) return;
     doubt->usual_miss = usual;
     if (doubt->stale_voltages) {  /* noise cancels from one step to the next, but a made-up voltage adds up */
         float noise = 2.0f * doubt->miss_scatter / (float)(doubt->made_up ? doubt->made_up : 1);

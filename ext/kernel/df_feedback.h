@@ -6,7 +6,7 @@
 #ifndef DF_FEEDBACK_H
 #define DF_FEEDBACK_H
 
-#include "df_model.h"
+#include "df_doubt.h"
 
 typedef struct {
     df_complex decay, coupling;  /* E00 - 1 and E01 */

@@ -14,7 +14,7 @@ typedef struct { int below; float fraction; int is_reverse; } df_place;
 static inline df_place df_place_of(const df_table *table, float x)
 {
     df_place place;
-    int above = table->nodes - 1;
+    int above = table->nodes > 1 ? table->nodes - 1 : 1;
     place.below = 0;
     while (above - place.below > 1) {
         int middle = (above + place.below) / 2;
@@ -31,22 +31,21 @@ static inline df_complex df_scheduled(const df_complex *gains, df_place place)
     return df_make(gain.re, place.is_reverse ? -gain.im : gain.im);
 }
 
-/* Advances the current's estimate too. */
-static inline df_complex df_full_order_forcing(const df_table *table, df_track *track, const df_sample *sample,
-                                               float x, df_complex *miss)
+static inline void df_full_order_step(const df_table *table, df_track *track, const df_sample *sample)
 {
+    float x = df_step_speed(table, track->last.speed, sample->speed);
     df_complex u = df_step_voltage(table, track, sample->voltage);
     df_complex error = df_sub(track->last.current, track->current.value);
     df_prediction p = df_predict(table, x, track->current.value, track->flux.value, u);
     df_place place = df_place_of(table, x);
-    df_turn decay;
+    df_turn d = df_turn_at(table, x), decay;
     decay.re = p.decay.re;
     decay.im_high = p.decay.im;
     decay.im_low = 0.0f;
-    *miss = df_miss(&p, track->last.current, sample->current);
+    df_doubt_miss(&table->watch, track, df_miss(&p, track->last.current, sample->current), d);
     track->current = df_advance(track->current, decay,
                                 df_add(p.to_current, df_mul(df_scheduled(table->current_gain, place), error)));
-    return df_add(p.to_flux, df_mul(df_scheduled(table->flux_gain, place), error));
+    track->flux = df_advance(track->flux, d, df_add(p.to_flux, df_mul(df_scheduled(table->flux_gain, place), error)));
 }
 
 #endif

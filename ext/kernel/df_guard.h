@@ -27,8 +27,8 @@ static inline unsigned df_guard(const df_table *table, const df_sample *last, df
 {
     unsigned status = df_guard_vector(table, &sample->current, last->current, last->speed);
     float size = df_abs(sample->speed);
-    if (table->kind != DF_CURRENT_MODEL)
-        status |= df_guard_vector(table, &sample->voltage, last->voltage, last->speed);
+    if (table->uses_voltage) status |= df_guard_vector(table, &sample->voltage, last->voltage, last->speed);
+    if (!table->uses_speed) return status;
     if (!(size <= DF_HUGE_INPUT)) {
         sample->speed = last->speed;
         status |= DF_INPUT_REPLACED;
@@ -51,7 +51,7 @@ static inline int df_is_impossible(const df_table *table, const df_track *track,
     if (df_larger_part(df_sub(sample->current, last->current)) > watch->current_jump
         && df_larger_part(df_sub(sample->current, df_turned(table, last->current, last->speed))) > watch->current_jump)
         return 1;
-    return table->kind != DF_CURRENT_MODEL
+    return table->uses_voltage
         && df_larger_part(sample->voltage) > watch->max_voltage
                + 2.0f * watch->emf_per_speed * df_abs(last->speed) * df_rough_size(track->flux.value);
 }

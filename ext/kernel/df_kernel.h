@@ -7,11 +7,9 @@
 #ifndef DF_KERNEL_H
 #define DF_KERNEL_H
 
-#include "df_current_model.h"
 #include "df_doubt.h"
-#include "df_full_order.h"
 #include "df_guard.h"
-#include "df_reduced_order.h"
+#include "df_kinds.h"
 
 /* Forget everything. The next sample is row 0, and its estimate is `flux`, which is taken to be right. */
 static inline void df_start(df_state *state, df_complex flux)
@@ -63,21 +61,6 @@ static inline void df_prime(df_track *track, const df_sample *sample)
     track->speed.at_block_start = sample->speed;
 }
 
-static inline void df_step(const df_table *table, df_track *track, const df_sample *sample)
-{
-    float x = df_step_speed(table, track->last.speed, sample->speed);
-    df_turn d = df_turn_at(table, x);
-    df_complex forcing, miss;
-    if (table->kind == DF_CURRENT_MODEL) {
-        forcing = df_current_model_forcing(table, x, track->last.current, sample->current);
-    } else {
-        forcing = table->kind == DF_REDUCED_ORDER ? df_reduced_order_forcing(table, track, sample, x, d, &miss)
-                                                  : df_full_order_forcing(table, track, sample, x, &miss);
-        if (table->watch.is_on) df_doubt_miss(&table->watch, track, miss, d);
-    }
-    track->flux = df_advance(track->flux, d, forcing);
-}
-
 /* The doubt that a sample brings before it is stepped on. */
 static inline unsigned df_judge(const df_table *table, df_track *track, const df_sample *sample, unsigned causes)
 {
@@ -90,7 +73,7 @@ static inline unsigned df_judge(const df_table *table, df_track *track, const df
         if (made_up & ~keep_the_turn) track->doubt.has_lost_turn = 1;
         df_doubt_made_up(table, track, sample, made_up != 0);
     }
-    return df_doubt_speed(watch, track, sample);
+    return table->uses_speed ? df_doubt_speed(watch, track, sample) : 0u;
 }
 
 /* One track takes one sample. Returns DF_SETTLING or 0. */

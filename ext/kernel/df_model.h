@@ -9,20 +9,16 @@
 
 #define DF_NODES 64     /* most speeds in a gain schedule */
 #define DF_VOLTAGES 8   /* voltage samples kept for the delay */
+#define DF_OUTPUTS 4    /* most values that a kind gives beside the flux */
+#define DF_OWN 12       /* numbers that a kind can keep for itself in the table and the track; its header names them */
 #define DF_BLOCK 64u    /* steps between two rounds of housekeeping */
 #define DF_SPIKE 4      /* samples: an impossible value that lasts longer is not undone */
 
-enum { DF_CURRENT_MODEL, DF_REDUCED_ORDER, DF_FULL_ORDER };
-
-enum {
-    DF_BRIDGED = 1,
-    DF_SETTLING = 2,
-    DF_SPEED_LIMITED = 4,
-    DF_INPUT_REPLACED = 8,
-    DF_RESUMED = 16,
-    DF_IMPOSSIBLE = 128,
-    DF_PAUSED = 256
-};
+/* The bits of a status. Python takes them from this list. */
+#define DF_FLAGS(X) \
+    X(BRIDGED, 1) X(SETTLING, 2) X(SPEED_LIMITED, 4) X(INPUT_REPLACED, 8) X(RESUMED, 16) X(IMPOSSIBLE, 128) X(PAUSED, 256)
+#define DF_FLAG_VALUE(name, bit) DF_##name = bit,
+enum { DF_FLAGS(DF_FLAG_VALUE) DF_NO_FLAG = 0 };
 
 /* The numbers of the account of doubt. With none, as in a recording of format 1, only the input guard runs. */
 typedef struct {
@@ -44,7 +40,9 @@ typedef struct {
 } df_watch;
 
 typedef struct {
-    int kind;
+    int kind;                      /* its place in df_kinds.h */
+    int uses_speed, uses_voltage;  /* inputs that it does not use are neither guarded nor judged */
+    int outputs;                   /* how many of df_track's it fills in */
     float speed_limit;             /* mechanical rad/s */
     float weight_old, weight_new;  /* x = weight_old omega[k] + weight_new omega[k+1] */
     float lead_re, lead_im;        /* D = lead_re x^2 + j lead_im x + flux_from_flux; 8 and 16 bits wide */
@@ -57,6 +55,7 @@ typedef struct {
     int nodes;                     /* full order: gains at node[] = x >= 0, linear in between */
     float node[DF_NODES];
     df_complex current_gain[DF_NODES], flux_gain[DF_NODES];
+    float own[DF_OWN];
     df_watch watch;
 } df_table;
 
@@ -103,6 +102,8 @@ typedef struct {
     df_sum current;  /* A: full order only */
     df_sample last;
     df_complex voltages[DF_VOLTAGES];  /* newest first */
+    float outputs[DF_OUTPUTS];
+    float own[DF_OWN];
     df_doubt doubt;
     df_speed_watch speed;
 } df_track;

@@ -15,13 +15,15 @@ static inline df_complex df_reduced_gain(const df_table *table, df_turn d, df_co
     return df_div(df_sub(df_rounded(d), df_make(df_horner(table->error_pole, df_abs(x)), 0.0f)), coupling);
 }
 
-static inline df_complex df_reduced_order_forcing(const df_table *table, df_track *track, const df_sample *sample,
-                                                  float x, df_turn d, df_complex *miss)
+static inline void df_reduced_order_step(const df_table *table, df_track *track, const df_sample *sample)
 {
+    float x = df_step_speed(table, track->last.speed, sample->speed);
+    df_turn d = df_turn_at(table, x);
     df_complex u = df_step_voltage(table, track, sample->voltage);
     df_prediction p = df_predict(table, x, track->last.current, track->flux.value, u);
-    *miss = df_miss(&p, track->last.current, sample->current);
-    return df_add(p.to_flux, df_mul(df_reduced_gain(table, d, p.coupling, x), *miss));
+    df_complex miss = df_miss(&p, track->last.current, sample->current);
+    df_doubt_miss(&table->watch, track, miss, d);
+    track->flux = df_advance(track->flux, d, df_add(p.to_flux, df_mul(df_reduced_gain(table, d, p.coupling, x), miss)));
 }
 
 #endif

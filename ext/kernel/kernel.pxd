@@ -4,8 +4,8 @@ from libc.stdint cimport uint16_t
 
 cdef extern from "df_block.h" nogil:
     enum:
-        DF_TERMS, DF_NODES, DF_VOLTAGES, DF_BLOCK, DF_SPIKE
-        DF_CURRENT_MODEL, DF_REDUCED_ORDER, DF_FULL_ORDER
+        DF_TERMS, DF_NODES, DF_VOLTAGES, DF_BLOCK, DF_SPIKE, DF_OUTPUTS, DF_OWN
+        DF_KIND_COUNT, df_current_model_kind, df_reduced_order_kind
         DF_BRIDGED, DF_SETTLING, DF_SPEED_LIMITED, DF_INPUT_REPLACED, DF_RESUMED, DF_IMPOSSIBLE, DF_PAUSED
 
     ctypedef struct df_complex:
@@ -22,7 +22,7 @@ cdef extern from "df_block.h" nogil:
         float current_jump, max_voltage, emf_per_speed, coarse_count, flux_per_miss, least_kick
 
     ctypedef struct df_table:
-        int kind
+        int kind, uses_speed, uses_voltage, outputs
         float speed_limit, weight_old, weight_new, lead_re, lead_im
         df_poly flux_from_flux, flux_from_current, flux_from_next_current, flux_from_voltage
         df_poly current_from_flux, current_from_current, current_from_voltage
@@ -33,6 +33,7 @@ cdef extern from "df_block.h" nogil:
         float node[DF_NODES]
         df_complex current_gain[DF_NODES]
         df_complex flux_gain[DF_NODES]
+        float own[DF_OWN]
         df_watch watch
 
     ctypedef struct df_sum:
@@ -60,6 +61,8 @@ cdef extern from "df_block.h" nogil:
         df_sum flux, current
         df_sample last
         df_complex voltages[DF_VOLTAGES]
+        float outputs[DF_OUTPUTS]
+        float own[DF_OWN]
         df_doubt doubt
         df_speed_watch speed
 
@@ -76,6 +79,7 @@ cdef extern from "df_block.h" nogil:
         const float *given[3]
         float *psi_alpha
         float *psi_beta
+        float *outputs[DF_OUTPUTS]
         uint16_t *status
 
     ctypedef struct df_turn:

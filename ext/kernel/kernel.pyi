@@ -2,12 +2,16 @@ from typing import Any
 
 import numpy as np
 
+KIND_NAMES: tuple[str, ...]
+FLAGS: dict[str, int]
 LANES: int
 TERMS: int
 NODES: int
-VOLTAGES: int
 SPIKE: int
 BEST_PATH: int
+
+def blank_table() -> dict[str, Any]: ...
+def blank_state() -> dict[str, Any]: ...
 
 class Kernel:
     def __init__(self, table: dict[str, Any], path: int = ...) -> None: ...
@@ -18,7 +22,7 @@ class Kernel:
     def run(
         self,
         inputs: np.ndarray,
-        flux: np.ndarray,
+        estimates: np.ndarray,
         status: np.ndarray,
         first: int,
         end: int,

@@ -2,11 +2,14 @@
 
 cimport cython
 from libc.math cimport cos, hypot, pow, sin
+from libc.string cimport memset
 
 import numpy as np
 
 
 cdef extern from "df_block.h" nogil:
+    const char *DF_KIND_NAMES
+    const char *DF_FLAG_NAMES
     int df_best_path()
     void df_start(df_state *state, df_complex flux)
     void df_join(df_state *state)
@@ -21,14 +24,29 @@ cdef extern from "df_lanes.h" nogil:
     void df_run_lanes(const df_table *tables, int count, const float *i_alpha, const float *i_beta,
                       const float *omega_m, size_t rows, size_t stride, df_complex *flux, size_t width, int path)
 
+KIND_NAMES = tuple(DF_KIND_NAMES.decode().replace("_", "-").split())
+FLAGS = {name: int(bit) for name, bit in [each.split("=") for each in DF_FLAG_NAMES.decode().split()]}
 LANES = DF_LANES
 TERMS = DF_TERMS
 NODES = DF_NODES
-VOLTAGES = DF_VOLTAGES
 SPIKE = DF_SPIKE
 BEST_PATH = df_best_path()
 
 cdef double DIVERGED = 1e6  # Wb
+
+
+def blank_table():
+    """Every field of df_table, as zeros."""
+    cdef df_table table
+    memset(&table, 0, sizeof(table))
+    return table
+
+
+def blank_state():
+    """Every field of df_state, as zeros."""
+    cdef df_state state
+    memset(&state, 0, sizeof(state))
+    return state
 
 
 @cython.final
@@ -38,9 +56,10 @@ cdef class Kernel:
     def __init__(self, dict table, int path=BEST_PATH):
         self.table = table
         if not (
-            DF_CURRENT_MODEL <= self.table.kind <= DF_FULL_ORDER
+            0 <= self.table.kind < DF_KIND_COUNT
+            and 0 <= self.table.outputs <= DF_OUTPUTS
             and 0 <= self.table.voltage_lag < DF_VOLTAGES - 1
-            and (self.table.kind != DF_FULL_ORDER or 2 <= self.table.nodes <= DF_NODES)
+            and 0 <= self.table.nodes <= DF_NODES
             and 0 <= path <= BEST_PATH
         ):
             raise ValueError("the kernel's table is malformed")
@@ -67,19 +86,20 @@ cdef class Kernel:
             raise ValueError("the kernel's state is malformed")
         self.state = state
 
-    def run(self, float[:, ::1] inputs, float[:, ::1] flux, uint16_t[::1] status, size_t first, size_t end,
+    def run(self, float[:, ::1] inputs, float[:, ::1] estimates, uint16_t[::1] status, size_t first, size_t end,
             tuple given=()):
-        """Fill `flux` from the rows i_alpha, i_beta, omega_m[, u_alpha, u_beta] of `inputs`, mending those.
+        """Fill `estimates` from the rows i_alpha, i_beta, omega_m[, u_alpha, u_beta] of `inputs`, mending those.
 
+        The rows of `estimates` are psi_alpha, psi_beta and then the kind's own outputs.
         `status` comes in with the flags that the caller knows of, and leaves with all.
         `given` float32 arrays are copied into the first three rows on the way, which is quicker than beforehand.
         """
         cdef df_rows rows
         cdef const float[::1] source
-        cdef bint needs_voltage = self.table.kind != DF_CURRENT_MODEL
-        if inputs.shape[0] < (5 if needs_voltage else 3) or flux.shape[0] != 2:
+        cdef bint needs_voltage = self.table.uses_voltage
+        if inputs.shape[0] < (5 if needs_voltage else 3) or estimates.shape[0] != 2 + self.table.outputs:
             raise ValueError("the kernel is missing a signal")
-        if end > <size_t>min(inputs.shape[1], flux.shape[1], status.shape[0]):
+        if end > <size_t>min(inputs.shape[1], estimates.shape[1], status.shape[0]):
             raise ValueError("the kernel's arrays are too short")
         if first >= end:
             return
@@ -92,7 +112,9 @@ cdef class Kernel:
         rows.i_alpha, rows.i_beta, rows.omega_m = &inputs[0, 0], &inputs[1, 0], &inputs[2, 0]
         rows.u_alpha = &inputs[3, 0] if needs_voltage else NULL
         rows.u_beta = &inputs[4, 0] if needs_voltage else NULL
-        rows.psi_alpha, rows.psi_beta, rows.status = &flux[0, 0], &flux[1, 0], &status[0]
+        rows.psi_alpha, rows.psi_beta, rows.status = &estimates[0, 0], &estimates[1, 0], &status[0]
+        for k in range(self.table.outputs):
+            rows.outputs[k] = &estimates[2 + k, 0]
         with nogil:
             self.run_rows(&rows, first, end)
 
@@ -130,7 +152,7 @@ def run_lanes(list kernels, const float[:, ::1] inputs, size_t stride):
     path = max(<int>DF_PATH_BASELINE, (<Kernel?>kernels[0]).path)
     for lane in range(count):
         tables[lane] = (<Kernel?>kernels[lane]).table
-        if tables[lane].kind != DF_CURRENT_MODEL or (
+        if tables[lane].kind != df_current_model_kind or (
             (tables[lane].weight_old, tables[lane].weight_new) != (tables[0].weight_old, tables[0].weight_new)
         ):
             raise ValueError("lanes take current models that scale the speed alike")

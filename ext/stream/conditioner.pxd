@@ -1,6 +1,8 @@
 cimport cython
 from libc.stdint cimport int64_t
 
+from deltaflux.ext.stream.slots cimport SLOTS
+
 
 cdef enum:
     MAX_MEDIAN = 31
@@ -19,22 +21,34 @@ cdef struct Plateau:  # one current's latest run of equal values
     int64_t length, clips
 
 
+cdef struct VectorRecipe:  # vector = matrix · (signals − offsets)
+    int count
+    int slots[3]
+    double offsets[3]
+    double matrix[2][3]
+
+
+cdef struct SpeedRecipe:
+    int slot  # -1 if there is no speed
+    double scale
+    bint is_angle
+
+
 @cython.final
 cdef class Conditioner:
     cdef Plateau plateaus[3]
-    cdef double current_matrix[2][3]
-    cdef double voltage_matrix[2][3]
-    cdef double current_offset[3]
-    cdef double speed_scale, period
+    cdef VectorRecipe current, voltage
+    cdef SpeedRecipe speed
+    cdef double period
     cdef double last_angle, mean_speed, steps_since_angle
-    cdef bint from_angle, has_angle, has_mean
+    cdef bint has_angle, has_mean
     cdef Median median
     cdef readonly bint has_voltage
     cdef readonly int columns
-    cdef int truths
-    cdef int truth_slot[3]
+    cdef int passed
+    cdef int passed_slots[SLOTS]
 
-    cdef void watch_clipping(self, const double *currents) noexcept nogil
+    cdef void watch_clipping(self, const double *raw) noexcept nogil
     cdef void forget(self) noexcept nogil
     cdef double convert(self, const double *raw, int64_t steps, double *row) noexcept nogil
     cdef double speed_from_angle(self, double angle, int64_t steps) noexcept nogil

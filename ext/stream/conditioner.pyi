@@ -1,6 +1,12 @@
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
+
+COUNTER_SLOT: int
+UNUSED_SLOT: int
+FIRST_SLOT: int
+SLOT_COUNT: int
 
 class Median:
     def __init__(self, width: int) -> None: ...
@@ -9,14 +15,12 @@ class Median:
 class Conditioner:
     def __init__(
         self,
-        current_matrix: Sequence[Sequence[float]],
-        current_offset: Sequence[float],
-        voltage_matrix: Sequence[Sequence[float]] | None,
-        speed_scale: float,
-        from_angle: bool,
+        current: dict[str, Any],
+        speed: dict[str, Any],
+        voltage: dict[str, Any] | None,
+        passed_slots: Sequence[int],
         median: int,
         period: float,
-        truths: Sequence[int],
     ) -> None: ...
     @property
     def has_voltage(self) -> bool: ...

@@ -4,7 +4,17 @@ cimport cython
 from libc.math cimport M_PI, NAN, fabs, isfinite, remainder
 
 from deltaflux.ext.stream.atomic cimport load, store
-from deltaflux.ext.stream.slots cimport SLOT_CURRENT, SLOT_SPEED, SLOT_TRUTH, SLOT_VOLTAGE
+from deltaflux.ext.stream.slots cimport SLOT_COUNTER, SLOT_FIRST_SIGNAL, SLOT_UNUSED
+
+COUNTER_SLOT, UNUSED_SLOT, FIRST_SLOT, SLOT_COUNT = SLOT_COUNTER, SLOT_UNUSED, SLOT_FIRST_SIGNAL, SLOTS
+
+
+cdef inline void make_vector(const VectorRecipe *recipe, const double *raw, double *vector) noexcept nogil:
+    cdef int axis, k
+    for axis in range(2):
+        vector[axis] = 0
+        for k in range(recipe.count):
+            vector[axis] += recipe.matrix[axis][k] * (raw[recipe.slots[k]] - recipe.offsets[k])
 
 
 @cython.final
@@ -40,35 +50,36 @@ cdef class Median:
 
 @cython.final
 cdef class Conditioner:
-    """Makes rows of i_alpha, i_beta, omega_m[, u_alpha, u_beta][, true values]."""
+    """Makes rows of i_alpha, i_beta, omega_m[, u_alpha, u_beta][, the signals that are passed through]."""
 
-    def __init__(self, current_matrix, current_offset, voltage_matrix, double speed_scale, bint from_angle,
-                 int median, double period, truths):
-        self.current_matrix = current_matrix
-        self.current_offset = current_offset
-        self.has_voltage = voltage_matrix is not None
+    def __init__(self, dict current, dict speed, dict voltage, passed_slots, int median, double period):
+        """The dicts have the fields of the recipes. `voltage` may be None."""
+        self.current, self.speed, self.period = current, speed, period
+        self.has_voltage = voltage is not None
         if self.has_voltage:
-            self.voltage_matrix = voltage_matrix
-        self.speed_scale, self.from_angle, self.period = speed_scale, from_angle, period
+            self.voltage = voltage
+        slots = [*current["slots"], *(voltage["slots"] if voltage else ()), *passed_slots, max(0, self.speed.slot)]
+        if not all([0 <= slot < SLOTS for slot in slots]) or max(self.current.count, self.voltage.count) > 3:
+            raise ValueError("no such slot")
         self.median = Median(median)
-        for which in range(3):
-            if which in truths:
-                self.truth_slot[self.truths] = SLOT_TRUTH + which
-                self.truths += 1
-        self.columns = 3 + 2 * self.has_voltage + self.truths
+        for slot in passed_slots[:SLOTS]:
+            self.passed_slots[self.passed] = slot
+            self.passed += 1
+        self.columns = 3 + 2 * self.has_voltage + self.passed
 
     def get_clips(self):
         """How often each measured current has been flat at its peak. Safe to call while another thread converts."""
         return [load(&self.plateaus[phase].clips) for phase in range(3)]
 
-    cdef void watch_clipping(self, const double *currents) noexcept nogil:
+    cdef void watch_clipping(self, const double *raw) noexcept nogil:
         """A sine's crest looks flat too when it is quantised, but the other phases move little meanwhile."""
         cdef Plateau *plateau
-        cdef double other
+        cdef double current, other
         cdef int phase
-        for phase in range(3):
-            plateau, other = &self.plateaus[phase], currents[phase == 0]
-            if currents[phase] == plateau.value:
+        for phase in range(self.current.count):
+            plateau = &self.plateaus[phase]
+            current, other = raw[self.current.slots[phase]], raw[self.current.slots[phase == 0]]
+            if current == plateau.value:
                 plateau.length += 1
                 plateau.other = other
                 continue
@@ -77,7 +88,7 @@ cdef class Conditioner:
                 and fabs(plateau.other - plateau.other_at_start) > 0.35 * fabs(plateau.value)
             ):
                 store(&plateau.clips, plateau.clips + 1)
-            plateau.value, plateau.other_at_start, plateau.length = currents[phase], other, 0
+            plateau.value, plateau.other_at_start, plateau.length = current, other, 0
             if plateau.peak < fabs(plateau.value) < 1e9:
                 plateau.peak = fabs(plateau.value)
 
@@ -90,24 +101,19 @@ cdef class Conditioner:
 
         Returns the speed of the first of those steps if the angle gives it, or else NaN.
         """
-        cdef int axis, phase
+        cdef int k
         cdef double previous_mean = self.mean_speed, first_speed = NAN
         cdef bint had_mean = self.has_mean
-        self.watch_clipping(raw + SLOT_CURRENT)
-        for axis in range(2):
-            row[axis] = 0
-            for phase in range(3):
-                row[axis] += self.current_matrix[axis][phase] * (raw[SLOT_CURRENT + phase] - self.current_offset[phase])
-            if self.has_voltage:
-                row[3 + axis] = 0
-                for phase in range(3):
-                    row[3 + axis] += self.voltage_matrix[axis][phase] * raw[SLOT_VOLTAGE + phase]
-        for axis in range(self.truths):
-            row[self.columns - self.truths + axis] = raw[self.truth_slot[axis]]
-        if not self.from_angle:
-            row[2] = self.median.filter(raw[SLOT_SPEED] * self.speed_scale)
+        self.watch_clipping(raw)
+        make_vector(&self.current, raw, row)
+        if self.has_voltage:
+            make_vector(&self.voltage, raw, row + 3)
+        for k in range(self.passed):
+            row[self.columns - self.passed + k] = raw[self.passed_slots[k]]
+        if not self.speed.is_angle:
+            row[2] = self.median.filter(raw[self.speed.slot] * self.speed.scale) if self.speed.slot >= 0 else 0
             return NAN
-        row[2] = first_speed = self.speed_from_angle(raw[SLOT_SPEED] * self.speed_scale, steps)
+        row[2] = first_speed = self.speed_from_angle(raw[self.speed.slot] * self.speed.scale, steps)
         if had_mean:
             # A difference of angles is half a step old. Extrapolating keeps its integral on the angle.
             first_speed += 0.5 * (first_speed - previous_mean)

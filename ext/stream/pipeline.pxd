@@ -4,19 +4,22 @@ from libc.stdint cimport int64_t, uint16_t
 from cpython.object cimport PyObject
 
 from deltaflux.ext.stream.conditioner cimport Conditioner
-from deltaflux.ext.kernel.kernel cimport df_complex, df_rows
+from deltaflux.ext.kernel.kernel cimport DF_OUTPUTS, df_complex, df_rows
 from deltaflux.ext.stream.ring cimport MAX_OBSERVERS
+from deltaflux.ext.stream.slots cimport SLOTS
 
 
 cdef enum:
     BLOCK = 1024
     STRIDE = BLOCK + 16  # columns exactly 4 KiB apart would all compete for the same cache lines
-    MAX_INPUTS = 8
+    MAX_INPUTS = SLOTS + 2
+    FLAG_BITS = 16
     MAX_RINGS = 4
 
 
 cdef struct RowCounts:
-    int64_t samples, rows_bridged, rows_settling, rows_speed_limited, rows_input_replaced, rows_impossible, long_gaps
+    int64_t samples, long_gaps
+    int64_t flagged[FLAG_BITS]  # rows, by the bit of the first observer's status
 
 
 @cython.final
@@ -25,9 +28,10 @@ cdef class Pipeline:
     cdef list owned  # keeps the borrowed pointers below alive
     cdef PyObject *kernels[MAX_OBSERVERS]
     cdef PyObject *rings[MAX_RINGS]
-    cdef int observers, ring_count
+    cdef int first_column[MAX_OBSERVERS]  # of each observer's estimates
+    cdef int observers, columns, ring_count
     cdef int64_t index[BLOCK]
-    cdef float values[MAX_INPUTS + 2 * MAX_OBSERVERS][STRIDE]
+    cdef float values[MAX_INPUTS + (2 + DF_OUTPUTS) * MAX_OBSERVERS][STRIDE]
     cdef uint16_t status[MAX_OBSERVERS][STRIDE]
     cdef double last[MAX_INPUTS]
     cdef int64_t filled, next_index, end_index, max_gap

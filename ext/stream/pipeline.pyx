@@ -5,12 +5,8 @@ from libc.math cimport NAN, cos, isfinite, sin
 from libc.stdint cimport INT64_MAX
 from libc.string cimport memset
 
-from deltaflux.ext.kernel.kernel cimport (
-    DF_BRIDGED, DF_CURRENT_MODEL, DF_IMPOSSIBLE, DF_INPUT_REPLACED, DF_RESUMED, DF_SETTLING, DF_SPEED_LIMITED, Kernel,
-    df_make,
-)
+from deltaflux.ext.kernel.kernel cimport DF_BRIDGED, DF_INPUT_REPLACED, DF_RESUMED, DF_SPEED_LIMITED, Kernel, df_make
 from deltaflux.ext.stream.ring cimport Ring
-from deltaflux.ext.stream.slots cimport SLOTS
 
 
 cdef inline void turn_between(const double *start, const double *end, double *out,
@@ -29,11 +25,13 @@ cdef class Pipeline:
         if not 1 <= len(kernels) <= MAX_OBSERVERS:
             raise ValueError("the number of observers is out of range")
         self.conditioner = conditioner
-        self.owned = list(kernels)
+        self.owned, self.columns = list(kernels), conditioner.columns
         for kernel in kernels:
-            if kernel.table.kind != DF_CURRENT_MODEL and not conditioner.has_voltage:
+            if kernel.table.uses_voltage and not conditioner.has_voltage:
                 raise ValueError("this observer needs voltages")
             self.kernels[self.observers] = <PyObject *>kernel
+            self.first_column[self.observers] = self.columns
+            self.columns += 2 + kernel.table.outputs
             self.observers += 1
         kernel = kernels[0]
         self.max_gap, self.turn_per_speed = kernel.table.watch.max_gap, kernel.table.watch.turn_per_speed
@@ -43,8 +41,7 @@ cdef class Pipeline:
         """Give one more reader a ring, before the first sample."""
         if self.ring_count == MAX_RINGS:
             raise ValueError("too many readers")
-        ring = Ring(max(capacity, 2 * (BLOCK + self.max_gap)), self.conditioner.columns + 2 * self.observers,
-                    self.observers)
+        ring = Ring(max(capacity, 2 * (BLOCK + self.max_gap)), self.columns, self.observers)
         self.owned.append(ring)
         self.rings[self.ring_count] = <PyObject *>ring
         self.ring_count += 1
@@ -99,8 +96,8 @@ cdef class Pipeline:
         cdef int k
         if isfinite(first_speed):
             whole_angle = row[2] * steps * self.turn_per_speed
-        for k in range(MAX_INPUTS):
-            made[k] = NAN  # true values stay unknown
+        for k in range(self.conditioner.columns):
+            made[k] = NAN  # what is only passed through stays unknown
         for step in range(1, steps):
             fraction = <double>step / steps
             if isfinite(first_speed):
@@ -129,13 +126,15 @@ cdef class Pipeline:
 
     cdef df_rows rows_of(self, int observer) noexcept nogil:
         cdef df_rows rows
-        cdef bint needs_voltage = (<Kernel>self.kernels[observer]).table.kind != DF_CURRENT_MODEL
+        cdef bint needs_voltage = (<Kernel>self.kernels[observer]).table.uses_voltage
+        cdef int k, first = self.first_column[observer]
         rows.given[0] = rows.given[1] = rows.given[2] = NULL
         rows.i_alpha, rows.i_beta, rows.omega_m = self.values[0], self.values[1], self.values[2]
         rows.u_alpha = &self.values[3][0] if needs_voltage else NULL
         rows.u_beta = &self.values[4][0] if needs_voltage else NULL
-        rows.psi_alpha = self.values[self.conditioner.columns + 2 * observer]
-        rows.psi_beta = self.values[self.conditioner.columns + 2 * observer + 1]
+        rows.psi_alpha, rows.psi_beta = self.values[first], self.values[first + 1]
+        for k in range((<Kernel>self.kernels[observer]).table.outputs):
+            rows.outputs[k] = self.values[first + 2 + k]
         rows.status = self.status[observer]
         return rows
 
@@ -172,11 +171,7 @@ cdef class Pipeline:
             for observer in range(self.observers):
                 (<Ring>self.rings[k]).after_hole[observer] = (<Kernel>self.kernels[observer]).state
         for row in range(self.filled):
-            if status[row]:
-                self.counts.rows_bridged += status[row] & DF_BRIDGED != 0
-                self.counts.rows_settling += status[row] & DF_SETTLING != 0
-                self.counts.rows_speed_limited += status[row] & DF_SPEED_LIMITED != 0
-                self.counts.rows_input_replaced += status[row] & DF_INPUT_REPLACED != 0
-                self.counts.rows_impossible += status[row] & DF_IMPOSSIBLE != 0
+            for k in range(FLAG_BITS if status[row] else 0):
+                self.counts.flagged[k] += status[row] >> k & 1
         self.counts.samples += self.filled
         self.filled = 0

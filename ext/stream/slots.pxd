@@ -1,9 +1,6 @@
-# Where each signal sits in one raw sample of doubles.
+# One raw sample is an array of doubles. The signals take its slots in the order in which the source lists them.
 cdef enum:
-    SLOT_CURRENT = 0  # three
-    SLOT_SPEED = 3    # or angle
-    SLOT_VOLTAGE = 4  # three
-    SLOT_TRUTH = 7    # flux alpha, flux beta, torque
-    SLOT_COUNTER = 10
-    SLOT_UNUSED = 11
-    SLOTS = 12
+    SLOT_COUNTER = 0
+    SLOT_UNUSED = 1  # takes whatever is to be passed over
+    SLOT_FIRST_SIGNAL = 2
+    SLOTS = 66

@@ -6,8 +6,10 @@ from libc.stdint cimport uint16_t
 from libc.string cimport memcpy
 
 from deltaflux.ext.stream.atomic cimport load, store
-from deltaflux.ext.kernel.kernel cimport DF_PAUSED, DF_RESUMED
-from deltaflux.ext.stream.slots cimport SLOT_COUNTER, SLOT_CURRENT, SLOT_SPEED
+from deltaflux.ext.kernel.kernel cimport DF_PAUSED, DF_RESUMED, df_complex
+from deltaflux.ext.stream.slots cimport SLOT_COUNTER, SLOT_FIRST_SIGNAL
+
+from deltaflux.ext.kernel.kernel import FLAGS
 
 cdef double CLOCK_SLACK = 0.15  # s: how far buffering and scheduling can shift an arrival
 cdef double CLOCK_DRIFT = 0.05
@@ -21,10 +23,14 @@ cdef enum:
     UNSEEN = 0  # the digest of a lost frame
 
 
-cdef inline uint64_t digest_of(const double *raw) noexcept nogil:
-    cdef uint64_t bits[SLOT_SPEED + 1]
-    memcpy(bits, raw + SLOT_CURRENT, sizeof(bits))
-    return (bits[0] >> 7) * 0x9E3779B97F4A7C15ULL + (bits[1] >> 5) * 0xC2B2AE3D27D4EB4FULL + (bits[SLOT_SPEED] >> 3) | 1
+cdef inline uint64_t digest_of(const double *raw, int fields) noexcept nogil:
+    """Of the signals in a sample with that many fields. It is never UNSEEN."""
+    cdef uint64_t bits = 0, digest = 0
+    cdef int slot
+    for slot in range(SLOT_FIRST_SIGNAL, SLOT_FIRST_SIGNAL + fields):
+        memcpy(&bits, raw + slot, sizeof(bits))
+        digest = (digest ^ bits ^ bits >> 29) * 0x9E3779B97F4A7C15ULL
+    return digest | 1
 
 
 cdef inline void mirror(void *target, const void *source, size_t size) noexcept nogil:
@@ -77,7 +83,8 @@ cdef class Receiver:
         cdef RowCounts rows
         mirror(&link, &self.shown_counts, sizeof(link))
         mirror(&rows, &self.shown_rows, sizeof(rows))
-        return dict(rows) | dict(link)
+        flagged = {f"rows_{name.lower()}": rows.flagged[bit.bit_length() - 1] for name, bit in FLAGS.items()}
+        return {"samples": rows.samples, **flagged, "long_gaps": rows.long_gaps} | dict(link)
 
     cdef void feed_bytes(self, const uint8_t *data, Py_ssize_t size, double now) noexcept nogil:
         """`publish` must follow, but the reply can go first."""
@@ -136,7 +143,7 @@ cdef class Receiver:
         self.index += steps
         if self.modulus:
             self.counter = counter_of(self.raw, self.modulus)
-        self.digests[self.index % HISTORY] = digest_of(self.raw)
+        self.digests[self.index % HISTORY] = digest_of(self.raw, self.decoder.layout.field_count)
         self.last_time, self.interrupted, self.was_stalled = now, False, False
         self.counts.frames_received += self.index < self.pipeline.end_index
         self.has_news = True
@@ -171,7 +178,7 @@ cdef class Receiver:
         if behind >= min(<int64_t>HISTORY, self.modulus // 4) or behind > self.since_restart:
             return False
         earlier = self.digests[(self.index - behind) % HISTORY]
-        return earlier == digest_of(self.raw) or earlier == UNSEEN and counter != 0
+        return earlier == digest_of(self.raw, self.decoder.layout.field_count) or earlier == UNSEEN and counter != 0
 
     cdef void count_gap(self, int64_t steps) noexcept nogil:
         cdef int64_t missed
@@ -206,11 +213,12 @@ cdef class Receiver:
 
     cdef bint make_reply(self, double *reply) noexcept nogil:
         """The answer to the newest frame, unless it has been answered."""
+        cdef df_complex flux = self.pipeline.newest_flux
         if self.reply_layout is None or not self.has_news or self.index >= self.pipeline.end_index:
             return False
         self.has_news = False
-        reply[0], reply[1] = self.pipeline.newest_flux.re, self.pipeline.newest_flux.im
-        reply[2] = self.pipeline.newest_status
+        reply[SLOT_FIRST_SIGNAL], reply[SLOT_FIRST_SIGNAL + 1] = flux.re, flux.im
+        reply[SLOT_FIRST_SIGNAL + 2] = self.pipeline.newest_status
         reply[SLOT_COUNTER] = self.counter if self.modulus else self.index
         return True
 

@@ -8,8 +8,8 @@ from deltaflux.config.link import Channel
 from deltaflux.config.machine import dynamics_of
 from deltaflux.errors import InputError
 from deltaflux.ext.wire.decoder import FrameDecoder
-from deltaflux.observers.observer_set import needs_voltage
-from deltaflux.signals import RPM, TRUTHS, VOLTAGE_SETS
+from deltaflux.observers.observer_set import needed_quantities
+from deltaflux.signals import RPM, TRUTHS, VOLTAGES, set_with, sets_of, slots_of
 from deltaflux.wire.formats import counter_modulus, frame_layout, reply_layout
 
 from .drive import LONGEST_DELAY, Controller, Drive, Plant, Transmitter
@@ -58,6 +58,7 @@ def make_drive(config: Config) -> Drive:
         [(time, factor) for time, factor in settings.plant.rotor_resistance_factor],
         _sensors(config, 4 * max_current / _ADC_STEPS),
         _wiring(config),
+        _terms([channel.signal for channel in config.link.channels]),
         settings.seed,
     )
 
@@ -65,12 +66,30 @@ def make_drive(config: Config) -> Drive:
 def with_truth(config: Config) -> Config:
     """The same config, with the drive also sending its true values and any voltages needed, fast enough for that."""
     sent = [channel.signal for channel in config.link.channels]
-    lacks_voltage = needs_voltage(config) and not any(name.startswith("u_") for name in sent)
-    extra = [Channel(signal=name) for name in (*VOLTAGE_SETS[0] * lacks_voltage, *TRUTHS) if name not in sent]
+    lacks_voltage = VOLTAGES in needed_quantities(config) and not any(
+        name in each.names for each in sets_of(VOLTAGES) for name in sent
+    )
+    extra = [
+        Channel(signal=name) for name in (*sets_of(VOLTAGES)[0].names * lacks_voltage, *TRUTHS) if name not in sent
+    ]
     link = config.link._with(channels=config.link.channels + extra)
     layout = frame_layout(link)
     baud = math.ceil(10 * layout.size / layout.samples / config.observer.period)
     return config._with(link=link._with(baud=max(link.baud, baud)))
+
+
+def _terms(sent: list[str]) -> list[tuple[int, str, float]]:
+    """The table of signal sets, used backwards: each channel as a sum of what the drive knows."""
+    terms = []
+    for name, slot in slots_of(sent).items():
+        if signal_set := set_with(name):
+            weights = signal_set.weights[signal_set.names.index(name)]
+            terms += [
+                (slot, source, weight) for source, weight in zip(signal_set.sources, weights, strict=True) if weight
+            ]
+        elif name in TRUTHS:
+            terms.append((slot, name, 1.0))
+    return terms
 
 
 def _sensors(config: Config, usual_step: float) -> dict[str, object]:
@@ -84,7 +103,6 @@ def _sensors(config: Config, usual_step: float) -> dict[str, object]:
 
 def _wiring(config: Config) -> dict[str, object]:
     settings, period = config.drive, config.observer.period
-    sent = [channel.signal for channel in config.link.channels]
     delay, timeout = round(settings.faults.reply_delay / period), round(settings.reply_timeout / period)
     if delay > LONGEST_DELAY or (timeout > LONGEST_DELAY and settings.orientation == "host"):
         raise InputError(
@@ -92,9 +110,6 @@ def _wiring(config: Config) -> dict[str, object]:
         )
     return {
         "orientation": ("own", "true", "host").index(settings.orientation),
-        "speed_form": 2 if "theta_m" in sent else int("speed_rpm" in sent),
-        "phase_currents": "i_alpha" not in sent,
-        "phase_voltages": "u_alpha" not in sent,
         "reply_delay": delay,
         "reply_timeout": min(timeout, LONGEST_DELAY),
         "deadline": round(settings.reply_deadline / period),

@@ -41,6 +41,7 @@ class Drive:
         heating: Sequence[tuple[float, float]],
         sensors: dict[str, Any],
         settings: dict[str, Any],
+        terms: list[tuple[int, str, float]],
         seed: int,
     ) -> None: ...
     def restart_counter(self) -> None: ...

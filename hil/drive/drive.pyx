@@ -6,9 +6,7 @@ from libc.stdint cimport int64_t, uint8_t, uint64_t
 
 from deltaflux.ext.wire.decoder cimport Decoder
 from deltaflux.ext.wire.receiver cimport Receiver
-from deltaflux.ext.stream.slots cimport (
-    SLOT_COUNTER, SLOT_CURRENT, SLOT_SPEED, SLOT_TRUTH, SLOT_UNUSED, SLOT_VOLTAGE, SLOTS,
-)
+from deltaflux.ext.stream.slots cimport SLOT_COUNTER, SLOT_FIRST_SIGNAL, SLOTS
 
 import numpy as np
 
@@ -23,9 +21,17 @@ cdef enum:
 cdef enum:
     ON_OWN, ON_TRUE, ON_HOST
 
-cdef enum:
-    AS_RAD_PER_S, AS_RPM, AS_ANGLE
+cdef enum:  # what the drive knows at a sample. Each channel is a weighted sum of these
+    CURRENTS = 0  # three phases
+    VOLTAGES = 3  # three phases
+    SPEED = 6
+    ANGLE = 7
+    TRUTHS = 8    # flux alpha, flux beta, torque
+    KNOWN = 11
 
+KNOWN_NAMES = (
+    "i_a", "i_b", "i_c", "u_a", "u_b", "u_c", "omega_m", "theta_m", "psi_alpha_true", "psi_beta_true", "torque_true"
+)
 LONGEST_DELAY = MEMORY - 1
 cdef double HALF_ROOT3 = sqrt(0.75)
 
@@ -37,11 +43,15 @@ cdef struct Sensors:
 
 
 cdef struct Settings:
-    int orientation, speed_form
-    bint phase_currents, phase_voltages
+    int orientation
     int64_t reply_delay, reply_timeout, deadline  # steps
     int64_t modulus
     double dead_time_voltage
+
+
+cdef struct Term:  # of a channel's sum
+    int slot, known
+    double weight
 
 
 cdef struct Reply:
@@ -99,6 +109,8 @@ cdef class Drive:
     cdef Profile speed, load, heating
     cdef Sensors sensors
     cdef Settings settings
+    cdef Term terms[3 * SLOTS]
+    cdef int term_count, slot_count
     cdef uint64_t seed
     cdef cplx voltage  # commanded for the period that has just begun
     cdef double last_angle
@@ -109,12 +121,19 @@ cdef class Drive:
     cdef readonly int64_t steps, last_answered, fallback_steps, missed_deadlines
 
     def __init__(self, Plant plant, Controller controller, Transmitter transmitter, Decoder replies,
-                 speed, load, heating, dict sensors, dict settings, uint64_t seed):
+                 speed, load, heating, dict sensors, dict settings, list terms, uint64_t seed):
+        """Each of `terms` adds to a slot a weight times one of KNOWN_NAMES."""
         self.plant, self.controller, self.transmitter, self.replies = plant, controller, transmitter, replies
         self.speed, self.load, self.heating = Profile(speed), Profile(load), Profile(heating)
         self.sensors, self.settings, self.seed = sensors, settings, seed
         if not (0 <= self.settings.reply_delay < MEMORY and 0 <= self.settings.reply_timeout < MEMORY):
             raise ValueError("the reply's delay or timeout is out of range")
+        for slot, name, weight in terms:
+            if not 0 <= slot < SLOTS or self.term_count == 3 * SLOTS:
+                raise ValueError("no such slot")
+            self.terms[self.term_count] = Term(slot, KNOWN_NAMES.index(name), weight)
+            self.term_count += 1
+        self.slot_count = SLOT_FIRST_SIGNAL + transmitter.layout.field_count
         self.last_answered = self.newest.step = -1
         for k in range(MEMORY):
             self.on_the_way[k].due = -1
@@ -163,6 +182,7 @@ cdef class Drive:
         self.last_answered = <int64_t>raw[SLOT_COUNTER] & 0xFFFF
         age = (now - self.counter_start - self.last_answered) & 0xFFFF
         if age <= now - self.counter_start:
+            raw += SLOT_FIRST_SIGNAL  # flux alpha, flux beta, status
             self.on_the_way[due % MEMORY] = Reply(
                 due, now - age, raw[0] + 1j * raw[1], raw[2] == 0 and isfinite(raw[0] + raw[1])
             )
@@ -208,18 +228,17 @@ cdef class Drive:
         return self.newest.flux * own * then.conjugate() * (1 / size) if size > 1e-12 else self.newest.flux
 
     cdef void sample(self) noexcept nogil:
-        cdef double raw[SLOTS]
+        cdef double known[KNOWN]
         cdef cplx true_current = self.plant.stator_current(), current
         cdef double speed = self.plant.motion.speed, angle = self.plant.motion.angle, step = self.sensors.current_step
         cdef int k
-        raw[SLOT_UNUSED] = raw[SLOT_VOLTAGE + 2] = 0
-        to_phases(true_current, raw + SLOT_CURRENT)
+        to_phases(true_current, known + CURRENTS)
         for k in range(3):
-            raw[SLOT_CURRENT + k] *= self.sensors.current_gain[k]
-            raw[SLOT_CURRENT + k] += self.sensors.current_offset[k] + noise(&self.seed, self.sensors.current_noise)
+            known[CURRENTS + k] *= self.sensors.current_gain[k]
+            known[CURRENTS + k] += self.sensors.current_offset[k] + noise(&self.seed, self.sensors.current_noise)
             if step:
-                raw[SLOT_CURRENT + k] = step * floor(raw[SLOT_CURRENT + k] / step + 0.5)
-        current = to_vector(raw + SLOT_CURRENT)
+                known[CURRENTS + k] = step * floor(known[CURRENTS + k] / step + 0.5)
+        current = to_vector(known + CURRENTS)
         if self.sensors.encoder_counts:
             step = 2 * M_PI / self.sensors.encoder_counts
             angle = step * floor(angle / step)
@@ -228,17 +247,19 @@ cdef class Drive:
         speed += noise(&self.seed, self.sensors.speed_noise)
         self.controller.estimate(current, speed)
 
-        if not self.settings.phase_currents:
-            put_vector(current, raw + SLOT_CURRENT)
-        if self.settings.phase_voltages:
-            to_phases(self.voltage, raw + SLOT_VOLTAGE)
-        else:
-            put_vector(self.voltage, raw + SLOT_VOLTAGE)
-        raw[SLOT_SPEED] = angle if self.settings.speed_form == AS_ANGLE else speed
-        if self.settings.speed_form == AS_RPM:
-            raw[SLOT_SPEED] *= 30 / M_PI
-        put_vector(self.plant.machine.flux_scale * self.plant.motion.rotor_flux, raw + SLOT_TRUTH)
-        raw[SLOT_TRUTH + 2] = self.plant.torque()
+        to_phases(self.voltage, known + VOLTAGES)
+        known[SPEED], known[ANGLE] = speed, angle
+        put_vector(self.plant.machine.flux_scale * self.plant.motion.rotor_flux, known + TRUTHS)
+        known[TRUTHS + 2] = self.plant.torque()
+        self.send(known)
+
+    cdef void send(self, const double *known) noexcept nogil:
+        cdef double raw[SLOTS]
+        cdef int k
+        for k in range(self.slot_count):
+            raw[k] = 0
+        for k in range(self.term_count):
+            raw[self.terms[k].slot] += self.terms[k].weight * known[self.terms[k].known]
         raw[SLOT_COUNTER] = self.counter
         self.counter = 0 if self.counter + 1 == self.settings.modulus else self.counter + 1
         self.transmitter.send(raw)

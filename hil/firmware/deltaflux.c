@@ -50,7 +50,7 @@ int deltaflux_decode(deltaflux_decoder *decoder, uint_least8_t octet, deltaflux_
     int k;
     held[decoder->filled++] = (uint_least8_t)(octet & 0xFFu);
     if (decoder->filled < DELTAFLUX_REPLY_OCTETS) return 0;
-    if (get(held, 2) != 0x5BA5u || get(held + 14, 4) != crc32(held, 14)) {
+    if (get(held, 2) != DELTAFLUX_REPLY_HEADER || get(held + 14, 4) != crc32(held, 14)) {
         for (k = 1; k < DELTAFLUX_REPLY_OCTETS; k++) held[k - 1] = held[k];
         decoder->filled--;
         return 0;
@@ -101,7 +101,7 @@ static inline uint_least8_t *put_integer(uint_least8_t *place, float raw, int co
 void deltaflux_encode(uint_least8_t frame[DELTAFLUX_FRAME_OCTETS], uint_least16_t counter,
                       const deltaflux_signals *signals)
 {
-    uint_least8_t *place = put(put(frame, 0x5AA5u, 2), counter, 2);
+    uint_least8_t *place = put(put(frame, DELTAFLUX_FRAME_HEADER, 2), counter, 2);
     DELTAFLUX_CHANNELS(PUT_CHANNEL)
     put(place, crc32(frame, DELTAFLUX_FRAME_OCTETS - 4), 4);
 }

@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 
 from deltaflux.config import Config
-from deltaflux.config.link import Channel
+from deltaflux.config.link import NATIVE_HEADER, REPLY_HEADER, Channel
 from deltaflux.config.log import Conditioning
 from deltaflux.errors import InputError
 from deltaflux.observers.observer_set import Member, build_observer_set
 from deltaflux.observers.result import input_names
 from deltaflux.signals import Status
-from deltaflux.wire.formats import NATIVE_HEADER, REPLY_HEADER, frame_layout
+from deltaflux.wire.formats import frame_layout
 
 log = logging.getLogger(__name__)
 
@@ -96,6 +96,8 @@ def _config_lines(config: Config, member: Member, channels: list[Channel]) -> li
         f"#define DELTAFLUX_TORQUE_FACTOR {member.machine.torque_factor:.9e}f /* times Im(conj(flux) current), in "
         "N m */",
         f"#define DELTAFLUX_KNOWS_INITIAL_FLUX {int(member.settings.initial_flux is not None)}",
+        f"#define DELTAFLUX_FRAME_HEADER 0x{int.from_bytes(NATIVE_HEADER, 'little'):X}u",
+        f"#define DELTAFLUX_REPLY_HEADER 0x{int.from_bytes(REPLY_HEADER, 'little'):X}u",
         "#define DELTAFLUX_INITIAL_FLUX "
         f"{', '.join(_literal(float(each)) for each in member.settings.initial_flux or (0, 0))}",
         _macro("DELTAFLUX_TABLE {", [*fields, "}"]),
@@ -123,10 +125,10 @@ def _vector_lines(member: Member, channels: list[Channel]) -> list[str]:
     inputs[1, 140:] += 5 * jump
     inputs[2] = limit * np.linspace(-1.02, 1.02, _STEPS) ** 5
     inputs[0, 50], inputs[2, 70], inputs[4, 90], inputs[1, 110] = np.nan, np.inf, -np.inf, 1e-20
-    flux, status = np.empty((2, _STEPS), np.float32), np.zeros(_STEPS, np.uint16)
+    flux, status = np.empty((member.estimate_count, _STEPS), np.float32), np.zeros(_STEPS, np.uint16)
     member.make_kernel().run(inputs.copy(), flux, status, 0, _STEPS)
-    steps = np.vstack([inputs.view(np.uint32), flux.view(np.uint32), status]).T
-    reply = _with_crc(REPLY_HEADER + struct.pack("<HffH", _FIRST_COUNTER, *flux[:, -1], Status.SETTLING))
+    steps = np.vstack([inputs.view(np.uint32), flux[:2].view(np.uint32), status]).T
+    reply = _with_crc(REPLY_HEADER + struct.pack("<HffH", _FIRST_COUNTER, *flux[:2, -1], Status.SETTLING))
     stream = reply[:9] + bytes([reply[9] ^ 1]) + reply[10:] + reply[:9] + reply
     lines = [
         f"#define DELTAFLUX_STEPS {_STEPS}",

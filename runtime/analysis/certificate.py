@@ -9,7 +9,8 @@ import numpy as np
 
 from ..ext.checks.pole_search import worst_pole
 from ..lti.delta import pole_margin
-from ..observers.table import KINDS, Table
+from ..observers.kinds import error_increment, kind_of
+from ..observers.table import Table
 from ..signals import RPM
 
 _ROUNDING = 2.0**-24  # float32's unit roundoff
@@ -18,7 +19,7 @@ _NEAR_STANDSTILL = 2.0**-16  # of the scaled speed x; a bound covers what lies b
 
 def certify(table: Table) -> dict[str, Any]:
     """For a gain schedule this is only a check, of constant speeds on a grid: `is_proof` says which."""
-    is_proof = KINDS[table.kernel["kind"]] != "full-order"
+    is_proof = kind_of(table).stability == "proof"
     margin, speed, allowance, tried = _exhaust(table) if is_proof else _check_grid(table)
     return {
         "holds": bool(margin > allowance),
@@ -49,12 +50,11 @@ def _exhaust(table: Table) -> tuple[float, float, float, int]:
     parts.append((margin - 2 * (slope + slope**2) * x**2 - 2 * outward - 16 * _ROUNDING * terms, 0.0, terms, 0))
 
     margin, x, _, _ = min(parts)
-    roundings = 8 if KINDS[fields["kind"]] == "current-model" else 16  # the feedback path is longer
-    allowance = _ROUNDING * (5 + roundings * max(part[2] for part in parts))
+    allowance = _ROUNDING * (5 + kind_of(table).roundings * max(part[2] for part in parts))
     return margin, x / table.speed_scale, allowance, sum(part[3] for part in parts)
 
 
 def _check_grid(table: Table) -> tuple[float, float, float, int]:
     speeds = table.speeds_to_check(100_001)
-    margins = pole_margin(table.error_increment(speeds))
+    margins = pole_margin(error_increment(table, speeds))
     return float(margins.min()), float(speeds[margins.argmin()]), 5 * _ROUNDING, len(speeds)

@@ -11,10 +11,11 @@ from ..config.observer import ObserverSettings
 from ..errors import InputError
 from ..ext.checks.arithmetic import FixedPoint, Float32, Float64, Stepper
 from ..observers.accuracy import FluxError, magnitude_and_angle_errors
+from ..observers.kinds import fit_table, kind_named
 from ..observers.observer_set import Member
 from ..observers.reference import Recomputation
 from ..observers.rerun import Rerun, Stretches, flux_at
-from ..observers.table import Table, fit_table
+from ..observers.table import Table
 from ..signals import Columns, Status, has_truth, vector
 from .envelope import Envelope
 from .methods import KERNEL, Method
@@ -136,7 +137,7 @@ class Comparison:
         self.scale = FullScale(flux_scale or _HEADROOM * peak_flux, current_scale or _HEADROOM * peak_current)
         heats = [
             _Heat(label, member.machine, *entry, self.scale)
-            if entry[0].kind == "current-model"
+            if kind_named(entry[0].kind).has_methods
             else _FeedbackHeat(label, member.machine, *entry)
             for label, entry in entries.items()
         ]

@@ -9,7 +9,7 @@ from ..config import Config
 from ..config.machine import dynamics_of
 from ..observers.conditioning import to_alpha_beta
 from ..observers.stream import Stream
-from ..signals import CURRENT_SETS, RPM, Columns, Status, first_complete, join, select_rows, vector
+from ..signals import CURRENTS, RPM, Columns, SignalSet, Status, complete_set, join, select_rows, sets_of, vector
 
 _WINDOW = 0.05  # s
 _MOST_WINDOWS = 64  # kept; a longer run is sampled ever more thinly
@@ -68,11 +68,11 @@ class Diagnosis:
 
     def findings(self, stream: Stream | None, is_final: bool = True) -> dict[str, str]:
         """By kind. The `stream` that made the rows knows the measured currents; a recording has none."""
-        currents = first_complete(CURRENT_SETS, stream.signals if stream else ()) or CURRENT_SETS[0]
+        currents = complete_set(CURRENTS, stream.signals if stream else ()) or sets_of(CURRENTS)[0]
         found = {
             **self._slip(3 if is_final else _LIVE_PATIENCE),
             "current offset": self._offset(currents),
-            "clipping": self._clipping(currents, stream.conditioner.get_clips() if stream else []),
+            "clipping": self._clipping(currents.names, stream.conditioner.get_clips() if stream else []),
             "speed glitches": self._glitches(),
             **(self._flagged() if is_final else {}),
         }
@@ -162,7 +162,7 @@ class Diagnosis:
             f"{ratio * self._config.observer.period:.2g}) and the speed's scale."
         }
 
-    def _offset(self, currents: tuple[str, ...]) -> str:
+    def _offset(self, currents: SignalSet) -> str:
         whole = [each for each in self._windows if not np.isnan(each.centre)]
         if len(whole) < 3:
             return ""
@@ -174,11 +174,13 @@ class Diagnosis:
         if abs(centre) <= least:
             return ""
         settings = self._config.conditioning
-        matrix = to_alpha_beta(currents, settings.phase_order)[:, : len(currents)]
-        offsets = np.linalg.pinv(matrix) @ [centre.real, centre.imag] + [*settings.current_offset, 0][: len(currents)]
+        matrix = to_alpha_beta(currents, settings.phase_order)
+        offsets = (
+            np.linalg.pinv(matrix) @ [centre.real, centre.imag] + [*settings.current_offset, 0][: len(currents.names)]
+        )
         return (
             f"There is a current offset of {abs(centre):.3g} A. Zero the sensors, or set conditioning.current_offset = "
-            f"[{', '.join(f'{each:.3g}' for each in offsets)}] for {', '.join(currents)}."
+            f"[{', '.join(f'{each:.3g}' for each in offsets)}] for {', '.join(currents.names)}."
         )
 
     def _clipping(self, currents: tuple[str, ...], clips: list[int]) -> str:

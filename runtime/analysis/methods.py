@@ -12,8 +12,10 @@ from ..config.machine import Dynamics
 from ..config.observer import Estimator, ObserverSettings
 from ..errors import InputError, suggest
 from ..observers.coefficients import current_model, uses_mean_speed
+from ..observers.fitting import speed_limit
+from ..observers.kinds import KIND_NAMES, kind_named
 from ..observers.observer_set import settings_by_suffix
-from ..observers.table import speed_limit
+from ..signals import VOLTAGES
 
 KERNEL = "float32-compensated"
 ARITHMETICS = ("float64", "float32-shift", "float32-delta", KERNEL, "fixed-32", "fixed-16")
@@ -28,12 +30,11 @@ _USUAL: dict[str, dict[str, Any]] = {
     "taylor/2": {"method": "taylor", "order": 2},
     "geometric/2": {"method": "geometric", "order": 2},
 }
-_WITH_FEEDBACK = {"reduced-order": {"kind": "reduced-order"}, "full-order": {"kind": "full-order"}}
 _DEGREE = 32
 
 
 def label_of(settings: ObserverSettings) -> str:
-    if settings.kind != "current-model":
+    if not kind_named(settings.kind).has_methods:
         return settings.kind + "/lmi" * (settings.gain == "lmi")
     if settings.method == "zoh":
         return f"zoh/{settings.hold}"
@@ -53,7 +54,12 @@ def choose_methods(config: Config, labels: Sequence[str], has_voltage: bool = Tr
     plain = config.observer._with(
         **dict(Estimator(damping=config.observer.damping, initial_flux=config.observer.initial_flux))
     )
-    for label, change in (_USUAL | (_WITH_FEEDBACK if has_voltage else {})).items():
+    other_kinds = {
+        name: {"kind": name}
+        for name in KIND_NAMES
+        if not kind_named(name).has_methods and (has_voltage or VOLTAGES not in kind_named(name).inputs)
+    }
+    for label, change in (_USUAL | other_kinds).items():
         known.setdefault(label, plain._with(**change))
     for label in labels:
         if label not in known:

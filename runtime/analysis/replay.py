@@ -12,11 +12,11 @@ from ..config.loading import resolve, validate
 from ..errors import InputError
 from ..logs.readers import open_source
 from ..logs.samples import Samples
-from ..observers.observer_set import build_observer_set, for_signals, needs_voltage
+from ..observers.observer_set import build_observer_set, for_signals, needed_quantities
 from ..observers.rerun import Checkpoints, Rerun
 from ..observers.stream import Stream
 from ..recording.reader import Recording, is_recording
-from ..signals import VOLTAGE_SETS, Columns, Status, first_complete
+from ..signals import VOLTAGES, Columns, Status, complete_set
 from ..wire.formats import link_stream, make_receiver
 
 log = logging.getLogger(__name__)
@@ -46,7 +46,7 @@ class Replay:
         if self.recording:
             self._check_recording(self.recording)
         elif not raw and path.suffix.lower() not in RAW_SUFFIXES:
-            self._samples = Samples(open_source(path, self.config.log), self.config, needs_voltage(self.config))
+            self._samples = Samples(open_source(path, self.config.log), self.config, needed_quantities(self.config))
             self._set_period(self._samples.period)
             if self._samples.filters_voltages and "voltage_sampling" not in self.config.observer.model_fields_set:
                 self.config = self.config._with(observer=self.config.observer._with(voltage_sampling="instantaneous"))
@@ -64,7 +64,7 @@ class Replay:
 
     @property
     def has_voltage(self) -> bool:
-        return bool(first_complete(VOLTAGE_SETS, self._signals))
+        return bool(complete_set(VOLTAGES, self._signals))
 
     @property
     def progress(self) -> float:
@@ -134,7 +134,7 @@ class Replay:
                 f"{new.observer.period:g} s. Set it to the recording's."
             )
         self._set_period(old.observer.period)
-        if needs_voltage(new) and not self.has_voltage:
+        if VOLTAGES in needed_quantities(new) and not self.has_voltage:
             raise InputError(f'{self.path} holds no voltages, which this observer needs. Use kind = "current-model".')
         if (new.conditioning, new.observer.speed_median) != (old.conditioning, old.observer.speed_median):
             raise InputError(

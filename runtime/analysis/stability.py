@@ -12,7 +12,7 @@ from ..config.machine import Dynamics
 from ..config.observer import ObserverSettings
 from ..lti import to_triplet
 from ..lti.delta import pole_margin
-from ..observers.table import fit_table
+from ..observers.kinds import error_increment, fit_table, kind_named
 from ..signals import RPM
 from .methods import KERNEL, Method
 
@@ -39,15 +39,15 @@ class Margins:
 def survey(machine: Dynamics, methods: dict[str, ObserverSettings], arithmetics: Sequence[str]) -> list[Margins]:
     found = []
     for label, settings in methods.items():
-        if settings.kind != "current-model":  # these exist only as the kernel
+        if not kind_named(settings.kind).has_methods:  # these exist only as the kernel
             table = fit_table(machine, settings)
-            found.append(scan(label, KERNEL, table.error_increment, table.speeds_to_check(_GRID)))
+            found.append(scan(label, KERNEL, partial(error_increment, table), table.speeds_to_check(_GRID)))
             continue
         method = Method(machine, settings)
         for arithmetic in arithmetics:
             increment: Callable[[np.ndarray], np.ndarray] = partial(method.stored_increment, arithmetic)
             if arithmetic == KERNEL:
-                increment = fit_table(machine, settings).error_increment
+                increment = partial(error_increment, fit_table(machine, settings))
             found.append(scan(label, arithmetic, increment, np.linspace(0, method.limit, _GRID)))
     return found
 

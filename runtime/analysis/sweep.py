@@ -15,10 +15,10 @@ from ..config.machine import Dynamics, dynamics_of
 from ..errors import InputError, suggest
 from ..ext.kernel.kernel import LANES, run_lanes
 from ..observers.accuracy import FluxError
-from ..observers.reference import StepVoltage
+from ..observers.feedback import voltage_lag
+from ..observers.kinds import build_table
 from ..observers.rerun import Stretches
 from ..observers.result import input_names
-from ..observers.table import build_table
 from ..signals import Columns, Status, has_truth, join, select_rows, vector
 
 log = logging.getLogger(__name__)
@@ -88,7 +88,8 @@ class Sweep:
         if self.has_voltage:
             speed = rows["omega_m"].astype(float)
             self._angle = turn_per_speed * self._running_sum((speed[1:] + speed[:-1]) / 2)
-            current, voltage = vector(rows, "i"), StepVoltage(config.observer).of(vector(rows, "u"))[1:]
+            current, steps = vector(rows, "i"), np.arange(len(speed))
+            voltage = np.interp(steps[1:] - voltage_lag(config.observer), steps, vector(rows, "u"))  # each step's mean
             unusable = (rows["status"] & ~np.uint16(Status.SETTLING | Status.RESUMED) != 0)[1:] | ~np.isfinite(voltage)
             self._usable = np.diff(self._running_sum(unusable)) == 0
             self._volt_seconds = period * np.diff(self._running_sum(np.where(unusable, 0, voltage)))

@@ -20,7 +20,7 @@ def main(args: argparse.Namespace) -> Outcome:
     from ..analysis.stability import survey, triplets
     from ..config.machine import dynamics_of
     from ..errors import InputError
-    from ..observers.table import fit_table
+    from ..observers.kinds import fit_table, kind_named
     from ..signals import RPM
     from ..views.style import check_picture, save_figure
 
@@ -31,7 +31,7 @@ def main(args: argparse.Namespace) -> Outcome:
     table = fit_table(machine, settings)
     if args.triplets is not None and not abs(args.triplets) * RPM <= table.kernel["speed_limit"]:
         raise InputError(f"--triplets {args.triplets:g} is beyond the speed limit. Raise observer.speed_limit_rpm.")
-    if args.triplets is not None and settings.kind != "current-model":
+    if args.triplets is not None and not kind_named(settings.kind).has_methods:
         raise InputError('--triplets gives the coefficients of the current model. Set observer.kind = "current-model".')
     found = survey(machine, choose_methods(config, args.method), choose_arithmetics(args.arithmetic))
     data: dict[str, Any] = {"margins": [each.summary() for each in found], "certificate": certify(table)}

@@ -6,15 +6,16 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from ..errors import suggest
-from ..signals import CURRENT_SETS, SLOTS, SPEED_SETS, VOLTAGE_SETS
+from ..signals import QUANTITIES, measured_names, names_of, sets_of
 from .section import NonZero, Positive, Section
 
+NATIVE_HEADER, REPLY_HEADER = b"\xa5\x5a", b"\xa5\x5b"
 _PLAIN = {
     "header": "", "tail": "", "size_bytes": 0, "samples_per_frame": 1, "checksum": "none",
     "checksum_covers_header": True, "byte_order": "little",
 }  # fmt: skip
 _PRESETS: dict[str, dict[str, Any]] = {
-    "native": {"header": "A5 5A", "checksum": "crc32"},
+    "native": {"header": NATIVE_HEADER.hex(" "), "checksum": "crc32"},
     "justfloat": {"tail": "00 00 80 7F"},
     "mathworks": {"header": "53 53", "tail": "45 45", "samples_per_frame": 600},
     "serialplot": {"header": "AA BB", "checksum_covers_header": False},
@@ -39,8 +40,8 @@ class Channel(Section):
     @field_validator("signal")
     @classmethod
     def _is_known(cls, signal: str) -> str:
-        if signal not in SLOTS:
-            raise ValueError(f"unknown signal {signal!r}. {suggest(signal, SLOTS)}")
+        if signal not in (known := [*measured_names(), "counter", "unused"]):
+            raise ValueError(f"unknown signal {signal!r}. {suggest(signal, known)}")
         return signal
 
 
@@ -71,9 +72,9 @@ class Link(Section):
         for name in names:
             if names.count(name) > 1:
                 raise ValueError(f'{name} is in `channels` twice. Mark one as signal = "unused".')
-        for sets in (CURRENT_SETS, SPEED_SETS, VOLTAGE_SETS):
-            given = [name for name in names if any(name in each for each in sets)]
-            if not any(set(given) <= set(each) for each in sets):
+        for quantity in QUANTITIES:
+            given = [name for name in names if name in names_of(quantity)]
+            if not any(set(given) <= set(each.names) for each in sets_of(quantity)):
                 raise ValueError(
                     f'`channels` gives one quantity in two ways: {", ".join(given)}. Mark one way as signal = "unused".'
                 )

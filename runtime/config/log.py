@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Discriminator, Field, Tag, field_validator
 
 from ..errors import suggest
-from ..signals import MEASURED
+from ..signals import measured_names
 from .section import NonZero, Section
 
 PhaseOrder = Literal["abc", "acb", "bac", "bca", "cab", "cba"]
@@ -42,8 +42,8 @@ class Log(Section):
     @classmethod
     def _are_known(cls, signals: dict[str, Choice]) -> dict[str, Choice]:
         for name in signals:
-            if name not in MEASURED:
-                raise ValueError(f"unknown signal {name!r}. {suggest(name, MEASURED)}")
+            if name not in measured_names():
+                raise ValueError(f"unknown signal {name!r}. {suggest(name, measured_names())}")
         return signals
 
     @field_validator("encoding")

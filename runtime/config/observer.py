@@ -4,6 +4,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
+from ..errors import suggest
+from ..ext.kernel.kernel import KIND_NAMES
 from .section import NonNegative, Pair, Positive, Section
 
 LONGEST_VOLTAGE_LAG = 6  # samples; the kernel keeps two more
@@ -12,7 +14,7 @@ LONGEST_VOLTAGE_LAG = 6  # samples; the kernel keeps two more
 class Estimator(Section):
     """What each observer chooses for itself."""
 
-    kind: Literal["current-model", "reduced-order", "full-order"] = "current-model"
+    kind: str = "current-model"
     hold: Literal["voltage", "current", "smooth"] = "voltage"
     method: Literal["zoh", "foh", "impulse", "tustin", "matched", "euler", "backward-euler", "taylor", "geometric"] = (
         "zoh"
@@ -25,6 +27,13 @@ class Estimator(Section):
     gain: Literal["place", "lmi"] = "place"
     decay_rate: Positive | None = None
     initial_flux: Pair | None = None
+
+    @field_validator("kind")
+    @classmethod
+    def _is_a_kind(cls, kind: str) -> str:
+        if kind not in KIND_NAMES:
+            raise ValueError(f"there is no kind {kind!r}. {suggest(kind, KIND_NAMES)}")
+        return kind
 
     @model_validator(mode="after")
     def _options_fit(self) -> Self:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..config.log import Log
-from ..signals import CURRENT_SETS, SPEED_SETS, TRUTHS, VOLTAGE_SETS, first_complete
+from ..signals import CURRENTS, SPEED, choose_signals, complete_set, names_of
 from .mapping import Pick, Place, places_of, recognise
 from .readers.source import Raster, Source
 from .stamps import simplest
@@ -23,16 +23,14 @@ def suggest_section(source: Source, contents: list[dict[str, Any]]) -> tuple[dic
     found = {signal: places[0] for signal, places in recognise(source).items()}
     names = [place.column.name for place in places_of(source)]
     signals: dict[str, Any] = {}
-    missing: list[str] = []
-    for sets in (CURRENT_SETS, SPEED_SETS, VOLTAGE_SETS, *(((name,),) for name in TRUTHS)):
-        chosen = first_complete(sets, found)
-        missing += [] if chosen or sets not in (CURRENT_SETS, SPEED_SETS) else sets[-1 if sets is CURRENT_SETS else 0]
-        for signal in chosen:
-            place = found[signal]
-            if sets is SPEED_SETS and not lookup(place.unit) and squeeze(place.column.name) != squeeze(signal):
-                missing.append(signal)
-            else:
-                signals[signal] = place.column.name if names.count(place.column.name) == 1 else place.number
+    missing = [] if complete_set(CURRENTS, found) else ["i_a", "i_b"]
+    missing += [] if complete_set(SPEED, found) else ["omega_m"]
+    for signal in choose_signals(found, (), "", ""):
+        place = found[signal]
+        if signal in names_of(SPEED) and not lookup(place.unit) and squeeze(place.column.name) != squeeze(signal):
+            missing.append(signal)
+        else:
+            signals[signal] = place.column.name if names.count(place.column.name) == 1 else place.number
     main = max(contents, key=lambda raster: raster["rows"])
     tables: dict[str, Any] = {"observer": {"period": main["period"]}} if main["even"] and main["period"] else {}
     time = {"time": main["time"]} if main["time"] and len(contents) == 1 else {}

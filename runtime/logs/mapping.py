@@ -2,12 +2,23 @@
 
 import logging
 import re
+from collections.abc import Collection
 from dataclasses import dataclass
 
 from ..config.log import ColumnChoice, Log
 from ..config.toml_text import to_toml
 from ..errors import InputError, suggest
-from ..signals import CURRENT_SETS, SPEED_SETS, TRUTHS, VOLTAGE_SETS, choose_signals, first_complete, unit_of
+from ..signals import (
+    QUANTITIES,
+    SPEED,
+    choose_signals,
+    complete_set,
+    measured_names,
+    names_of,
+    set_with,
+    sets_of,
+    unit_of,
+)
 from .readers.source import Column, Raster, Source
 from .units import lookup, split_unit, squeeze
 
@@ -16,22 +27,18 @@ log = logging.getLogger(__name__)
 _AXES = {"a": "a|u|r|l1|1", "b": "b|v|l2|2", "c": "c|w|l3|3", "alpha": "alpha|alfa|α", "beta": "beta|β"}
 _QUANTITIES = {"i": "i|is|cur|curr|current|strom", "u": "u|v|us|vs|volt|voltage"}
 # Usual names, as `squeeze` leaves them.
-_USUAL_NAMES = (
-    {
-        f"{letter}_{axis}": re.compile(
-            rf"(motor|stator|phase)?({words})(ph|phase)?({axes.replace('|r', '')})n?(meas)?|(ph|phase)({axes})({words})"
-        )
-        for letter, words in _QUANTITIES.items()
-        for axis, axes in _AXES.items()
-    }
-    | {
-        "omega_m": re.compile(
-            r"(motor|rotor|shaft|mech|mechanical)?(speed|drehzahl|rpm)(m|mech|meas|rpm)?|(omega|ω|w|n)(m|mech|rpm)?"
-        ),
-        "theta_m": re.compile(r"(theta|θ)(m|mech)|(mech|mechanical|shaft|encoder)(angle|position)"),
-    }
-    | {name: re.compile(squeeze(name)) for name in TRUTHS}
-)
+_USUAL_NAMES = {
+    f"{letter}_{axis}": re.compile(
+        rf"(motor|stator|phase)?({words})(ph|phase)?({axes.replace('|r', '')})n?(meas)?|(ph|phase)({axes})({words})"
+    )
+    for letter, words in _QUANTITIES.items()
+    for axis, axes in _AXES.items()
+} | {
+    "omega_m": re.compile(
+        r"(motor|rotor|shaft|mech|mechanical)?(speed|drehzahl|rpm)(m|mech|meas|rpm)?|(omega|ω|w|n)(m|mech|rpm)?"
+    ),
+    "theta_m": re.compile(r"(theta|θ)(m|mech)|(mech|mechanical|shaft|encoder)(angle|position)"),
+}
 
 
 @dataclass(frozen=True)
@@ -109,7 +116,7 @@ def recognise(source: Source) -> dict[str, list[Place]]:
     return found
 
 
-def map_signals(source: Source, settings: Log, needs_voltage: bool) -> dict[str, Pick]:
+def map_signals(source: Source, settings: Log, needed: Collection[str]) -> dict[str, Pick]:
     """In the order of `choose_signals`. What the config maps completely is not added to."""
     picks = {}
     for signal, given in settings.signals.items():
@@ -121,15 +128,15 @@ def map_signals(source: Source, settings: Log, needs_voltage: bool) -> dict[str,
         for signal, places in recognise(source).items()
         if (free := [each for each in places if each not in taken])
     }
-    for sets in (CURRENT_SETS, SPEED_SETS, VOLTAGE_SETS):
-        given_names = {name for each in sets for name in each if name in picks}
-        allowed = {name for each in sets if given_names <= set(each) for name in each}
-        for name in {name for each in sets for name in each} - (set() if first_complete(sets, picks) else allowed):
+    for quantity in QUANTITIES:
+        given_names = set(names_of(quantity)) & set(picks)
+        allowed = {name for each in sets_of(quantity) if given_names <= set(each.names) for name in each.names}
+        for name in set(names_of(quantity)) - (set() if complete_set(quantity, picks) else allowed):
             usual.pop(name, None)
 
     names = ", ".join(place.column.name for place in places_of(source)[:30])
     remedy = f'Its columns are: {names}. Map them under [log.signals], as in i_a = "NAME"; `deltaflux inspect` helps.'
-    signals = choose_signals([*picks, *usual], needs_voltage, str(source.path), remedy)
+    signals = choose_signals([*picks, *usual], needed, str(source.path), remedy)
     if unused := [signal for signal in picks if signal not in signals]:
         raise InputError(
             f"log.signals.{unused[0]} cannot be used with {', '.join(signals)}. Complete its set or remove it."
@@ -138,10 +145,9 @@ def map_signals(source: Source, settings: Log, needs_voltage: bool) -> dict[str,
         try:
             picks[signal] = picks.get(signal) or _recognised(source, signal, usual[signal])
         except InputError:
-            if not signal.startswith("u_") or needs_voltage:
+            if not (signal_set := set_with(signal)) or signal_set.quantity in needed:
                 raise
-    has_voltage = first_complete(VOLTAGE_SETS, picks)
-    return {signal: picks[signal] for signal in signals if has_voltage or not signal.startswith("u_")}
+    return {signal: picks[signal] for signal in choose_signals(picks, needed, str(source.path), remedy)}
 
 
 def describe_mapping(picks: dict[str, Pick]) -> str:
@@ -155,7 +161,8 @@ def describe_mapping(picks: dict[str, Pick]) -> str:
 
 
 def _signal_called(name: str) -> str | None:
-    return next((signal for signal, pattern in _USUAL_NAMES.items() if pattern.fullmatch(squeeze(name))), None)
+    usual = (signal for signal, pattern in _USUAL_NAMES.items() if pattern.fullmatch(squeeze(name)))
+    return next(usual, None) or next((each for each in measured_names() if squeeze(each) == squeeze(name)), None)
 
 
 def _size_in(unit: str, signal: str) -> float | None:
@@ -176,7 +183,7 @@ def _recognised(source: Source, signal: str, places: list[Place]) -> Pick:
             f"{source.path}: {signal} could be {names}. "
             f"Add {signal} = {place.number}, or the right number, under [log.signals]."
         )
-    is_speed = signal in ("omega_m", "theta_m")
+    is_speed = signal in names_of(SPEED)
     is_plain = not place.unit and (not is_speed or squeeze(place.column.name) == squeeze(signal))
     size = 1.0 if is_plain else _size_in(place.unit, signal)
     if size is None:

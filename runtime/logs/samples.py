@@ -2,13 +2,14 @@
 
 import itertools
 import logging
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 import numpy as np
 
 from ..background import ahead
 from ..config import Config
 from ..errors import InputError
+from ..signals import VOLTAGES, complete_set
 from .mapping import Pick, describe_mapping, map_signals
 from .readers.source import Source
 from .resampling import Resampler
@@ -23,9 +24,9 @@ _SPARSE = 0.6  # a column with fewer values than this share of the rows has a ra
 
 
 class Samples:
-    def __init__(self, source: Source, config: Config, needs_voltage: bool) -> None:
+    def __init__(self, source: Source, config: Config, needed: Collection[str]) -> None:
         self._path = source.path
-        picks = map_signals(source, config.log, needs_voltage)
+        picks = map_signals(source, config.log, needed)
         self.signals = tuple(picks)
         self._tracks = _make_tracks(source, config, picks)
         self._lead = self._tracks[0]  # the one with the currents
@@ -49,7 +50,7 @@ class Samples:
     @property
     def filters_voltages(self) -> bool:
         """Resampled voltages are values at the sampling instants, whatever they were before."""
-        return self.is_resampled and any(signal.startswith("u_") for signal in self.signals)
+        return self.is_resampled and bool(complete_set(VOLTAGES, self.signals))
 
     def chunks(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """The samples' numbers, and their values with a row for each of `signals`."""

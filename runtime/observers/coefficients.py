@@ -61,7 +61,7 @@ def current_model(machine: Dynamics, settings: ObserverSettings, omega_m: np.nda
 def uses_mean_speed(settings: ObserverSettings) -> bool:
     """A method that holds the period's first current holds its first speed too."""
     if settings.method == "zoh":
-        return settings.hold != "current" or settings.kind != "current-model"
+        return settings.hold != "current"
     return settings.method in ("foh", "impulse", "tustin", "backward-euler")
 
 

@@ -13,21 +13,6 @@ _VOLTS_PER_SIZE = 25_000.0  # V/(√H·s)
 _SHORTEST_JUMP_TIME = 100e-6  # s: at faster sampling it is noise that sets the size of a step
 _COARSEST_ENCODER = 495  # counts in a turn: 500, and a little for rounding
 _LONGEST_GAP = 30_000  # samples
-# What a table of format 1 lacks. Its rows keep the flags that they were recorded with.
-UNWATCHED = dict.fromkeys(
-    [
-        "is_on",
-        "speed_from_angle",
-        "rotor_decay",
-        "current_jump",
-        "max_voltage",
-        "emf_per_speed",
-        "coarse_count",
-        "flux_per_miss",
-        "least_kick",
-    ],
-    0,
-)
 
 
 def max_voltage(machine: Dynamics, settings: ObserverSettings) -> float:

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from ..config import Config
 from ..errors import InputError
 from ..ext.stream.conditioner import Median
+from ..signals import SPEED, VOLTAGES
 from .observer_set import build_observer_set
 from .result import Result, input_names
 
@@ -31,7 +32,7 @@ class Observer:
         self,
         i_alpha: ArrayLike,
         i_beta: ArrayLike,
-        omega_m: ArrayLike,
+        omega_m: ArrayLike | None = None,
         u_alpha: ArrayLike | None = None,
         u_beta: ArrayLike | None = None,
     ) -> Result:
@@ -40,14 +41,14 @@ class Observer:
         The observers with feedback also need the voltages, in V.
         A single number stands for a constant signal. The state carries over to the next call.
         """
-        given = zip(input_names(True), (i_alpha, i_beta, omega_m, u_alpha, u_beta), strict=True)
-        signals = {name: values for name, values in given if values is not None or name[0] != "u"}
-        kind = self._member.settings.kind
-        if missing := [
-            name for name in input_names(len(signals) > 3 or kind != "current-model") if name not in signals
-        ]:
+        needed = self._member.kind.inputs
+        has_voltage = VOLTAGES in needed or u_alpha is not None or u_beta is not None
+        speed = 0.0 if omega_m is None and SPEED not in needed else omega_m
+        signals = dict(zip(input_names(has_voltage), (i_alpha, i_beta, speed, u_alpha, u_beta), strict=False))
+        if missing := [name for name, values in signals.items() if values is None]:
             raise InputError(
-                f"{' and '.join(missing)} missing. Pass both voltages; kind = 'current-model' alone needs none."
+                f"{' and '.join(missing)} missing. kind = {self._member.settings.kind!r} needs the "
+                f"{' and the '.join(needed)}; a voltage takes both of its components."
             )
         arrays, rows = _checked(signals)
         inputs = np.empty((len(arrays), rows), np.float32)  # a copy, for the kernel to mend
@@ -59,11 +60,11 @@ class Observer:
             for row in range(3 * is_ready, len(arrays)):
                 inputs[row] = arrays[row]
         self._median.apply(inputs[2])
-        flux, status = np.empty((2, rows), np.float32), np.zeros(rows, np.uint16)
-        self._kernel.run(inputs, flux, status, 0, rows, tuple(arrays[: 3 * is_ready]))
+        estimates, status = np.empty((self._member.estimate_count, rows), np.float32), np.zeros(rows, np.uint16)
+        self._kernel.run(inputs, estimates, status, 0, rows, tuple(arrays[: 3 * is_ready]))
         first, self._rows = self._rows, self._rows + rows
         columns = dict(zip(signals, inputs, strict=True))
-        return Result(columns, flux, status, first, self._member.settings.period, self._member.machine.torque_factor)
+        return Result(self._member, columns, estimates, status, first)
 
 
 def _checked(signals: Mapping[str, ArrayLike | None]) -> tuple[list[np.ndarray], int]:

@@ -7,15 +7,28 @@ from ..config import Config
 from ..config.machine import Dynamics, dynamics_of
 from ..config.observer import ObserverSettings
 from ..ext.kernel.kernel import Kernel
-from .table import Table, build_table
+from ..signals import SPEED, complete_set
+from .kinds import Kind, build_table, kind_named
+from .table import Table
 
 
 @dataclass(frozen=True)
 class Member:
+    """One observer of the set."""
+
     suffix: str  # of its columns; empty for [observer]
     machine: Dynamics
     settings: ObserverSettings
     table: Table
+
+    @property
+    def kind(self) -> Kind:
+        return kind_named(self.settings.kind)
+
+    @property
+    def estimate_count(self) -> int:
+        """How many values its kernel gives for each row: the flux's two, and the kind's outputs."""
+        return 2 + len(self.kind.outputs)
 
     def make_kernel(self) -> Kernel:
         kernel = self.table.make_kernel()
@@ -29,8 +42,9 @@ def settings_by_suffix(config: Config) -> dict[str, ObserverSettings]:
     return {"": config.observer} | extras
 
 
-def needs_voltage(config: Config) -> bool:
-    return any(settings.kind != "current-model" for settings in settings_by_suffix(config).values())
+def needed_quantities(config: Config) -> set[str]:
+    """What must be measured for all of the config's observers to run."""
+    return {each for settings in settings_by_suffix(config).values() for each in kind_named(settings.kind).inputs}
 
 
 def build_observer_set(config: Config, stored: list[Table] | None = None) -> list[Member]:
@@ -44,8 +58,6 @@ def build_observer_set(config: Config, stored: list[Table] | None = None) -> lis
 
 def for_signals(observer_set: list[Member], signals: Collection[str]) -> list[Member]:
     """The same observers, told what they need to know of the signals that feed them."""
-    return (
-        [replace(member, table=member.table.for_angles()) for member in observer_set]
-        if "theta_m" in signals
-        else observer_set
-    )
+    if (speed := complete_set(SPEED, signals)) and speed.is_angle:
+        return [replace(member, table=member.table.for_angles()) for member in observer_set]
+    return observer_set

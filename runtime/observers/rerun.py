@@ -54,7 +54,10 @@ class Rerun:
         stretches = list(self._stretches.of(rows))
         for number, (member, kernel) in enumerate(zip(self._observer_set, self.kernels, strict=True)):
             recorded = member.suffix if f"status{member.suffix}" in rows else ""
-            flux, status = np.empty((2, inputs.shape[1]), np.float32), rows[f"status{recorded}"].copy()
+            estimates, status = (
+                np.empty((member.estimate_count, inputs.shape[1]), np.float32),
+                rows[f"status{recorded}"].copy(),
+            )
             if member.table.keeps_doubt:
                 status &= ~_FOUND_BY_THE_KERNEL
             for span, fresh in stretches:
@@ -63,8 +66,8 @@ class Rerun:
                 if fresh and (not checkpoint or status[span.start] & Status.RESUMED.value):
                     kernel.resume(flux_at(rows, span.start, recorded))
                     status[span.start] |= Status.RESUMED.value
-                kernel.run(inputs, flux, status, span.start, span.stop)
-            columns |= estimate_columns(columns, flux, status, member.machine.torque_factor, member.suffix)
+                kernel.run(inputs, estimates, status, span.start, span.stop)
+            columns |= estimate_columns(member, columns, estimates, status)
         return columns | {name: rows[name] for name in TRUTHS if name in rows}
 
 

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..signals import Columns
+from .observer_set import Member
 
 if TYPE_CHECKING:
     import os
@@ -16,6 +17,7 @@ ESTIMATES = ("psi_alpha", "psi_beta", "psi_magnitude", "psi_angle", "torque", "s
 
 
 def input_names(has_voltage: bool) -> tuple[str, ...]:
+    """The kernel's inputs, in the order in which it takes them."""
     return ("i_alpha", "i_beta", "omega_m", *(("u_alpha", "u_beta") if has_voltage else ()))
 
 
@@ -24,27 +26,31 @@ def sample_times(index: np.ndarray, period: float, start: float = 0.0) -> np.nda
     return start + index / float(f"{1 / period:.15g}")
 
 
-def estimate_columns(
-    inputs: Columns, flux: np.ndarray, status: np.ndarray, torque_factor: float, suffix: str = ""
-) -> Columns:
-    alpha, beta = flux
+def estimate_columns(member: Member, inputs: Columns, estimates: np.ndarray, status: np.ndarray) -> Columns:
+    """One observer's columns. The rows of `estimates` are as its kernel fills them."""
+    alpha, beta, *outputs = estimates
     with np.errstate(all="ignore"):  # an observer that is allowed to be unstable overflows
-        torque = np.float32(torque_factor) * (alpha * inputs["i_beta"] - beta * inputs["i_alpha"])
-        values = (alpha, beta, np.sqrt(alpha * alpha + beta * beta), np.arctan2(beta, alpha), torque, status)
-    return {name + suffix: column for name, column in zip(ESTIMATES, values, strict=True)}
+        torque = np.float32(member.machine.torque_factor) * (alpha * inputs["i_beta"] - beta * inputs["i_alpha"])
+        values = (alpha, beta, np.sqrt(alpha * alpha + beta * beta), np.arctan2(beta, alpha), torque, status, *outputs)
+    names = (*ESTIMATES, *member.kind.outputs)
+    return {name + member.suffix: column for name, column in zip(names, values, strict=True)}
 
 
 class Result:
     """One row per sample. Each column is a NumPy array, as an attribute: `result.psi_magnitude`."""
 
-    def __init__(
-        self, inputs: Columns, flux: np.ndarray, status: np.ndarray, first: int, period: float, torque_factor: float
-    ) -> None:
-        self._inputs, self._flux, self._status = inputs, flux, status
-        self._first, self._period, self._torque_factor = first, period, torque_factor
+    def __init__(self, member: Member, inputs: Columns, estimates: np.ndarray, status: np.ndarray, first: int) -> None:
+        """`first` is the number of the first row."""
+        self._member, self._inputs, self._estimates, self._status, self._first = (
+            member,
+            inputs,
+            estimates,
+            status,
+            first,
+        )
         self._all: Columns = {}
-        self.psi_alpha: np.ndarray = flux[0]
-        self.psi_beta: np.ndarray = flux[1]
+        self.psi_alpha: np.ndarray = estimates[0]
+        self.psi_beta: np.ndarray = estimates[1]
 
     def __len__(self) -> int:
         return len(self._status)
@@ -74,7 +80,7 @@ class Result:
     def _columns(self) -> Columns:
         """Worked out on first use: most callers want the flux alone."""
         if not self._all:
-            t = sample_times(np.arange(self._first, self._first + len(self)), self._period)
-            estimates = estimate_columns(self._inputs, self._flux, self._status, self._torque_factor)
+            t = sample_times(np.arange(self._first, self._first + len(self)), self._member.settings.period)
+            estimates = estimate_columns(self._member, self._inputs, self._estimates, self._status)
             self._all = {"t": t} | self._inputs | estimates
         return self._all

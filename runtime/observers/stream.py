@@ -1,13 +1,13 @@
 """The compiled pipeline for one stream of samples, and the readers of its rings."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
 from ..config import Config
 from ..ext.stream.pipeline import Pipeline
 from ..ext.stream.ring import Ring
-from ..signals import SLOTS, TRUTHS, Columns
+from ..signals import TRUTHS, Columns, slots_of
 from .conditioning import make_conditioner
 from .observer_set import Member, for_signals
 from .rerun import Checkpoints
@@ -21,36 +21,39 @@ class Stream:
         observer_set: list[Member],
         signals: tuple[str, ...],
         *,
+        listed: Sequence[str] | None = None,
         samples: int | None = None,
         start_time: float = 0.0,
     ) -> None:
-        """Rows from number `samples` on are left out."""
-        self.conditioner = conditioner = make_conditioner(config, signals)
+        """`signals` are those to use, of all that the source `listed`. Rows from number `samples` on are left out."""
+        self._slots = slots_of(signals if listed is None else listed)
+        self._truths = tuple(name for name in TRUTHS if name in signals)
+        self.conditioner = conditioner = make_conditioner(config, signals, self._truths, self._slots)
         observer_set = for_signals(observer_set, signals)
         self.config, self.observer_set, self.signals, self.start_time = config, observer_set, signals, start_time
         self.pipeline = Pipeline(conditioner, [member.make_kernel() for member in observer_set], samples)
         self.checkpoints: Checkpoints = {}  # of the holes in all rings, as far as those have been read
         self._inputs = input_names(conditioner.has_voltage)
-        self._truths = tuple(name for name in TRUTHS if name in signals)
 
     def take(self, ring: Ring, most: int) -> Columns:
+        """Remove up to `most` rows from one of the pipeline's rings."""
         index, values, status = ring.take(most)
         if checkpoint := ring.take_checkpoint():
             time = sample_times(np.array(checkpoint[0]), self.config.observer.period, self.start_time)
             self.checkpoints[float(time)] = checkpoint[1]
-        first_flux = len(self._inputs) + len(self._truths)
+        rest = values[len(self._inputs) + len(self._truths) :]
         passed = dict(zip(self._inputs + self._truths, values, strict=False))
         columns = {"t": sample_times(index, self.config.observer.period, self.start_time)}
         columns |= {name: passed[name] for name in self._inputs}
         for number, member in enumerate(self.observer_set):
-            flux = values[first_flux + 2 * number :][:2]
-            columns |= estimate_columns(passed, flux, status[number], member.machine.torque_factor, member.suffix)
+            estimates, rest = rest[: member.estimate_count], rest[member.estimate_count :]
+            columns |= estimate_columns(member, passed, estimates, status[number])
         return columns | {name: passed[name] for name in self._truths}
 
     def run(self, chunks: Iterable[tuple[np.ndarray, np.ndarray]]) -> Iterator[Columns]:
         """Offline. A chunk is the samples' numbers and their float64 values, a row for each signal."""
         ring = self.pipeline.add_ring(1 << 17)
-        slots = np.array([SLOTS[name] for name in self.signals], np.intc)
+        slots = np.array([self._slots[name] for name in self.signals], np.intc)
         for index, values in chunks:
             while len(index):
                 pushed = self.pipeline.push_rows(index, values, slots)

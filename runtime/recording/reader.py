@@ -14,10 +14,12 @@ import pyarrow as pa
 from ..arrow import to_columns
 from ..config.loading import validate
 from ..errors import InputError
+from ..ext.kernel.kernel import blank_state
 from ..files import check_readable
+from ..observers.kinds import KIND_NAMES, kind_fields
 from ..observers.observer_set import Member, build_observer_set
-from ..observers.rerun import Checkpoints
-from ..observers.table import Table
+from ..observers.rerun import Checkpoints, States
+from ..observers.table import Table, overlaid
 from ..signals import Columns
 from .recorder import BATCH_ROWS, FORMAT_VERSION, SPARE_MARK, checksum, header_checksum
 
@@ -83,13 +85,8 @@ class Recording:
             )
         self.settings: dict[str, Any] = header["config"]
         self.config: Config = validate(self.settings, {}, f"{path}, its config")
-        self.observer_set: list[Member] = build_observer_set(
-            self.config, [Table(**table) for table in header["tables"]]
-        )
-        self._first_states = [
-            _from_format_1(state, member)
-            for state, member in zip(header.get("states") or (), self.observer_set, strict=False)
-        ]
+        self.observer_set: list[Member] = build_observer_set(self.config, list(map(_stored_table, header["tables"])))
+        self._first_states = _stored_states([{"now": state} for state in header.get("states") or ()])  # format 1
 
     def problems(self) -> list[str]:
         found = ["its header is damaged, so the spare copy was used."] if self._header_mended else []
@@ -164,7 +161,7 @@ class Recording:
                 return
             self.summary = self.summary if summary is None else summary
             if states and rows:
-                self.checkpoints[batch["t"][0].as_py()] = states
+                self.checkpoints[batch["t"][0].as_py()] = _stored_states(states)
             self.unchecked_batches += b"deltaflux.crc32" not in notes
             yield batch
 
@@ -197,10 +194,13 @@ def _read_note(notes: dict[bytes, bytes], name: bytes) -> Any:
     return json.loads(text)
 
 
-def _from_format_1(state: dict[str, Any], member: Member) -> dict[str, Any]:
-    """Its state was a single track, with no account of doubt."""
-    blank = member.make_kernel().get_state()
-    return blank | {"now": blank["now"] | state}
+def _stored_table(table: dict[str, Any]) -> Table:
+    """Format 1 did not store what follows from the kind."""
+    return Table(kind_fields(KIND_NAMES[table["kernel"]["kind"]]) | table["kernel"], table["settling"])
+
+
+def _stored_states(states: States) -> States:
+    return [overlaid(blank_state(), state) for state in states]
 
 
 def _sound_schema(data: bytes) -> pa.Schema | None:

@@ -12,6 +12,7 @@ from ..config import load_config
 from ..errors import InputError
 from ..lti.delta import pole_margin
 from ..observers.accuracy import Tally
+from ..observers.kinds import error_increment
 from ..recording.results import ResultFile
 from ..signals import Columns
 from .overview import Overview
@@ -48,7 +49,7 @@ class ReportData:
         self.checks: list[CheckResult] = [] if is_excerpt else checks.results(self.run)
         self.margins = {
             member.suffix[1:] or member.settings.kind: float(
-                pole_margin(member.table.error_increment(member.table.speeds_to_check(20_001))).min()
+                pole_margin(error_increment(member.table, member.table.speeds_to_check(20_001))).min()
             )
             for member in (recording.observer_set if recording else ())
         }

@@ -1,28 +1,27 @@
 """From [link] to the compiled layout, decoder and receiver."""
 
 from ..config import Config
-from ..config.link import Link, framing_of
+from ..config.link import REPLY_HEADER, Link, framing_of
 from ..errors import InputError
 from ..ext.wire.decoder import Decoder, FrameDecoder
 from ..ext.wire.frames import Layout
 from ..ext.wire.receiver import Receiver
 from ..ext.wire.text_decoder import TextDecoder
-from ..observers.observer_set import Member, needs_voltage
+from ..observers.observer_set import Member, needed_quantities
 from ..observers.stream import Stream
-from ..signals import SLOTS, choose_signals
+from ..signals import choose_signals, slots_of
 
-NATIVE_HEADER = b"\xa5\x5a"
-REPLY_HEADER = b"\xa5\x5b"
 NO_COUNTER = (
     "These frames have no counter, so a whole lost frame goes unnoticed and spoils the flux. "
     'Have the drive send one, as a channel with signal = "counter".'
 )
-_COUNTER = ("u16", SLOTS["counter"], 1.0, 0.0)
+_REPLY = {"counter": "u16", "psi_alpha": "f32", "psi_beta": "f32", "status": "u16"}
 
 
 def frame_layout(link: Link) -> Layout:
     framing = framing_of(link)
-    fields = [(channel.type, SLOTS[channel.signal], channel.scale, channel.offset) for channel in link.channels]
+    slots = slots_of([channel.signal for channel in link.channels])
+    fields = [(channel.type, slots[channel.signal], channel.scale, channel.offset) for channel in link.channels]
     header = bytes.fromhex(framing["header"])
     if framing["size_bytes"]:  # the same in every frame, so it is as good as more header
         payload = framing["samples_per_frame"] * sum(int(channel.type[1:]) // 8 for channel in link.channels)
@@ -32,7 +31,7 @@ def frame_layout(link: Link) -> Layout:
             )
         header += payload.to_bytes(framing["size_bytes"], framing["byte_order"])
     return Layout(
-        [_COUNTER, *fields] if link.format == "native" else fields,
+        [("u16", slots["counter"], 1.0, 0.0), *fields] if link.format == "native" else fields,
         header,
         bytes.fromhex(framing["tail"]),
         framing["samples_per_frame"],
@@ -44,7 +43,8 @@ def frame_layout(link: Link) -> Layout:
 
 
 def reply_layout() -> Layout:
-    fields = [_COUNTER, ("f32", 0, 1.0, 0.0), ("f32", 1, 1.0, 0.0), ("u16", 2, 1.0, 0.0)]
+    slots = slots_of(list(_REPLY))
+    fields = [(kind, slots[name], 1.0, 0.0) for name, kind in _REPLY.items()]
     return Layout(fields, REPLY_HEADER, checksum="crc32")
 
 
@@ -63,9 +63,9 @@ def make_decoder(link: Link) -> Decoder:
 def link_stream(config: Config, observer_set: list[Member], samples: int | None = None) -> Stream:
     names = [channel.signal for channel in config.link.channels]
     signals = choose_signals(
-        names, needs_voltage(config), "link.channels", "Have the drive send that, and list it there."
+        names, needed_quantities(config), "link.channels", "Have the drive send that, and list it there."
     )
-    return Stream(config, observer_set, signals, samples=samples)
+    return Stream(config, observer_set, signals, listed=names, samples=samples)
 
 
 def make_receiver(stream: Stream, uses_clock: bool) -> Receiver:

@@ -8,6 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from ..config.link import NATIVE_HEADER
+
 _GUESSED_SIGNALS = ("i_a", "i_b", "omega_m")
 
 
@@ -66,7 +68,7 @@ def _split_payloads(payloads: list[bytes]) -> tuple[list[np.ndarray], list[str]]
 def _native(data: bytes) -> dict[str, Any] | None:
     frames = [
         each
-        for each in _frames(data, b"\xa5\x5a")
+        for each in _frames(data, NATIVE_HEADER)
         if len(each) > 8 and struct.pack("<I", zlib.crc32(each[:-4])) == each[-4:]
     ]
     return _describe("native", len(frames[0]), *_split_payloads([each[4:-4] for each in frames])) if frames else None
