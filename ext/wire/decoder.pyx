@@ -7,6 +7,7 @@ import numpy as np
 cdef enum:
     MIN_BUFFER = 1 << 18
     MARKER_BYTES_TO_LOCK = 8  # chance alone does not supply this many
+    NO_OFFSET = -1
 
 cdef enum:
     NO_RIVAL, RIVAL, TOO_SOON
@@ -20,6 +21,7 @@ cdef class Decoder:
         self.buffer = np.full(max(MIN_BUFFER, 32 * layout.size), 0, np.uint8)
 
     cdef Py_ssize_t make_room(self) noexcept nogil:
+        """Move the unjudged bytes to the front when that is due. Returns how many bytes are free behind them."""
         if self.start == self.end or self.end > self.buffer.shape[0] * 3 // 4:
             memmove(&self.buffer[0], &self.buffer[0] + self.start, self.end - self.start)
             self.end -= self.start
@@ -34,15 +36,16 @@ cdef class Decoder:
         return size
 
     cdef void discard(self) noexcept nogil:
-        """What comes next does not continue what came before."""
+        """Throw away the unjudged bytes, because what comes next does not continue them."""
         self.skipped += self.end - self.start
         self.start = self.end
 
     cdef bint next_frame(self, bint at_rest) noexcept nogil:
-        """`at_rest` says that no more bytes are on their way."""
+        """Move on to the next whole frame, or return False. `at_rest` says that no more bytes are on their way."""
         return False
 
     cdef void read_sample(self, int sample, double *raw) noexcept nogil:
+        """Write one sample of the newest frame into the slots of `raw`, scaled."""
         pass
 
 
@@ -54,10 +57,12 @@ cdef class FrameDecoder(Decoder):
     """
 
     def __init__(self, Layout layout):
-        if layout.header_size + layout.tail_size + layout.checksum_size == 0:
+        cdef int marker_bytes = layout.header_size + layout.tail_size + layout.checksum_size
+        if marker_bytes == 0:
             raise ValueError("a frame needs a header, a tail or a checksum")
         super().__init__(layout)
         self.alive = np.zeros(layout.size, np.uint8)
+        self.depth_to_lock = max(2, (MARKER_BYTES_TO_LOCK + marker_bytes - 1) // marker_bytes)
 
     cdef void discard(self) noexcept nogil:
         Decoder.discard(self)
@@ -83,6 +88,7 @@ cdef class FrameDecoder(Decoder):
         self.layout.read_sample(&self.buffer[self.frame], sample, raw)
 
     cdef bint find_checked_frame(self) noexcept nogil:
+        """Skip to the next frame whose CRC-32 holds. Returns whether one now stands at `start`."""
         while self.end - self.start >= self.layout.size:
             if self.layout.is_valid(&self.buffer[self.start]):
                 return True
@@ -90,6 +96,7 @@ cdef class FrameDecoder(Decoder):
         return False
 
     cdef bint find_marked_frame(self, bint at_rest) noexcept nogil:
+        """Whether a frame stands at `start`. One that fails or is in doubt ends the lock, and a search begins."""
         cdef int size = self.layout.size
         # With nothing to close a frame, only the next header shows that it lost no byte.
         cdef int look_ahead = 0 if self.layout.tail_size or self.layout.checksum_size > 1 else self.layout.header_size
@@ -114,7 +121,10 @@ cdef class FrameDecoder(Decoder):
         return False
 
     cdef int find_rival(self, bint at_rest) noexcept nogil:
-        """With no tail, a slip onto data that imitate the header could go unseen: any second offset is a doubt."""
+        """Whether the header also recurs at a second offset: RIVAL, NO_RIVAL, or TOO_SOON to tell.
+
+        With no tail, a slip onto data that imitate the header could go unseen, so any second offset is a doubt.
+        """
         cdef Py_ssize_t size = self.layout.size, length = self.layout.header_size, at
         for at in range(self.start + 1, min(self.start + size, self.end - length + 1)):
             if self.buffer[at] == self.layout.header[0] and memcmp(&self.buffer[at], self.layout.header, length) == 0:
@@ -125,63 +135,96 @@ cdef class FrameDecoder(Decoder):
         return NO_RIVAL
 
     cdef bint lock(self, bint at_rest) noexcept nogil:
-        """Test every offset within one frame's length, a frame deeper at a time."""
-        cdef Py_ssize_t size = self.layout.size, offset, survivors, chosen, place
-        cdef int marker_bytes = self.layout.header_size + self.layout.tail_size + self.layout.checksum_size
-        cdef Py_ssize_t enough = max(2, (MARKER_BYTES_TO_LOCK + marker_bytes - 1) // marker_bytes)
-        cdef bint last_chance, is_overdue
+        """Search for the offset at which frames start. False if that needs more bytes; the next call carries on.
+
+        Every offset within one frame's length starts alive. Each round tests them one frame deeper into the buffer,
+        and an offset at which the markers fail drops out.
+        """
+        cdef Py_ssize_t size = self.layout.size, survivors, offset
+        cdef bint is_short_round
         while True:
-            last_chance = self.end - self.start < (self.depth + 2) * size - 1
-            if last_chance and not (at_rest and self.depth + 1 >= enough):
+            # A round that lacks the bytes to test every offset may only finish a search, and only if no more will come.
+            is_short_round = self.end - self.start < (self.depth + 2) * size - 1
+            if is_short_round and not (at_rest and self.depth + 1 >= self.depth_to_lock):
                 return False
-            if self.depth == 0:
-                memset(&self.alive[0], 1, size)
-            survivors, chosen = 0, -1
-            for offset in range(size):
-                place = self.start + self.depth * size + offset
-                if not self.alive[offset] or place + size > self.end:
-                    continue
+            survivors = self.test_offsets()
+            if is_short_round and (survivors != 1 or self.depth >= self.depth_to_lock):
+                return False
+            self.depth += 1
+
+            offset = self.choose_offset(survivors)
+            if offset != NO_OFFSET:
+                self.lock_on(offset)
+                return True
+            if survivors == 0:
+                self.restart_search(max(1, self.depth - self.depth_to_lock))
+            elif self.is_overdue():  # still ambiguous: better lost than misread
+                self.restart_search(self.depth)
+
+    cdef Py_ssize_t test_offsets(self) noexcept nogil:
+        """Test each live offset on the frame at `depth`, if all its bytes are here. Returns how many passed."""
+        cdef Py_ssize_t size = self.layout.size, offset, place, survivors = 0
+        if self.depth == 0:
+            memset(&self.alive[0], 1, size)
+        for offset in range(size):
+            place = self.start + self.depth * size + offset
+            if self.alive[offset] and place + size <= self.end:
                 self.alive[offset] = self.layout.is_valid(&self.buffer[place])
                 if self.alive[offset]:
                     survivors += 1
-                    chosen = offset
-            if last_chance and (survivors != 1 or self.depth >= enough):
-                return False
-            self.depth += 1
-            if survivors > 1 and self.depth == enough:
-                chosen = self.sole_plausible_offset()
-            elif survivors > 1 or self.depth < enough:
-                chosen = -1
-            is_overdue = (self.depth + 3) * size > self.buffer.shape[0] // 2
-            if is_overdue and self.had_lock and self.alive[0]:
-                chosen = 0  # a channel that sits on the marker's value for good
-            if chosen > 0 and self.had_lock and self.depth > enough:
-                # The offset changed somewhere in the ambiguous stretch, and there is no telling where.
-                self.skip(size * (self.depth - 2))
-                self.depth = 2
-            if chosen >= 0:
-                self.skip(chosen)
-                # The last one tested is judged again, with its look-ahead.
-                self.locked, self.trusted, self.depth = True, self.depth - 1, 0
-                if chosen and self.trusted < enough and not self.layout.tail_size:
-                    self.trusted = 0  # the true offset may have lost only because its first header was damaged
-                return True
-            if survivors == 0:
-                self.skip(size * max(1, self.depth - enough))
-                self.depth = 0
-            elif is_overdue:  # still ambiguous: better lost than misread
-                self.skip(size * self.depth)
-                self.depth = 0
+        return survivors
+
+    cdef Py_ssize_t choose_offset(self, Py_ssize_t survivors) noexcept nogil:
+        """The offset to lock on to after this round, or NO_OFFSET."""
+        if self.is_overdue() and self.had_lock and self.alive[0]:
+            return 0  # a channel sits on the marker's value for good, so keep the old offset
+        if survivors == 1 and self.depth >= self.depth_to_lock:
+            return self.first_live_offset()
+        if survivors > 1 and self.depth == self.depth_to_lock:
+            return self.sole_plausible_offset()
+        return NO_OFFSET
+
+    cdef void lock_on(self, Py_ssize_t offset) noexcept nogil:
+        """Skip to `offset`, and trust the frames that the search has tested there."""
+        if offset > 0 and self.had_lock and self.depth > self.depth_to_lock:
+            # The offset changed somewhere in the ambiguous stretch, and there is no telling where.
+            self.skip(self.layout.size * (self.depth - 2))
+            self.depth = 2
+        self.skip(offset)
+        self.trusted = self.depth - 1  # the last one tested is judged again, with its look-ahead
+        if offset > 0 and self.trusted < self.depth_to_lock and not self.layout.tail_size:
+            self.trusted = 0  # the true offset may have lost only because its first header was damaged
+        self.locked, self.depth = True, 0
+
+    cdef void restart_search(self, Py_ssize_t frames) noexcept nogil:
+        """Throw away the bytes of that many frames, and search again with every offset alive."""
+        self.skip(self.layout.size * frames)
+        self.depth = 0
+
+    cdef bint is_overdue(self) noexcept nogil:
+        """Whether the bytes that the search holds back are about to fill half the buffer."""
+        return (self.depth + 3) * self.layout.size > self.buffer.shape[0] // 2
+
+    cdef Py_ssize_t first_live_offset(self) noexcept nogil:
+        cdef Py_ssize_t offset
+        for offset in range(self.layout.size):
+            if self.alive[offset]:
+                return offset
+        return NO_OFFSET
 
     cdef Py_ssize_t sole_plausible_offset(self) noexcept nogil:
-        cdef Py_ssize_t size = self.layout.size, offset, frame, found = -1
-        for offset in range(size):
-            if self.alive[offset]:
-                for frame in range(self.depth):
-                    if not self.layout.is_plausible(&self.buffer[self.start + frame * size + offset]):
-                        break
-                else:
-                    if found >= 0:
-                        return -1
-                    found = offset
+        """The live offset at which the floats look measured, or NO_OFFSET unless there is exactly one."""
+        cdef Py_ssize_t offset, found = NO_OFFSET
+        for offset in range(self.layout.size):
+            if self.alive[offset] and self.is_plausible_at(offset):
+                if found != NO_OFFSET:
+                    return NO_OFFSET
+                found = offset
         return found
+
+    cdef bint is_plausible_at(self, Py_ssize_t offset) noexcept nogil:
+        cdef Py_ssize_t frame
+        for frame in range(self.depth):
+            if not self.layout.is_plausible(&self.buffer[self.start + frame * self.layout.size + offset]):
+                return False
+        return True

@@ -16,11 +16,12 @@ cdef inline bint is_separator(uint8_t byte) noexcept nogil:
 
 
 cdef inline bint is_word(const uint8_t *at, const uint8_t *end, const char *word) noexcept nogil:
+    """Whether the bytes spell `word`, three lower-case letters, in either case."""
     return end - at == 3 and at[0] | 32 == word[0] and at[1] | 32 == word[1] and at[2] | 32 == word[2]
 
 
 cdef bint parse_number(const uint8_t *at, const uint8_t *end, double *value) noexcept nogil:
-    """Whether the bytes are one decimal number. Unlike strtod, this ignores the locale."""
+    """Whether the bytes are one decimal number, which goes into `value`. Unlike strtod, this ignores the locale."""
     cdef double sign = -1 if at[0] == c"-" else 1
     cdef uint64_t mantissa = 0
     cdef int digits = 0, exponent = 0, power = 0, power_sign = 1
@@ -49,12 +50,12 @@ cdef bint parse_number(const uint8_t *at, const uint8_t *end, double *value) noe
 
 
 cdef class TextDecoder(Decoder):
-    """The bytes before the first line end may be half a line, so they are dropped."""
+    """One sample on each line. The bytes before the first line end may be half a line, so they are dropped."""
 
     cdef double values[MAX_FIELDS]
     cdef int numbers, words, later_labels
     cdef uint64_t label, usual_label, previous_label  # digests of the first label of a line
-    cdef int64_t spoiled
+    cdef int64_t spoiled  # samples that broken lines stood for since the last good one
     cdef bint at_line_start, has_frame
 
     cdef void discard(self) noexcept nogil:
@@ -62,6 +63,7 @@ cdef class TextDecoder(Decoder):
         self.at_line_start = False
 
     cdef bint next_frame(self, bint at_rest) noexcept nogil:
+        """Move on to the next line that is a sample. A line that looks like a broken sample counts as damaged."""
         cdef const uint8_t *line
         cdef const uint8_t *line_end
         cdef int fields = self.layout.field_count
@@ -91,6 +93,7 @@ cdef class TextDecoder(Decoder):
                 self.skipped += line_end - line + 1
 
     cdef void parse_line(self, const uint8_t *at, const uint8_t *end) noexcept nogil:
+        """Set `label` and `values` from the line, and count its `numbers`, its `words` and its `later_labels`."""
         cdef const uint8_t *colon = <const uint8_t *>memchr(at, c":", end - at)
         cdef const uint8_t *token
         cdef double value = 0
