@@ -1,0 +1,241 @@
+"""What a check can measure.
+
+To add a measure, give it a row in MEASURES and its name in `config.checks.Check`. Most need only a function from rows
+to values, for `_Largest`, `_Range` or `_Count`. A function that returns fewer values leaves the other rows out. A
+measure that must remember more from one chunk of rows to the next gets a Meter of its own.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..config.checks import Check
+from ..observers.accuracy import angle_error
+from ..signals import Columns, Status, signal_of, vector
+
+DriveCounts = Mapping[str, Any]  # the summary of a simulated drive; empty if there was none
+RowValues = Callable[[Columns, str], np.ndarray]  # takes rows, and the suffix of the checked observer's columns
+
+_SETTLED = 0.01  # of the true flux
+_FAINT = 1e-3  # Wb: a flux that has no angle to speak of
+_TRUE_FLUX = ("psi_alpha_true", "psi_beta_true")
+
+
+@dataclass(frozen=True)
+class Scope:
+    """Which observer and which stretch of time a check looks at."""
+
+    check: Check
+    period: float  # s
+
+    @property
+    def suffix(self) -> str:
+        """The end of the names of the checked observer's columns."""
+        return f"_{self.check.observer}" if self.check.observer else ""
+
+    @property
+    def window(self) -> tuple[float, float]:
+        """Start and end in s, with half a period of leeway so that a limit on a sample's time takes that sample in."""
+        start, end = self.check.start, self.check.end
+        return (
+            -math.inf if start is None else start - self.period / 2,
+            math.inf if end is None else end + self.period / 2,
+        )
+
+
+class Meter(ABC):
+    """Takes one measure over a run, a chunk of rows at a time."""
+
+    def __init__(self, scope: Scope) -> None:
+        self.scope = scope
+
+    def preview(self, rows: Columns) -> None:  # noqa: B027 (few meters need it)
+        """See each whole chunk, before it is cut to the window."""
+
+    @abstractmethod
+    def add(self, rows: Columns) -> int:
+        """Take one or more rows within the window. Returns how many were measured: a check that measures none fails."""
+
+    @abstractmethod
+    def reading(self, drive_counts: DriveCounts) -> tuple[float, float]:
+        """The value to hold against the check's `min`, and the one to hold against its `max`."""
+
+
+@dataclass(frozen=True)
+class Measure:
+    meter: Callable[[Scope], Meter]
+    unit: str = ""  # as it follows a number in a message
+    truth: tuple[str, ...] = ()  # the true values that it needs; rows in which the first is unknown are left out
+    needs_drive: bool = False  # only the simulated drive can report it
+
+
+class _Range(Meter):
+    """The least and the greatest value: every one must keep the limits."""
+
+    def __init__(self, values_of: RowValues, scope: Scope) -> None:
+        super().__init__(scope)
+        self._values_of = values_of
+        self.low, self.high = math.inf, -math.inf
+
+    def add(self, rows: Columns) -> int:
+        values = self._values_of(rows, self.scope.suffix)
+        if not np.isfinite(values).all():  # a diverged estimate breaks every limit
+            self.low, self.high = -math.inf, math.inf
+        elif len(values):
+            self.low, self.high = min(self.low, float(values.min())), max(self.high, float(values.max()))
+        return len(values)
+
+    def reading(self, drive_counts: DriveCounts) -> tuple[float, float]:
+        return self.low, self.high
+
+
+class _Largest(_Range):
+    """The greatest value alone, such as the worst of an error."""
+
+    def reading(self, drive_counts: DriveCounts) -> tuple[float, float]:
+        return self.high, self.high
+
+
+class _Count(Meter):
+    """The number of values that are not zero."""
+
+    def __init__(self, values_of: RowValues, scope: Scope) -> None:
+        super().__init__(scope)
+        self._values_of = values_of
+        self.count = 0
+
+    def add(self, rows: Columns) -> int:
+        values = self._values_of(rows, self.scope.suffix)
+        self.count += int(np.count_nonzero(values))
+        return len(values)
+
+    def reading(self, drive_counts: DriveCounts) -> tuple[float, float]:
+        return self.count, self.count
+
+
+class _DriveCount(Meter):
+    """A count of control steps that the simulated drive keeps, as it is or as a time."""
+
+    def __init__(self, key: str, scope: Scope, in_seconds: bool = False) -> None:
+        super().__init__(scope)
+        self._key, self._step = key, scope.period if in_seconds else 1
+
+    def add(self, rows: Columns) -> int:
+        return len(rows["t"])
+
+    def reading(self, drive_counts: DriveCounts) -> tuple[float, float]:
+        value = drive_counts[self._key] * self._step
+        return value, value
+
+
+class _FluxError(_Largest):
+    """The largest distance from the true flux, as a fraction of that flux's peak within the window."""
+
+    def __init__(self, scope: Scope) -> None:
+        super().__init__(self._distances, scope)
+        self._peak = 0.0  # Wb
+
+    def _distances(self, rows: Columns, suffix: str) -> np.ndarray:
+        truth = vector(rows, "psi", "_true")
+        self._peak = max(self._peak, float(np.abs(truth).max()))
+        return np.abs(vector(rows, "psi", suffix) - truth)
+
+    def reading(self, drive_counts: DriveCounts) -> tuple[float, float]:
+        error = self.high / self._peak if self._peak else (math.inf if self.high else 0.0)
+        return error, error
+
+
+class _AngleError(_Largest):
+    """The largest angle to the true flux, over rows where that is above 0.05 Wb and a tenth of its peak so far."""
+
+    def __init__(self, scope: Scope) -> None:
+        super().__init__(self._angles, scope)
+        self._peak = 0.0  # Wb
+
+    def _angles(self, rows: Columns, suffix: str) -> np.ndarray:
+        truth = vector(rows, "psi", "_true")
+        size = np.abs(truth)
+        peaks = np.maximum(np.maximum.accumulate(size), self._peak)
+        self._peak = float(peaks[-1])
+        return angle_error(vector(rows, "psi", suffix), truth)[size > np.maximum(0.1 * peaks, 50 * _FAINT)]
+
+
+class _SettlingTime(Meter):
+    """The time from the window's start until the estimate stays within 1 % of the true flux; infinite if never."""
+
+    def __init__(self, scope: Scope) -> None:
+        super().__init__(scope)
+        self._origin = scope.check.start  # s; with no start, the first row's time
+        self._time = 0.0
+        self._is_settled = False
+
+    def add(self, rows: Columns) -> int:
+        t, truth = rows["t"], vector(rows, "psi", "_true")
+        if self._origin is None:
+            self._origin = float(t[0])
+        error = np.abs(vector(rows, "psi", self.scope.suffix) - truth)
+        settled = error <= _SETTLED * np.maximum(np.abs(truth), _FAINT)
+        if not settled.all():
+            self._time = float(t[~settled][-1]) + self.scope.period - self._origin
+        self._is_settled = bool(settled[-1])
+        return len(t)
+
+    def reading(self, drive_counts: DriveCounts) -> tuple[float, float]:
+        time = self._time if self._is_settled else math.inf
+        return time, time
+
+
+class _FramesLost(_Count):
+    """The bridged rows, and the samples missing in gaps that were too long to bridge."""
+
+    def __init__(self, scope: Scope) -> None:
+        super().__init__(lambda rows, suffix: _status(rows, suffix) & Status.BRIDGED.value, scope)
+        self._previous_time = math.nan
+
+    def preview(self, rows: Columns) -> None:
+        """A long gap has no rows, and may reach into the window from outside it."""
+        t, period, (start, end) = rows["t"], self.scope.period, self.scope.window
+        for row in np.flatnonzero(rows["status"] & Status.RESUMED.value):
+            before = t[row - 1] if row else self._previous_time
+            missing = min(t[row] - period / 2, end) - max(before + period / 2, start)
+            self.count += round(missing / period) if missing > 0 else 0
+        self._previous_time = float(t[-1])
+
+
+def _torque_error(rows: Columns, suffix: str) -> np.ndarray:
+    return np.abs(rows[f"torque{suffix}"] - rows["torque_true"])
+
+
+def _status(rows: Columns, suffix: str) -> np.ndarray:
+    return rows[f"status{suffix}"]
+
+
+def _estimate(name: str) -> RowValues:
+    """A column of which each observer has its own."""
+    return lambda rows, suffix: rows[name + suffix]
+
+
+def _input(name: str) -> RowValues:
+    """A signal that all observers share."""
+    return lambda rows, suffix: signal_of(rows, name)
+
+
+MEASURES = {
+    "flux_error": Measure(_FluxError, truth=_TRUE_FLUX),
+    "angle_error": Measure(_AngleError, "°", truth=_TRUE_FLUX),
+    "torque_error": Measure(partial(_Largest, _torque_error), " N·m", truth=("torque_true",)),
+    "settling_time": Measure(_SettlingTime, " s", truth=_TRUE_FLUX),
+    "flux": Measure(partial(_Range, _estimate("psi_magnitude")), " Wb"),
+    "torque": Measure(partial(_Range, _estimate("torque")), " N·m"),
+    "current": Measure(partial(_Range, _input("current")), " A"),
+    "speed_rpm": Measure(partial(_Range, _input("speed_rpm")), " rpm"),
+    "frames_lost": Measure(_FramesLost),
+    "flagged_rows": Measure(partial(_Count, _status)),
+    "missed_deadlines": Measure(partial(_DriveCount, "missed_deadlines"), needs_drive=True),
+    "fallback_time": Measure(partial(_DriveCount, "fallback_steps", in_seconds=True), " s", needs_drive=True),
+}
