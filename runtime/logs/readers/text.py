@@ -22,7 +22,8 @@ from ...errors import InputError
 from .cells import Clock, is_clock, is_missing, is_number, to_number
 from .labview import Segments
 from .source import Chunk, Raster, Source
-from .text_layout import COMMENT_MARKS, find_layout, split
+from .text_layout import find_layout
+from .text_rows import COMMENT_MARKS, split
 
 log = logging.getLogger(__name__)
 
