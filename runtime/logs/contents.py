@@ -9,7 +9,7 @@ from ..signals import CURRENTS, SPEED, choose_signals, complete_set, names_of
 from .mapping import Pick, Place, places_of, recognise
 from .readers.source import Raster, Source
 from .stamps import simplest
-from .timed_columns import Track, find_time
+from .timed_columns import TimedColumns, find_time
 from .units import lookup, squeeze
 
 
@@ -42,19 +42,19 @@ def _raster_contents(source: Source, raster: Raster, settings: Log) -> dict[str,
     axis = find_time(source, raster, settings, used, 1.0)
     own: list[Place] = [place for place in places_of(source) if place.raster is raster]
     places = [place for place in own if place != axis.place] or own
-    track = Track(source, axis, {f"column {place.number}": Pick(place) for place in places}, 1.0)
-    rows, end = 0, track.start
+    columns = TimedColumns(source, axis, {f"column {place.number}": Pick(place) for place in places}, 1.0)
+    rows, end = 0, columns.start
     low, high = np.full((2, len(places)), np.nan)
-    for t, chunk in track.chunks():
+    for t, chunk in columns.chunks():
         rows, end = rows + len(t), float(t[-1])
         low, high = np.fmin(low, np.fmin.reduce(chunk.values, 1)), np.fmax(high, np.fmax.reduce(chunk.values, 1))
-    spacing = track.spacing
+    spacing = columns.spacing
     return {
         "rows": rows,
         "time": axis.place.column.name if axis.place else None,
         "even": spacing.is_even,
         "period": simplest(spacing) if axis.is_stated and spacing.is_even else None,
-        "duration": end - track.start if axis.is_stated else None,
+        "duration": end - columns.start if axis.is_stated else None,
         "columns": [
             {"number": place.number, "name": place.column.name, "unit": place.unit, "min": least, "max": most}
             for place, least, most in zip(places, low.tolist(), high.tolist(), strict=True)

@@ -1,10 +1,10 @@
-"""A track's values at even times, streamed, with no phase shift."""
+"""Timed columns at even times, streamed, with no phase shift."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
-from .timed_columns import Track
+from .timed_columns import TimedColumns
 
 _FINE = 8  # boxes in a period
 _REACH = 8  # periods to each side that the filter looks
@@ -17,13 +17,13 @@ class Resampler:
     """Slower signals are interpolated linearly. Faster or uneven ones are first averaged, exactly, over boxes of an
     eighth of a period, and then low-pass filtered. Within a gap or past the ends, the values are NaN."""
 
-    def __init__(self, track: Track, period: float) -> None:
-        self._period, self._step = period, track.spacing.period
-        self._filters = self._step < period / 1.5 or (not track.spacing.is_even and self._step < period)
-        self._angles = [row for row, signal in enumerate(track.picks) if signal == "theta_m"]
-        self._chunks: Iterator = track.chunks()
-        self._t, self._values = np.empty(0), np.empty((len(track.picks), 0))
-        self._start = track.start
+    def __init__(self, columns: TimedColumns, period: float) -> None:
+        self._period, self._step = period, columns.spacing.period
+        self._filters = self._step < period / 1.5 or (not columns.spacing.is_even and self._step < period)
+        self._angles = [row for row, signal in enumerate(columns.picks) if signal == "theta_m"]
+        self._chunks: Iterator = columns.chunks()
+        self._t, self._values = np.empty(0), np.empty((len(columns.picks), 0))
+        self._start = columns.start
         self.end = np.inf  # the last time, once it is known
         self.progress = 0.0
         self.rows_per_call = int(np.clip(200_000 * self._step / period, 32, 1 << 14))

@@ -14,7 +14,7 @@ from .mapping import Pick, describe_mapping, map_signals
 from .readers.source import Source
 from .resampling import Resampler
 from .stamps import Numbering, simplest
-from .timed_columns import Track, find_time
+from .timed_columns import TimedColumns, find_time
 
 log = logging.getLogger(__name__)
 
@@ -28,16 +28,16 @@ class Samples:
         self._path = source.path
         picks = map_signals(source, config.log, needed)
         self.signals = tuple(picks)
-        self._tracks = _make_tracks(source, config, picks)
-        self._lead = self._tracks[0]  # the one with the currents
+        self._groups = _group_by_timing(source, config, picks)
+        self._lead = self._groups[0]  # the one with the currents
         self.period, self.is_resampled = self._choose_period(config)
         self.start_time = self._lead.start
         self.progress = 0.0
         self._first = max(
             0,
             *(
-                int(np.ceil((track.start - track.spacing.period - self.start_time) / self.period))
-                for track in self._tracks
+                int(np.ceil((group.start - group.spacing.period - self.start_time) / self.period))
+                for group in self._groups
             ),
         )
         axis = self._lead.axis
@@ -54,8 +54,8 @@ class Samples:
 
     def chunks(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """The samples' numbers, and their values with a row for each of `signals`."""
-        others = [Resampler(track, self.period) for track in self._tracks[1:]]
-        order = [[*itertools.chain(*(track.picks for track in self._tracks))].index(name) for name in self.signals]
+        others = [Resampler(group, self.period) for group in self._groups[1:]]
+        order = [[*itertools.chain(*(group.picks for group in self._groups))].index(name) for name in self.signals]
         found = False
         for index, values in self._resampled() if self.is_resampled else self._numbered():
             if others:
@@ -70,21 +70,21 @@ class Samples:
             )
 
     def _joined(self, index: np.ndarray, values: np.ndarray, others: list[Resampler]) -> tuple[np.ndarray, np.ndarray]:
-        """With the other tracks' values, over the time that all tracks cover."""
+        """With the other groups' values, over the time that all groups cover."""
         size = min(other.rows_per_call for other in others)
         cuts = np.flatnonzero(np.diff(index // size)) + 1
         pieces = []
         for part in np.split(index, cuts):
             times = self.start_time + self.period * np.arange(part[0], part[-1] + 1)
             pieces.append(np.vstack([other.at(times) for other in others])[:, part - part[0]])
-        ends = [other.end + track.spacing.period for other, track in zip(others, self._tracks[1:], strict=True)]
+        ends = [other.end + group.spacing.period for other, group in zip(others, self._groups[1:], strict=True)]
         kept = (index >= self._first) & (self.start_time + self.period * index <= min(ends))
         return index[kept], np.vstack([values, np.hstack(pieces)])[:, kept]
 
     def _numbered(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         numbering, last, repeats = Numbering(simplest(self._lead.spacing), self.start_time), -1, 0
-        # Other tracks read the same file meanwhile, and the libraries are not safe for two threads.
-        for t, chunk in (ahead if len(self._tracks) == 1 else iter)(self._lead.chunks()):
+        # Other groups read the same file meanwhile, and the libraries are not safe for two threads.
+        for t, chunk in (ahead if len(self._groups) == 1 else iter)(self._lead.chunks()):
             index, values = numbering.of(t), chunk.values
             if index is None:
                 is_coarse = np.mean(np.diff(t) == 0) > 0.1
@@ -155,22 +155,22 @@ class Samples:
         return period, True
 
 
-def _make_tracks(source: Source, config: Config, picks: dict[str, Pick]) -> list[Track]:
+def _group_by_timing(source: Source, config: Config, picks: dict[str, Pick]) -> list[TimedColumns]:
     period, used = config.observer.period, [pick.place for pick in picks.values()]
-    tracks = []
+    groups = []
     for raster in {id(place.raster): place.raster for place in used}.values():
         own = {signal: pick for signal, pick in picks.items() if pick.place.raster is raster}
         axis = find_time(source, raster, config.log, used, period)
-        track = Track(source, axis, own, period)
-        sparse = [signal for signal, share in zip(own, track.filled_shares, strict=True) if share < _SPARSE]
-        groups = [[signal for signal in own if signal not in sparse], *([signal] for signal in sparse)]
-        groups = sorted(filter(None, groups), key=lambda group: list(own).index(group[0]))
-        tracks += (
-            [Track(source, axis, {name: own[name] for name in group}, period) for group in groups]
+        group = TimedColumns(source, axis, own, period)
+        sparse = [signal for signal, share in zip(own, group.filled_shares, strict=True) if share < _SPARSE]
+        signal_groups = [[signal for signal in own if signal not in sparse], *([signal] for signal in sparse)]
+        signal_groups = sorted(filter(None, signal_groups), key=lambda signals: list(own).index(signals[0]))
+        groups += (
+            [TimedColumns(source, axis, {name: own[name] for name in signals}, period) for signals in signal_groups]
             if sparse
-            else [track]
+            else [group]
         )
-    if len({id(track.raster) for track in tracks}) > 1 and not all(track.axis.is_stated for track in tracks):
-        names = " and ".join(next(iter(track.picks)) for track in tracks)
+    if len({id(group.raster) for group in groups}) > 1 and not all(group.axis.is_stated for group in groups):
+        names = " and ".join(next(iter(group.picks)) for group in groups)
         raise InputError(f"{source.path}: {names} differ in length, and not each has a time. Save a time with each.")
-    return tracks
+    return groups

@@ -77,7 +77,7 @@ def find_time(source: Source, raster: Raster, settings: Log, used: list[Place], 
     return TimeAxis(place, size, 0.0, has_unit=bool(unit))
 
 
-class Track:
+class TimedColumns:
     """Rows in which none of these signals has a value are left out."""
 
     def __init__(self, source: Source, axis: TimeAxis, picks: dict[str, Pick], expected_period: float) -> None:

@@ -10,7 +10,7 @@ from ..errors import InputError
 from ..logs.mapping import Pick, places_of
 from ..logs.readers import open_source
 from ..logs.stamps import simplest
-from ..logs.timed_columns import Track, find_time
+from ..logs.timed_columns import TimedColumns, find_time
 from ..observers.result import ESTIMATES, input_names
 from ..signals import Columns
 from .reader import Recording, is_recording
@@ -34,8 +34,8 @@ class ResultFile:
         raster = places["status"].raster
         axis = find_time(source, raster, Log(), [places["status"]], 1.0)
         picks = {name: Pick(place) for name, place in places.items() if place.raster is raster and place != axis.place}
-        self._track = Track(source, axis, picks, 1e-4)
-        self.period, self.names = simplest(self._track.spacing), ["t", *picks]
+        self._columns = TimedColumns(source, axis, picks, 1e-4)
+        self.period, self.names = simplest(self._columns.spacing), ["t", *picks]
 
     @property
     def progress(self) -> float:
@@ -45,7 +45,7 @@ class ResultFile:
         if self.recording:
             yield from self.recording.chunks()
             return
-        for t, chunk in self._track.chunks():
+        for t, chunk in self._columns.chunks():
             self._progress = chunk.progress
             with np.errstate(all="ignore"):
                 named = zip(self.names[1:], chunk.values, strict=True)
