@@ -32,6 +32,8 @@ _FLAG_TEXTS = {
 
 @dataclass(frozen=True)
 class _Window:
+    """What a short stretch of rows shows of the currents and the speed."""
+
     frequency: float  # of the currents, rad/s
     speed: float  # mechanical rad/s
     amplitude: float  # A
@@ -40,6 +42,11 @@ class _Window:
 
 
 class Diagnosis:
+    """Add the rows of a run in order, and ask for the findings at any time.
+
+    Without `knows_machine`, the config's machine is a stand-in, and the size of the slip is not judged.
+    """
+
     def __init__(self, config: Config, knows_machine: bool = True) -> None:
         self._config, self._knows_machine = config, knows_machine
         self._size = min(max(8, round(_WINDOW / config.observer.period)), 1 << 18)
@@ -79,7 +86,7 @@ class Diagnosis:
         return {kind: text for kind, text in found.items() if text}
 
     def _count_jumps(self, rows: Columns) -> None:
-        """Steps of speed far beyond its usual ones, and beyond an encoder's single count."""
+        """Count the steps of speed that are far beyond its usual ones, and beyond an encoder's single count."""
         speed = rows["omega_m"]
         steps = np.abs(np.diff(speed))
         if len(steps) < 8 or steps.max() < 2:
@@ -92,6 +99,7 @@ class Diagnosis:
         self._jumps += int(np.count_nonzero(jumps))
 
     def _measure(self, rows: Columns) -> None:
+        """Keep a _Window for these rows, unless their currents are absent or only noise."""
         current = vector(rows, "i")
         turns = current[1:] * current[:-1].conj()
         if abs(turns.sum()) <= 0.8 * np.abs(turns).sum():  # no current, or noise
@@ -113,7 +121,7 @@ class Diagnosis:
             self._windows, self._stride = self._windows[::2], 2 * self._stride
 
     def _slip(self, least_windows: int) -> dict[str, str]:
-        """The currents must turn at about the pole pairs times the speed."""
+        """At most one finding, if the currents do not turn at about the pole pairs times the speed."""
         machine, scale = dynamics_of(self._config.machine), self._config.conditioning.speed_scale
         pairs = machine.pole_pairs
         turning = [each for each in self._windows if abs(each.frequency) > _LEAST_FREQUENCY]
@@ -127,8 +135,8 @@ class Diagnosis:
         if np.mean(frequency * speed < 0) > 0.6:
             return {
                 "direction": "The currents turn one way and the speed the other: "
-                "two phases are swapped, or the speed's "
-                f'sign is reversed. Set conditioning.phase_order = "acb", or conditioning.speed_scale = {-scale:g}.'
+                "two phases are swapped, or the speed's sign is reversed. "
+                f'Set conditioning.phase_order = "acb", or conditioning.speed_scale = {-scale:g}.'
             }
         slip = np.abs(frequency - pairs * speed)
         breakdown = machine.alpha * (1 + machine.g * machine.inductance / machine.leakage)
@@ -152,14 +160,13 @@ class Diagnosis:
         if pairs > 1 and abs(ratio * pairs - 1) < 0.15:
             return {
                 "electrical speed": f"The speed is about {pairs} times too high: "
-                "electrical speed given as mechanical. Set "
-                f"conditioning.speed_scale = {scale / pairs:.9g}, unless the machine has machine.pole_pairs = 1."
+                "electrical speed given as mechanical. "
+                f"Set conditioning.speed_scale = {scale / pairs:.9g}, unless the machine has machine.pole_pairs = 1."
             }
         return {
             "slip": f"The slip is implausible: the currents turn {ratio:.3g} times as fast as the rotor. "
-            "Check the pole "
-            f"pairs (machine.pole_pairs = {ratio * pairs:.2g} would fit), the period (so would observer.period = "
-            f"{ratio * self._config.observer.period:.2g}) and the speed's scale."
+            f"Check the pole pairs (machine.pole_pairs = {ratio * pairs:.2g} would fit), "
+            f"the period (so would observer.period = {ratio * self._config.observer.period:.2g}) and the speed's scale."
         }
 
     def _offset(self, currents: SignalSet) -> str:
@@ -184,6 +191,7 @@ class Diagnosis:
         )
 
     def _clipping(self, currents: tuple[str, ...], clips: list[int]) -> str:
+        """The finding, or "" if there is none. `clips` counts the flat peaks of each of `currents`."""
         names = " and ".join(name for name, count in zip(currents, clips, strict=False) if count >= 3)
         return names and f"Clipping: the peaks of {names} are flat. Widen the sensor's range, or the channel's scale."
 

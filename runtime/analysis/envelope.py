@@ -11,6 +11,8 @@ def runs_of(marks: np.ndarray) -> np.ndarray:
 
 
 class Envelope:
+    """The least and greatest value of each signal in at most `buckets` equal spans of time. `period` is in seconds."""
+
     def __init__(self, period: float, buckets: int = 4096) -> None:
         self._period, self._buckets = period, buckets
         self._width = 1  # samples in a bucket; doubles as the stream grows
@@ -28,6 +30,7 @@ class Envelope:
         return list(self._low)
 
     def add(self, t: np.ndarray, signals: Columns, status: np.ndarray | None = None) -> None:
+        """Take rows at the times `t` (s), which follow those of the last call."""
         if not len(t):
             return
         if self._start is None:
@@ -47,23 +50,25 @@ class Envelope:
         self._used = int(places[-1]) + 1
 
     def times(self) -> np.ndarray:
-        """The middle of each bucket."""
+        """The middle of each bucket, in seconds."""
         return (self._start or 0.0) + (np.arange(self._used) * self._width + (self._width - 1) / 2) * self._period
 
     def bounds(self, name: str) -> tuple[np.ndarray, np.ndarray]:
+        """The signal's least and greatest value in each bucket; NaN where a bucket has no rows."""
         return self._low[name][: self._used], self._high[name][: self._used]
 
     def trace(self, name: str) -> tuple[np.ndarray, np.ndarray]:
-        """A line through each bucket's least and greatest value."""
+        """The times and values of a line through each bucket's least and greatest value."""
         return np.repeat(self.times(), 2), np.column_stack(self.bounds(name)).ravel()
 
     def spans(self, flag: int) -> list[tuple[float, float]]:
-        """Start and end of each run of buckets that hold this flag."""
+        """The start and end, in seconds, of each run of buckets that hold this flag."""
         edges = runs_of(self._status[: self._used] & flag)
         times = (self._start or 0.0) + (edges * self._width - 0.5) * self._period
         return [(start, end) for start, end in times.tolist()]
 
     def _halve(self) -> None:
+        """Merge the buckets in pairs, which frees half of them."""
         for store, pick in ((self._low, np.fmin), (self._high, np.fmax)):
             for name, kept in store.items():
                 store[name] = np.r_[pick(kept[::2], kept[1::2]), np.full(self._buckets // 2, np.nan)]

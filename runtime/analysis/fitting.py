@@ -19,7 +19,11 @@ _WHY_NOT = {
 
 
 def fit_machine(sweep: Sweep, start: Changes) -> dict[str, Any]:
-    """A parameter that the log cannot determine keeps its configured value, and gets a `reason`."""
+    """Fit from the values in `start`. Returns `parameters`, and the relative `voltage_residual` that is left.
+
+    Each parameter has its `value` (Ω or H) and says whether it was `determined`. If so, it has a relative
+    `uncertainty`. If not, it keeps its configured value and has a `reason`.
+    """
     configured = {key: getattr(sweep.config.machine, key) for key in FITTED}
     free = list(FITTED)
     fit: dict[str, dict[str, Any]] = {}
@@ -44,7 +48,7 @@ def fit_machine(sweep: Sweep, start: Changes) -> dict[str, Any]:
 
 
 def _minimise(sweep: Sweep, base: Changes, first: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Over the logarithms of the factors on `base`. Returns those, the residual and its Jacobian."""
+    """Least squares over the logarithms of factors on `base`. Returns those, the residual and its Jacobian."""
 
     def residuals(*points: np.ndarray) -> np.ndarray:
         sets = [dict(zip(base, (np.exp(point) * [*base.values()]).tolist(), strict=True)) for point in points]

@@ -79,7 +79,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _print(text: str, stream: TextIO, end: str = "\n") -> OSError | None:
-    """A pipe's reader or the terminal may have gone, and the work must still be finished."""
+    """Print, and return any error instead of raising it: the terminal may have gone, but the work must be finished."""
     try:
         print(text, end=end, file=stream, flush=True)
     except OSError as error:
@@ -89,6 +89,7 @@ def _print(text: str, stream: TextIO, end: str = "\n") -> OSError | None:
 
 
 def _failed(outcome: Outcome, problem: str) -> Outcome:
+    """The outcome with one more problem, and a status that is not 0."""
     data = outcome.data | {"problem": outcome.data.get("problem") or problem}
     return Outcome(data, outcome.text, [*outcome.problems, problem], outcome.status or 1)
 
@@ -98,7 +99,7 @@ def _interrupt() -> NoReturn:
 
 
 def _attempt(words: list[str]) -> Outcome:
-    """No exception on any thread goes unreported."""
+    """Run the command. An exception on any thread becomes a problem of the outcome."""
     escaped: list[BaseException | None] = []
     usual_hook, threading.excepthook = threading.excepthook, lambda thread: escaped.append(thread.exc_value)
     try:
@@ -111,6 +112,7 @@ def _attempt(words: list[str]) -> Outcome:
 
 
 def _attempt_here(words: list[str]) -> Outcome:
+    """Run the command. An exception on this thread becomes an outcome with its message and exit status."""
     try:
         with on_stop_signal(_interrupt):
             return _dispatch(words)

@@ -18,7 +18,7 @@ def add_junit(parser: argparse.ArgumentParser) -> None:
 
 
 def check_junit(args: argparse.Namespace, config: "Config | None") -> None:
-    """Before the work, so that none is wasted."""
+    """Raise InputError if --junit cannot be written or has no checks. Call it first, so that no work is wasted."""
     from ..files import check_writable
 
     if args.junit:
@@ -32,6 +32,7 @@ def describe_checks(results: "list[CheckResult]") -> str:
 
 
 def with_checks(outcome: Outcome, name: str, results: "list[CheckResult]", args: argparse.Namespace) -> Outcome:
+    """The outcome with the results added and each failure as a problem. Also writes --junit, as the suite `name`."""
     if not results:
         return outcome
     if args.junit:

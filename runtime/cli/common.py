@@ -23,6 +23,7 @@ class Outcome:
 
 
 def add_config(parser: argparse.ArgumentParser, *, required: bool = False, default: str | None = None) -> None:
+    """Add --config and --set."""
     hint = f" (default: {default})" if default else ""
     parser.add_argument(
         "--config", metavar="FILE", required=required, default=default, help=f"a TOML file or a shipped name{hint}"
@@ -41,17 +42,20 @@ def add_force(parser: argparse.ArgumentParser) -> None:
 
 
 def add_plot(parser: argparse.ArgumentParser) -> None:
+    """Add -o, for a picture, and --force."""
     parser.add_argument("-o", "--output", type=Path, metavar="PLOT.png", help="also save a plot (.png, .svg or .pdf)")
     add_force(parser)
 
 
 def add_selection(parser: argparse.ArgumentParser) -> None:
+    """Add --method and --arithmetic."""
     for name, example in (("method", "tustin"), ("arithmetic", "fixed-32")):
         hint = f"only this one, such as {example}; may be repeated"
         parser.add_argument(f"--{name}", action="append", default=[], metavar="NAME", help=hint)
 
 
 def overrides_from(args: argparse.Namespace) -> dict[str, Any]:
+    """The values of --set, by their dotted keys."""
     from ..config.loading import parse_overrides
 
     return parse_overrides(args.set)
@@ -64,6 +68,7 @@ def config_from(args: argparse.Namespace) -> "Config":
 
 
 def positive(text: str) -> float:
+    """An argparse type: a finite number above zero."""
     try:
         if 0 < float(text) < math.inf:
             return float(text)
@@ -78,17 +83,19 @@ def explain_os_error(error: OSError) -> str:
 
 
 def report_findings(findings: dict[str, str], place: object) -> dict[str, str]:
+    """Log each finding as a warning about `place`, and return them unchanged."""
     for text in findings.values():
         logging.getLogger(__name__).warning("%s: %s", place, text)
     return findings
 
 
 def aligned(rows: Iterable[Sequence[object]]) -> str:
+    """The rows as lines of text, with their columns aligned on the left."""
     cells = [[str(cell) for cell in row] for row in rows]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in cells)
 
 
 def printable(text: str) -> str:
-    """Names from users' files must not steer the terminal."""
+    """Replace control characters, so that names from users' files cannot steer the terminal."""
     return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", "?", text)

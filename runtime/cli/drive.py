@@ -57,7 +57,7 @@ def main(args: argparse.Namespace) -> Outcome:
 
 
 def _stop_on_input(stop: Callable[[], None]) -> None:
-    """The end of the input counts too."""
+    """Call `stop` when a byte comes on standard input, or when that ends."""
     try:
         os.read(0, 1)
     finally:

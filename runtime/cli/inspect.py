@@ -58,6 +58,10 @@ def _list_ports() -> Outcome:
 
 
 def _listen(name: str, config: "Config", duration: float) -> tuple[bytes, float]:
+    """The bytes that the port sends within `duration` (s), and the seconds that they took to come.
+
+    Raises InputError if none came.
+    """
     from ..live.health import explain_silence
     from ..live.ports import READ_TIMEOUT, open_port
 
@@ -78,6 +82,7 @@ def _listen(name: str, config: "Config", duration: float) -> tuple[bytes, float]
 
 
 def _inspect_bytes(path: Path, args: argparse.Namespace, seconds: float | None) -> Outcome:
+    """Describe a file of bytes from a port. The `seconds` that they took to come, if known, give the rate."""
     from ..config.toml_text import to_document
     from ..wire.recognition import recognise_wire
 
@@ -145,7 +150,7 @@ def _inspect_log(path: Path, args: argparse.Namespace, config: "Config") -> Outc
 
 
 def _check(path: Path, args: argparse.Namespace, raw: bool) -> dict[str, Any]:
-    """Replays the file for its findings. A file that cannot be replayed yet is still worth describing."""
+    """Replay the file for its findings. Empty if it cannot be replayed yet, since it is still worth describing."""
     from ..analysis.diagnosis import Diagnosis
     from ..analysis.replay import Replay
     from ..config import Config, load_config
@@ -171,6 +176,7 @@ def _check(path: Path, args: argparse.Namespace, raw: bool) -> dict[str, Any]:
 
 
 def _verdict(checked: dict[str, Any]) -> list[str]:
+    """The line to print if `_check` ran and found nothing. Findings have been logged already."""
     if not checked or checked["findings"]:
         return []
     return [

@@ -57,6 +57,7 @@ def describe_run(summary: dict[str, Any], period: float) -> str:
 
 @contextlib.contextmanager
 def _status_line() -> Iterator[Callable[[Callable[[], str]], None]]:
+    """Gives a function that redraws the status line. Off a terminal it does nothing, and the text is never made."""
     if not sys.stderr.isatty():
         yield lambda text: None
         return

@@ -11,6 +11,7 @@ _REFRESH = 0.2  # s
 
 @contextlib.contextmanager
 def progress_bar(label: str, share_done: Callable[[], float]) -> Iterator[None]:
+    """Show a bar while the block runs. `share_done` gives 0 to 1, and is called from another thread."""
     done = threading.Event()
 
     def show() -> None:

@@ -43,6 +43,8 @@ def main(args: argparse.Namespace) -> Outcome:
 
 
 class _Job:
+    """The replay of one log."""
+
     def __init__(self, log: Path, output: Path | None, args: argparse.Namespace) -> None:
         self.log, self._output, self._args = log, output, args
         self._replay: Replay | None = None
@@ -54,6 +56,7 @@ class _Job:
         return replay.progress if (replay := self._replay) else float(self._is_done)
 
     def run(self) -> dict[str, Any]:
+        """Replay the log, write any output, and return the summary."""
         from ..analysis.diagnosis import Diagnosis
         from ..analysis.replay import Replay
         from ..files import check_distinct
@@ -97,7 +100,7 @@ class _Job:
 
 
 def _run_together(jobs: list[_Job]) -> list[dict[str, Any]]:
-    """On threads: parsing, the kernel and writing all release the GIL."""
+    """Each job's summary, or its `problem`. Threads suffice: parsing, the kernel and writing all release the GIL."""
     from concurrent.futures import ThreadPoolExecutor
 
     def attempt(job: _Job) -> dict[str, Any]:
@@ -117,6 +120,7 @@ def _run_together(jobs: list[_Job]) -> list[dict[str, Any]]:
 
 
 def _outputs(args: argparse.Namespace) -> list[Path | None]:
+    """The file for each log, from -o, with any folder made. Raises InputError if two logs would share one."""
     from ..config import load_config
 
     if args.config and len(args.logs) > 1:

@@ -32,6 +32,7 @@ def main(args: argparse.Namespace) -> Outcome:
 
 
 def add_session_arguments(parser: argparse.ArgumentParser, port_required: bool) -> None:
+    """Add the options that `run` and `scope` share."""
     parser.add_argument("--port", required=port_required, help="a device such as /dev/ttyUSB0, or a pyserial URL")
     parser.add_argument("--duration", type=positive, metavar="SECONDS", help="of the drive's time")
     parser.add_argument("--record", type=Path, metavar="FILE.arrows", help="keep every row in a recording")
@@ -50,6 +51,7 @@ def open_session(config: "Config", args: argparse.Namespace) -> "Session":
 
 
 def sum_up(follower: "Follower", summary: dict[str, Any], args: argparse.Namespace) -> Outcome:
+    """The outcome of a finished live run, with its checks."""
     from .live import describe_run
 
     text = describe_run(summary, follower.session.config.observer.period)

@@ -65,6 +65,7 @@ def main(args: argparse.Namespace) -> Outcome:
 
 
 def _places(folder: Path | None, names: Iterable[str], suffix: str) -> dict[str, Path]:
+    """A file in `folder` for each name, and none without a folder. The folder is made."""
     if not folder:
         return {}
     folder.mkdir(parents=True, exist_ok=True)
@@ -72,6 +73,7 @@ def _places(folder: Path | None, names: Iterable[str], suffix: str) -> dict[str,
 
 
 def _load(args: argparse.Namespace) -> "dict[str, Config]":
+    """The config of each scenario, by its name. Raises InputError if one has no checks and nothing to write."""
     from ..config import load_config
     from ..config.loading import shipped_configs
 

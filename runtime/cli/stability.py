@@ -72,8 +72,8 @@ def _describe_certificate(certificate: dict[str, Any]) -> str:
     if not certificate["is_proof"]:
         return (
             f"{'Stable' if certificate['holds'] else 'NOT stable'} at each of {certificate['speeds_tried']} "
-            "constant speeds to "
-            f"±{certificate['speed_limit_rpm']:.0f} rpm, with a margin of at least {certificate['worst_margin']:.4e}.\n"
+            f"constant speeds to ±{certificate['speed_limit_rpm']:.0f} rpm, "
+            f"with a margin of at least {certificate['worst_margin']:.4e}.\n"
             "The gain is scheduled, so this is no proof: "
             "it covers neither the speeds in between, nor a changing speed, nor the step's rounding."
         )

@@ -56,6 +56,7 @@ def main(args: argparse.Namespace) -> Outcome:
 
 
 def describe_rows(tally: dict[str, Any]) -> str:
+    """The number of rows, and how many have each flag."""
     flagged = [f"{count} {key[5:].replace('_', ' ')}" for key, count in tally.items() if key[:5] == "rows_" and count]
     return f"{tally['samples']} ({', '.join(flagged) or 'none flagged'})"
 

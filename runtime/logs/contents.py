@@ -19,7 +19,7 @@ def list_contents(source: Source, settings: Log) -> list[dict[str, Any]]:
 
 
 def suggest_section(source: Source, contents: list[dict[str, Any]]) -> tuple[dict[str, Any], list[str]]:
-    """The tables to paste, and the signals that the user must still map."""
+    """The config tables to paste, and the signals that the user must still map. `contents` is from `list_contents`."""
     found = {signal: places[0] for signal, places in recognise(source).items()}
     names = [place.column.name for place in places_of(source)]
     signals: dict[str, Any] = {}

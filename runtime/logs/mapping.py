@@ -55,7 +55,7 @@ class Place:
 
     @property
     def unit(self) -> str:
-        """From the file's own statement, or else from the name."""
+        """The unit that the file states, or else the one in the column's name; "" if there is neither."""
         name, stated = self.column.name, self.column.unit.strip("[]() ")
         if stated and stated not in ("-", "Value"):
             return stated
@@ -67,7 +67,7 @@ class Place:
 
 @dataclass(frozen=True)
 class Pick:
-    """signal = raw × scale + offset"""
+    """The column that a signal is read from: signal = raw × scale + offset, in SI."""
 
     place: Place
     scale: float = 1.0
@@ -76,11 +76,16 @@ class Pick:
 
 
 def places_of(source: Source) -> list[Place]:
+    """Every column of numbers, raster by raster."""
     cells = [(raster, index) for raster in source.rasters for index in range(len(raster.columns))]
     return [Place(raster, index, raster.columns[index].position or k) for k, (raster, index) in enumerate(cells, 1)]
 
 
 def find_column(source: Source, wanted: str | int, key: str, among: list[Place] | None = None) -> Place:
+    """The one column with this number or name. If no name is exact, case, punctuation and units are ignored.
+
+    Raises InputError, naming the config's `key`, if there is none or more than one.
+    """
     places = places_of(source) if among is None else among
     if isinstance(wanted, int):
         found = [place for place in places if place.number == wanted]
@@ -117,7 +122,10 @@ def recognise(source: Source) -> dict[str, list[Place]]:
 
 
 def map_signals(source: Source, settings: Log, needed: Collection[str]) -> dict[str, Pick]:
-    """In the order of `choose_signals`. What the config maps completely is not added to."""
+    """A Pick for each signal, in the order of `choose_signals`: as the config maps it, or else by its usual name.
+
+    A set that the config maps completely is not added to. Raises InputError if a needed signal is missing or ambiguous.
+    """
     picks = {}
     for signal, given in settings.signals.items():
         choice = given if isinstance(given, ColumnChoice) else ColumnChoice(column=given)
@@ -166,16 +174,18 @@ def _signal_called(name: str) -> str | None:
 
 
 def _size_in(unit: str, signal: str) -> float | None:
-    """Of one `unit`, in the signal's own unit; None if it is unknown or measures something else."""
+    """The size of one `unit` in the signal's own unit; None if it is unknown or measures something else."""
     given, own = lookup(unit), lookup(unit_of(signal))
     return given[1] / own[1] if given and own and given[0] == own[0] else None
 
 
 def _line(signal: str, place: Place, **more: object) -> str:
+    """The line of [log.signals] that would map this column, for messages."""
     return f"{signal} = {to_toml({'column': place.column.name} | more)}"
 
 
 def _recognised(source: Source, signal: str, places: list[Place]) -> Pick:
+    """The Pick of a column found by its name. Raises InputError if there are several, or its unit is in doubt."""
     place = places[0]
     if len(places) > 1:
         names = " or ".join(f"{each.column.name!r} (column {each.number})" for each in places)
@@ -202,6 +212,7 @@ def _recognised(source: Source, signal: str, places: list[Place]) -> Pick:
 
 
 def _configured(source: Source, signal: str, choice: ColumnChoice) -> Pick:
+    """The Pick of a column that the config names. Raises InputError if its unit and scale are in doubt."""
     key = f"log.signals.{signal}"
     place = find_column(source, choice.column, key)
     unit = choice.unit or place.unit

@@ -14,8 +14,11 @@ _TAPS /= _TAPS.sum()
 
 
 class Resampler:
-    """Slower signals are interpolated linearly. Faster or uneven ones are first averaged, exactly, over boxes of an
-    eighth of a period, and then low-pass filtered. Within a gap or past the ends, the values are NaN."""
+    """Gives columns at another period.
+
+    Slower signals are interpolated linearly. Faster or uneven ones are first averaged, exactly, over boxes of an eighth
+    of a period, and then low-pass filtered. Within a gap or past the ends, the values are NaN.
+    """
 
     def __init__(self, columns: TimedColumns, period: float) -> None:
         self._period, self._step = period, columns.spacing.period
@@ -29,7 +32,7 @@ class Resampler:
         self.rows_per_call = int(np.clip(200_000 * self._step / period, 32, 1 << 14))
 
     def at(self, times: np.ndarray) -> np.ndarray:
-        """`times` are a period apart, and later than those of the last call."""
+        """The values, a row for each column. `times` (s) are a period apart, and later than those of the last call."""
         margin = (_REACH + 1) * self._period
         self._cover(times[0] - margin, times[-1] + margin)
         t = self._t
@@ -46,11 +49,12 @@ class Resampler:
         return values
 
     def first_time_after(self, time: float) -> float:
-        """Of the samples at hand, so that a long gap can be jumped."""
+        """The time of the next sample already read, so that a long gap can be jumped; `time` if there is none."""
         later = self._t[self._t > time]
         return float(later[0]) if len(later) else time
 
     def _cover(self, first: float, last: float) -> None:
+        """Read on until the samples at hand reach `last` (s), and drop those no longer needed for `first`."""
         while True:
             keep = max(0, int(np.searchsorted(self._t, first)) - 2)
             self._t, self._values = self._t[keep:], self._values[:, keep:]

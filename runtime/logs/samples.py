@@ -24,12 +24,14 @@ _SPARSE = 0.6  # a column with fewer values than this share of the rows has a ra
 
 
 class Samples:
+    """The signals of a log in SI. Sample k is at `start_time` + k × `period`, in seconds; a gap skips numbers."""
+
     def __init__(self, source: Source, config: Config, needed: Collection[str]) -> None:
         self._path = source.path
         picks = map_signals(source, config.log, needed)
         self.signals = tuple(picks)
         self._groups = _group_by_timing(source, config, picks)
-        self._lead = self._groups[0]  # the one with the currents
+        self._lead = self._groups[0]  # the group with the currents
         self.period, self.is_resampled = self._choose_period(config)
         self.start_time = self._lead.start
         self.progress = 0.0
@@ -49,7 +51,7 @@ class Samples:
 
     @property
     def filters_voltages(self) -> bool:
-        """Resampled voltages are values at the sampling instants, whatever they were before."""
+        """Whether the voltages are resampled, which makes them values at the sampling instants whatever they were."""
         return self.is_resampled and bool(complete_set(VOLTAGES, self.signals))
 
     def chunks(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
@@ -70,7 +72,7 @@ class Samples:
             )
 
     def _joined(self, index: np.ndarray, values: np.ndarray, others: list[Resampler]) -> tuple[np.ndarray, np.ndarray]:
-        """With the other groups' values, over the time that all groups cover."""
+        """Add the other groups' values to the leading group's, over the time that all groups cover."""
         size = min(other.rows_per_call for other in others)
         cuts = np.flatnonzero(np.diff(index // size)) + 1
         pieces = []
@@ -82,6 +84,7 @@ class Samples:
         return index[kept], np.vstack([values, np.hstack(pieces)])[:, kept]
 
     def _numbered(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """The leading group's own samples, numbered by their stamps. Raises InputError if those stop being even."""
         numbering, last, repeats = Numbering(simplest(self._lead.spacing), self.start_time), -1, 0
         # Other groups read the same file meanwhile, and the libraries are not safe for two threads.
         for t, chunk in (ahead if len(self._groups) == 1 else iter)(self._lead.chunks()):
@@ -107,6 +110,7 @@ class Samples:
             log.warning("%s: %d rows repeat the time of the row before, and were left out.", self._path, repeats)
 
     def _resampled(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """The leading group's values at multiples of the period, with its gaps left out."""
         resampler = Resampler(self._lead, self.period)
         first = 0
         while first < 2**53:
@@ -125,6 +129,7 @@ class Samples:
         raise InputError(f"{self._path}: its time leaps too far ahead, after t = {times[-1]:g} s. Mend that stamp.")
 
     def _choose_period(self, config: Config) -> tuple[float, bool]:
+        """The period in s, and whether the log must be resampled to it. Raises InputError if no period suits."""
         spacing, axis, wanted = self._lead.spacing, self._lead.axis, config.observer.period
         is_set, is_even = "period" in config.observer.model_fields_set, spacing.is_even and not config.log.resample
         own = simplest(spacing) if spacing.is_even else float(f"{spacing.period:.2g}")
@@ -156,6 +161,7 @@ class Samples:
 
 
 def _group_by_timing(source: Source, config: Config, picks: dict[str, Pick]) -> list[TimedColumns]:
+    """The signals in groups that share their times: one for each raster, and one more for each sparse column."""
     period, used = config.observer.period, [pick.place for pick in picks.values()]
     groups = []
     for raster in {id(place.raster): place.raster for place in used}.values():

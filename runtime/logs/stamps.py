@@ -18,7 +18,10 @@ class Spacing:
 
 
 def find_spacing(t: np.ndarray, expected: float) -> Spacing:
-    """`t` never decreases. The `expected` period only settles a tie between two readings."""
+    """Judge whether the stamps `t` (s, never decreasing) are even, allowing for rounding, jitter and gaps.
+
+    The `expected` period only settles a tie between two readings. The period is 0 if the time stands still.
+    """
     steps = np.diff(t)
     moving = steps[steps > _SHORTEST]
     if not len(moving):
@@ -52,7 +55,7 @@ def find_spacing(t: np.ndarray, expected: float) -> Spacing:
 
 
 def simplest(spacing: Spacing) -> float:
-    """The period, or rate, with the fewest digits that the stamps allow."""
+    """The period in s that, as a period or as a rate, has the fewest digits that the stamps allow."""
     leeway = max(spacing.uncertainty, 1e-7)  # float32 stamps are no better
     for digits in range(1, 12):
         for period in (float(f"{spacing.period:.{digits}g}"), 1 / float(f"{1 / spacing.period:.{digits}g}")):
@@ -71,7 +74,10 @@ class Numbering:
         self.first_misfit: int | None = None
 
     def of(self, t: np.ndarray) -> np.ndarray | None:
-        """A repeated stamp gets its number again. None if the stamps stop being even, at `first_misfit`."""
+        """The sample number of each stamp in `t` (s). A repeated stamp gets its number again.
+
+        Returns None if the stamps stop being even; `first_misfit` is then the index in `t` at which they do.
+        """
         x = (t - self._last_time) / self._period
         if x[-1] + self._last >= _MOST_PERIODS:
             self.first_misfit = int(np.argmax(x + self._last >= _MOST_PERIODS))
@@ -118,7 +124,7 @@ def _snap(x: np.ndarray) -> np.ndarray:
 
 
 def _are_plausible(counts: np.ndarray, steps: np.ndarray) -> bool:
-    """Mostly single steps, and none of zero but for a few stamps written twice."""
+    """Whether the `counts` of periods between stamps are mostly 1, and 0 only for a few stamps written twice."""
     repeats = counts < 1
     return bool(np.mean(counts == 1) >= 0.5 and repeats.mean() <= 0.02 and not steps[repeats].any())
 

@@ -32,10 +32,16 @@ class TimeAxis:
     has_unit: bool = True
 
     def line(self, unit: str) -> str:
+        """The line of [log] that would give the time this unit, for messages."""
         return f"time = {to_toml({'column': self.place.column.name if self.place else 1, 'unit': unit})}"
 
 
 def find_time(source: Source, raster: Raster, settings: Log, used: list[Place], period: float) -> TimeAxis:
+    """The raster's time: the column that `log.time` names, else one that looks like a time, else the row's number.
+
+    Columns in `used` are signals, and are not guessed to be the time. `period` (s) spaces the rows where the file does
+    not. Raises InputError if the column's unit is not one of time.
+    """
     places = [place for place in places_of(source) if place.raster is raster]
     free = [place for place in places if place not in used]
     choice = settings.time if isinstance(settings.time, ColumnChoice) else None
@@ -78,7 +84,10 @@ def find_time(source: Source, raster: Raster, settings: Log, used: list[Place], 
 
 
 class TimedColumns:
-    """Rows in which none of these signals has a value are left out."""
+    """Columns of one raster, read together in SI with their time. Rows in which none has a value are left out.
+
+    The first rows give `start` (s), `spacing`, and `filled_shares`: for each column, the share of rows with a value.
+    """
 
     def __init__(self, source: Source, axis: TimeAxis, picks: dict[str, Pick], expected_period: float) -> None:
         self.source, self.axis, self.picks = source, axis, picks
@@ -103,6 +112,10 @@ class TimedColumns:
             )
 
     def chunks(self) -> Iterator[tuple[np.ndarray, Chunk]]:
+        """From the start of the file: times in s, and a chunk with a row for each pick.
+
+        Raises InputError if the time runs backwards.
+        """
         place, picks = self.axis.place, list(self.picks.values())
         indices = [pick.place.index for pick in picks] + ([place.index] if place else [])
         rows, last = 0, -np.inf
@@ -148,13 +161,14 @@ def _only(kept: np.ndarray, t: np.ndarray, chunk: Chunk) -> tuple[np.ndarray, Ch
 
 
 def _first_steps(source: Source, raster: Raster, index: int) -> np.ndarray:
+    """The differences between a column's successive values, over its first chunk."""
     with reading(source.path):
         values = np.concatenate([[], *(chunk.values[0] for chunk in itertools.islice(raster.read([index]), 1))])
     return np.diff(values[np.abs(values) < _LATEST])
 
 
 def _only_rises(source: Source, raster: Raster, index: int) -> bool:
-    """Nearly: one step back is then reported, where ignoring the column would hide it."""
+    """Whether the column nearly always rises. A rare step back is allowed, so that it is reported and not hidden."""
     steps = _first_steps(source, raster, index)
     return bool(len(steps) and np.mean(steps < 0) < 0.002 and np.mean(steps > 0) > 0.5)
 

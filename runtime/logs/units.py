@@ -34,12 +34,12 @@ _BRACKETED = re.compile(r"(.*?)\s*[\[({]\s*([^\[\](){}]*?)\s*[\])}]")
 
 
 def squeeze(name: str) -> str:
-    """Letters and digits only, in lower case."""
+    """The name's letters and digits alone, in lower case, for comparing names."""
     return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", name).lower())
 
 
 def lookup(unit: str) -> tuple[str, float] | None:
-    """The unit's quantity and its size in SI."""
+    """The unit's quantity and its size in SI, such as ("time", 1e-3) for "ms"; None if it is unknown."""
     return _UNITS.get(_spelling(unit))
 
 
@@ -68,7 +68,7 @@ def is_index_name(label: str) -> bool:
 
 
 def quantity(text: str, decimal: str) -> float | None:
-    """A preamble's `2.0e-6`, `2 us` or `CH1:1 MSa/s`, in SI."""
+    """The value in SI of a preamble's `2.0e-6`, `2 us` or `CH1:1 MSa/s`; None for any other text."""
     parts = re.fullmatch(r"(?:\w+:)?\s*([-+]?[\d.]+(?:[eE][-+]?\d+)?)\s*(\S*)", text.replace(decimal, "."))
     unit = lookup(parts[2]) if parts and parts[2] else ("", 1.0)
     try:

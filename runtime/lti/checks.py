@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 
 def finite_array(name: str, values: ArrayLike) -> np.ndarray:
-    """A float64 or complex128 copy."""
+    """The values as a new float64 or complex128 array."""
     try:
         array = np.asarray(values)
         if array.dtype.kind not in "fiucO":
@@ -23,7 +23,7 @@ def finite_array(name: str, values: ArrayLike) -> np.ndarray:
 
 
 def matrix(name: str, values: ArrayLike, rows: int | None = None, columns: int | None = None) -> np.ndarray:
-    """A flat array becomes a column, or a row if that is what fits."""
+    """A finite matrix of this shape, where None allows any size. A flat array becomes a row or a column to fit."""
     array = finite_array(name, values)
     given = array.shape
     if array.ndim < 2:
@@ -61,6 +61,7 @@ def period(dt: object) -> float:
 
 
 def count(name: str, value: object, default: int, most: int = 100) -> int:
+    """A whole number from 1 to `most`, or `default` for None."""
     if value is None:
         return default
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or not 1 <= int(value) <= most:
@@ -69,6 +70,7 @@ def count(name: str, value: object, default: int, most: int = 100) -> int:
 
 
 def method_options(method: str, methods: Mapping[str, Collection[str]], **options: object) -> None:
+    """Check that `method` is one of `methods`, which lists the options of each, and takes every option given."""
     if not isinstance(method, str) or method not in methods:
         raise ValueError(f"Unknown method {method!r}. Choose from: {', '.join(methods)}.")
     for option, value in options.items():

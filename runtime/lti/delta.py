@@ -16,7 +16,7 @@ def c2delta(sys: Any, dt: float) -> DeltaModel:
 
 
 def to_delta(sys: Any) -> DeltaModel:
-    """From shift form."""
+    """A discrete model in δ form. One that is in δ form already is returned as it is."""
     if isinstance(sys, DeltaModel):
         return sys
     model, dt = discrete(sys)

@@ -24,7 +24,7 @@ def zoh_delta(A: np.ndarray, B: np.ndarray, dt: float) -> tuple[np.ndarray, np.n
 
 
 def matrix_polynomial(coefficients: Sequence[float] | np.ndarray, matrix: np.ndarray) -> np.ndarray:
-    """Lowest power first."""
+    """Σ coefficients[k]·matrixᵏ: the lowest power comes first."""
     total = np.zeros_like(matrix)
     for coefficient in coefficients[::-1]:
         total = matrix @ total + coefficient * np.eye(len(matrix))

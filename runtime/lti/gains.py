@@ -58,6 +58,7 @@ def _vertices(sys: Any) -> list[Any]:
 def _design(
     pairs: list[Pair], dt: float, decay_rate: float | None, radius: float | None, poles: ArrayLike | None
 ) -> np.ndarray:
+    """The gain K for all `pairs`. If there is none, search for the best rate and raise InfeasibleError with it."""
     if poles is not None:
         if decay_rate is not None or radius is not None or len(pairs) > 1:
             raise ValueError("poles takes one model, and neither decay_rate nor radius.")
@@ -76,8 +77,7 @@ def _design(
     else:
         raise InfeasibleError(
             f"Infeasible: no gain was found for a decay rate of {rate:g}, nor for any lower one. "
-            "An unstable mode may be "
-            "out of reach, or the polytope too wide."
+            "An unstable mode may be out of reach, or the polytope too wide."
         )
     for _ in range(9):
         middle = math.sqrt(reached * missed)

@@ -67,11 +67,12 @@ class DeltaModel(_Matrices):
         self.dt = checks.period(dt)
 
     def to_shift(self) -> StateSpace:
+        """The same model as x[k+1] = Ax + Bu."""
         return StateSpace(np.eye(len(self.A)) + self.dt * self.A, self.dt * self.B, self.C, self.D, self.dt)
 
 
 def as_state_space(sys: Any) -> StateSpace:
-    """From a model of this module, SciPy or python-control; a δ model comes back in shift form."""
+    """Convert a model of this module, SciPy or python-control. A δ model comes back in shift form."""
     if isinstance(sys, StateSpace):
         return sys
     if isinstance(sys, DeltaModel):
@@ -87,6 +88,7 @@ def as_state_space(sys: Any) -> StateSpace:
 
 
 def continuous(sys: Any) -> StateSpace:
+    """The model as a StateSpace. Raises ValueError if it is discrete."""
     model = as_state_space(sys)
     if model.dt is not None:
         raise ValueError(f"This needs a continuous model, and this one is already discrete (dt={model.dt}). See d2d.")
@@ -94,6 +96,7 @@ def continuous(sys: Any) -> StateSpace:
 
 
 def discrete(sys: Any) -> tuple[StateSpace, float]:
+    """The model in shift form, and its period. Raises ValueError if it is continuous."""
     model = as_state_space(sys)
     if model.dt is None:
         raise ValueError("This needs a discrete model, and this one is continuous. Give it a dt, or use c2d.")

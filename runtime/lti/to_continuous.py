@@ -57,7 +57,7 @@ def d2d(sys: Any, dt: float) -> StateSpace:
 
 
 def routh_quotients(count: int) -> list[Fraction]:
-    """Of the continued fraction of 1 + N/3 + N²/5 + …; exact, since the recursion cancels digits fast."""
+    """The first quotients of the continued fraction of 1 + N/3 + N²/5 + …, exact since the recursion loses digits."""
     upper = [Fraction(column == 0) for column in range(count + 1)]
     lower = [Fraction(1, 2 * column + 1) for column in range(count + 1)]
     quotients = []
@@ -91,6 +91,7 @@ def _from_tustin(model: StateSpace, dt: float) -> StateSpace:
 
 
 def _require_convergence(N: np.ndarray, radius: float) -> None:
+    """Raise ValueError unless every eigenvalue of N lies within the series' `radius` of convergence."""
     if np.abs(np.linalg.eigvals(N)).max() >= radius:
         raise ValueError(
             "This series diverges, because a pole turns by about a quarter circle or more in a period. "
@@ -99,12 +100,14 @@ def _require_convergence(N: np.ndarray, radius: float) -> None:
 
 
 def _truncated(N: np.ndarray, order: int | None) -> np.ndarray:
+    """The first `order` terms of f(N) = 1 + N/3 + N²/5 + …"""
     terms = checks.count("order", order, 3, 1000)
     _require_convergence(N, 1)
     return matrix_polynomial(1 / np.arange(1, 2 * terms, 2), N)
 
 
 def _continued_fraction(N: np.ndarray, order: int | None) -> np.ndarray:
+    """f(N) from the first `order` quotients of its continued fraction."""
     tail = np.zeros_like(N)
     for quotient in reversed(routh_quotients(checks.count("order", order, 4, 200))):
         tail = np.linalg.inv(float(quotient) * np.eye(len(N)) + N @ tail)
@@ -112,6 +115,7 @@ def _continued_fraction(N: np.ndarray, order: int | None) -> np.ndarray:
 
 
 def _geometric(N: np.ndarray, order: int | None) -> np.ndarray:
+    """f(N) with its terms from the one divided by `order` onwards summed as a geometric series."""
     n = checks.count("order", order, 5, 999)
     if n % 2 == 0:
         raise ValueError(f"order is {n}, but Shieh's n is a power of the odd series of the logarithm: it must be odd.")

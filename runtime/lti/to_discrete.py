@@ -71,6 +71,7 @@ def c2d(
 
 
 def warped_period(dt: float, prewarp: float | None) -> float:
+    """The period to use in Tustin's formula so that it is exact at `prewarp` (rad/s); `dt` if there is none."""
     if prewarp is None or checks.positive("prewarp", prewarp, or_zero=True) == 0:
         return dt
     if prewarp * dt >= math.pi:
@@ -81,6 +82,7 @@ def warped_period(dt: float, prewarp: float | None) -> float:
 def _discretise(
     model: StateSpace, dt: float, method: str, order: int | None, substeps: int | None, prewarp: float | None
 ) -> tuple[np.ndarray, ...]:
+    """The discrete A, B, C and D, before any delay or mean hold."""
     X, B, C, D = model.A * dt, model.B * dt, model.C, model.D
     if method in ("tustin", "backward-euler"):
         return _implicit(model, warped_period(dt, prewarp), 0.5 if method == "tustin" else 1.0)
@@ -157,7 +159,7 @@ def _geometric(X: np.ndarray, B: np.ndarray, j: int, m: int, dt: float) -> tuple
 
 
 def _delayed(model: StateSpace, periods: int, newer: np.ndarray) -> StateSpace:
-    """`newer` is the part of B that acts on the input of `periods` − 1 steps ago."""
+    """The model with its inputs delayed. `newer` is the part of B that acts on the input of `periods` − 1 steps ago."""
     states, inputs = model.B.shape
     size = states + periods * inputs
     step = np.eye(size, size + inputs, inputs, np.result_type(model.A, model.B))  # [A B]; the past inputs shift up

@@ -45,6 +45,7 @@ def ss2tf(sys: Any) -> tuple[np.ndarray, np.ndarray]:
 
 
 def foreign_transfer_function(sys: Any, dt: float | None) -> StateSpace:
+    """Realise a transfer function of SciPy or python-control. Raises TypeError for any other object."""
     if hasattr(sys, "zeros") and hasattr(sys, "gain"):  # SciPy's ZerosPolesGain
         return tf2ss(sys.gain * np.poly(sys.zeros), np.poly(sys.poles), dt)
     if not (hasattr(sys, "num") and hasattr(sys, "den")):

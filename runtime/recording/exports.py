@@ -18,6 +18,7 @@ MOST_MAT_ROWS = 10_000_000
 
 
 def check_output(path: Path, overwrite: bool) -> None:
+    """Raise InputError unless `path` may be written and its suffix names a format. A device or pipe needs no suffix."""
     if path.suffix.lower() not in (*_WRITERS, SUFFIX) and not (path.exists() and not path.is_file()):
         raise InputError(f"{path}: the suffix picks the format. Use one of {', '.join([*_WRITERS, SUFFIX])}.")
     check_writable(path, overwrite)
@@ -31,7 +32,10 @@ def write_results(
     overwrite: bool,
     checkpoints: Checkpoints | None = None,
 ) -> None:
-    """`config`, `observer_set` and `checkpoints` go into a recording."""
+    """Write all the rows. Raises InputError if there are none, or if `check_output` refuses the path.
+
+    `config`, `observer_set` and `checkpoints` are used only for a recording, which stores them.
+    """
     check_output(path, overwrite)
     rest = ahead(chunks)
     if (first := next(rest, None)) is None:

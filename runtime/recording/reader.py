@@ -43,6 +43,7 @@ def read_recording(path: str | os.PathLike[str]) -> pa.Table:
 
 
 def is_recording(path: Path) -> bool:
+    """Judged by the file's first bytes, not its name. Raises InputError if it cannot be read."""
     check_readable(path)
     with path.open("rb") as file:
         head = file.read(_HEAD_SIZE)
@@ -65,8 +66,11 @@ class _Spliced:
 
 
 class Recording:
-    """`summary` and the counts of damage are known once the batches have been read; each of the `checkpoints` once its
-    row has."""
+    """A recording's header, and its rows on demand. Raises InputError if the file is not one, or is too new.
+
+    `summary` and the counts of damage are known once all the batches have been read. Each of the `checkpoints` is known
+    once its row has been read.
+    """
 
     def __init__(self, path: Path) -> None:
         check_readable(path)
@@ -89,6 +93,7 @@ class Recording:
         self._first_states = _stored_states([{"now": state} for state in header.get("states") or ()])  # format 1
 
     def problems(self) -> list[str]:
+        """The damage found so far, as sentences to follow the file's name."""
         found = ["its header is damaged, so the spare copy was used."] if self._header_mended else []
         if self.damaged_places:
             found.append(f"it is damaged in {self.damaged_places} place(s); the rows there were left out.")
@@ -108,6 +113,7 @@ class Recording:
                 gathered, rows = [], 0
 
     def batches(self) -> Iterator[pa.RecordBatch]:
+        """Every sound batch that has rows, from the start. Damage is passed over, and counted in `damaged_places`."""
         self.damaged_places = self.unchecked_batches = 0
         size = self.path.stat().st_size
         position, in_damage, ended = self._first_batch, False, False
@@ -131,7 +137,7 @@ class Recording:
         self.cut_short = not ended
 
     def _sound_batches(self, file: BinaryIO) -> Iterator[pa.RecordBatch]:
-        """Up to the first that cannot be read or fails its checksum."""
+        """The batches from where `file` stands, up to the first that cannot be read or fails its checksum."""
         reader = pa.ipc.open_stream(pa.PythonFile(_Spliced(self.schema, file), mode="r"))
         widths = [kind.byte_width for kind in self.schema.types]
         while True:
@@ -166,6 +172,7 @@ class Recording:
             yield batch
 
     def _read_schema(self) -> tuple[pa.Schema, int]:
+        """The schema, from its spare copy if need be, and the byte at which the first batch starts."""
         with self.path.open("rb") as file:
             head = file.read(_HEAD_SIZE)
         if schema := _sound_schema(head):
@@ -185,7 +192,7 @@ class Recording:
 
 
 def _read_note(notes: dict[bytes, bytes], name: bytes) -> Any:
-    """None if the batch has no such note. Raises ValueError if it is damaged."""
+    """The value of a note made by `checked_note`; None if the batch has none. Raises ValueError if it is damaged."""
     text, stated = notes.get(b"deltaflux." + name), notes.get(b"deltaflux." + name + b".crc32")
     if text is None and stated is None:
         return None
@@ -204,6 +211,7 @@ def _stored_states(states: States) -> States:
 
 
 def _sound_schema(data: bytes) -> pa.Schema | None:
+    """The schema at the start of `data`; None if it cannot be read or fails its checksum."""
     try:
         schema = pa.ipc.read_schema(pa.py_buffer(data))
         notes = schema.metadata or {}

@@ -30,7 +30,7 @@ SPARE_MARK = b"deltaflux-spare-schema:"
 
 
 def checksum(columns: Iterable[Any]) -> str:
-    """Of the buffers of values, in order."""
+    """The CRC-32 of the columns' bytes, in order, as eight hexadecimal digits."""
     total = 0
     for values in columns:
         total = zlib.crc32(values, total)
@@ -38,6 +38,7 @@ def checksum(columns: Iterable[Any]) -> str:
 
 
 def header_checksum(header: bytes, schema: pa.Schema) -> str:
+    """The CRC-32 of the header and of each column's name, type and unit, as eight hexadecimal digits."""
     units = ((field.metadata or {}).get(b"unit", b"").decode() for field in schema)
     fields = ",".join(
         f"{each.name}:{each.type}:{each.nullable:d}:{unit}" for each, unit in zip(schema, units, strict=True)
@@ -46,13 +47,13 @@ def header_checksum(header: bytes, schema: pa.Schema) -> str:
 
 
 def checked_note(name: str, value: object) -> dict[str, bytes]:
-    """A batch's metadata: JSON, and its checksum."""
+    """Metadata for a batch: `value` as JSON, and the checksum of that."""
     text = json.dumps(value).encode()
     return {f"deltaflux.{name}": text, f"deltaflux.{name}.crc32": checksum([text]).encode()}
 
 
 class Recorder:
-    """Each batch reaches the operating system whole, in the call that is given it."""
+    """Writes one recording. Rows reach the operating system, in whole batches, before `write` returns."""
 
     def __init__(
         self,
@@ -86,6 +87,7 @@ class Recorder:
             raise
 
     def write(self, columns: Columns) -> None:
+        """Append rows. A row that has a checkpoint starts a new batch, which carries that checkpoint."""
         t = columns["t"]
         after_holes = np.flatnonzero(np.isin(t, list(self._checkpoints))).tolist() if self._checkpoints else []
         for first, end in pairwise(sorted({*range(0, len(t), BATCH_ROWS), *after_holes, len(t)})):
@@ -93,7 +95,11 @@ class Recorder:
             self._append(select_rows(columns, slice(first, end)), notes)
 
     def close(self, summary: dict[str, Any] | None, is_whole: bool = True) -> None:
-        """Without a summary, the file is left as after a crash. Unless whole it gets no end mark: it is cut short."""
+        """Write the summary and the end mark, and close the file.
+
+        With no `summary`, the file is left as after a crash. Unless `is_whole`, it gets no end mark and so reads as cut
+        short.
+        """
         try:
             if summary is not None:
                 self._take_staged()  # whatever a failed write left
@@ -106,7 +112,7 @@ class Recorder:
             self._file.close()
 
     def discard(self) -> None:
-        """Instead of `close`, if no row came: an empty recording would only stand in the next run's way."""
+        """Call this instead of `close` if no row came: an empty recording would only stand in the next run's way."""
         self._file.discard()
 
     def _append(self, columns: Columns, metadata: dict[str, Any]) -> None:

@@ -17,6 +17,8 @@ from .reader import Recording, is_recording
 
 
 class ResultFile:
+    """`period` is in seconds, and `recording` is None for other files. Raises InputError if it holds no results."""
+
     def __init__(self, path: Path) -> None:
         self.path = path
         self.recording = Recording(path) if is_recording(path) else None
@@ -39,6 +41,7 @@ class ResultFile:
 
     @property
     def progress(self) -> float:
+        """The share of the file that has been read, from 0 to 1."""
         return self.recording.fraction_read if self.recording else self._progress
 
     def chunks(self) -> Iterator[Columns]:

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 
 def stability_figure(found: "list[Margins]") -> "Figure":
-    """The first arithmetic of each method, and each arithmetic of the first method that has several."""
+    """Poles and margins of each method in its first arithmetic, and how far the other arithmetics move a margin."""
     by_method = list({each.method: each for each in reversed(found)}.values())[::-1]
     shown = max(by_method, key=lambda one: sum(each.method == one.method for each in found)).method
     by_arithmetic = [each for each in found if each.method == shown]
@@ -54,6 +54,7 @@ def stability_figure(found: "list[Margins]") -> "Figure":
 
 
 def comparison_figure(comparison: "Comparison") -> "Figure":
+    """Magnitude and angle errors against time: by method on the left, and by arithmetic on the right."""
     first = comparison.contestants[0]
     columns = {
         f"Methods, in {first.arithmetic}": [

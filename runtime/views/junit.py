@@ -29,5 +29,5 @@ def write_junit(suites: Iterable[tuple[str, list[CheckResult], float]], path: Pa
 
 
 def _legal(text: str) -> str:
-    """XML has no way to write these characters."""
+    """Replace the characters that XML has no way to write."""
     return re.sub("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]", "?", text)

@@ -16,10 +16,13 @@ _LEAST_ERROR = 1e-9  # Wb: where the logarithmic axis ends
 
 
 class Overview:
+    """Gathers the rows of a run of any length in fixed memory, and draws them. `period` is in seconds."""
+
     def __init__(self, period: float) -> None:
         self.envelope = Envelope(period)
 
     def add(self, rows: Columns, float64_error: np.ndarray | None = None) -> None:
+        """`float64_error` is each row's distance from the float64 recomputation, in Wb."""
         with np.errstate(all="ignore"):
             signals = {name: signal_of(rows, name) for name in DERIVED}
             signals |= {name: values for name, values in rows.items() if name.startswith(("psi_magnitude", "torque"))}
@@ -31,6 +34,7 @@ class Overview:
         self.envelope.add(rows["t"], signals, rows["status"])
 
     def figure(self, width: float = WIDTH, in_pyplot: bool = False) -> "Figure":
+        """`width` is in inches. With `in_pyplot`, a notebook or `pyplot.show()` can display the figure."""
         errors = [name for name in ("true flux", "float64") if name in self.envelope]
         panels = {
             "speed_rpm": "speed (rpm)",

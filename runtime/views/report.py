@@ -33,7 +33,7 @@ img { width: 100%; height: auto } pre { background: #f4f4f4; padding: 1rem; over
 
 
 def write_report(data: "ReportData", path: Path, overwrite: bool) -> None:
-    """A picture's suffix gives the overview alone."""
+    """Write the page or, if `path` has a picture's suffix, the overview alone."""
     if path.suffix.lower() != ".html":
         save_figure(data.overview.figure(), path, overwrite)
         return
@@ -41,8 +41,8 @@ def write_report(data: "ReportData", path: Path, overwrite: bool) -> None:
     page = [
         '<!doctype html><html lang="en"><head><meta charset="utf-8">',
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
-        '<meta http-equiv="Content-Security-Policy" content="default-src \'none\'; img-src data:; style-src '
-        "'unsafe-inline'\">",
+        '<meta http-equiv="Content-Security-Policy" '
+        "content=\"default-src 'none'; img-src data:; style-src 'unsafe-inline'\">",
         f"<title>{name}: deltaflux report</title><style>{_STYLE}</style></head><body><h1>{name}</h1>",
         _verdict(data),
         "<h2>Overview</h2>",
@@ -59,6 +59,7 @@ def write_report(data: "ReportData", path: Path, overwrite: bool) -> None:
 
 
 def _verdict(data: "ReportData") -> str:
+    """The HTML of the box at the top: the headline, the main facts and the warnings."""
     verdict, run = data.verdict, data.run
     failures = [f"Check failed: {check.name}: {check.message}." for check in data.checks if not check.passed]
     warnings = [*(each[0].upper() + each[1:] for each in verdict["problems"]), *failures]
@@ -85,6 +86,7 @@ def _verdict(data: "ReportData") -> str:
 
 
 def _details(data: "ReportData") -> Iterable[str]:
+    """The HTML of each section below the overview."""
     verdict, recording = data.verdict, data.file.recording
     if data.checks:
         yield "<h2>Checks</h2>" + _table(
@@ -118,7 +120,7 @@ def _table(rows: Iterable[Sequence[str]]) -> str:
 
 
 def _picture(figures: "list[Figure]", description: str) -> str:
-    """The wide figure, and the narrow one for small screens."""
+    """HTML that embeds two `figures`: a wide one, and a narrow one for small screens."""
     sources = []
     for figure in figures:
         figure.savefig(image := io.BytesIO(), format="png", dpi=170)
@@ -128,6 +130,7 @@ def _picture(figures: "list[Figure]", description: str) -> str:
 
 
 def _timing_figure(timing: dict[str, Any], width: float) -> "Figure":
+    """Histograms of the loop's times. `timing` holds pairs of a bin's edge in seconds and its count."""
     with styled_figure(2.4, width) as figure:
         axis = figure.subplots()
         for key, label, colour in (("step", "one sample", BLUE), ("read", "one whole read", VERMILION)):

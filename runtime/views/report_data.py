@@ -19,7 +19,10 @@ from .overview import Overview
 
 
 class ReportData:
-    """`verdict` is that of `verify`. For a file that is no recording it has only the tally, and `verified` is None."""
+    """Reads the whole file, and raises InputError if it has no rows.
+
+    `verdict` is that of `verify`. For a file that is not a recording it has only the tally, and `verified` is None.
+    """
 
     def __init__(self, file: ResultFile) -> None:
         self.file, recording = file, file.recording

@@ -30,7 +30,10 @@ _SUFFIXES = (".png", ".svg", ".pdf")
 
 @contextlib.contextmanager
 def styled_figure(height: float, width: float = WIDTH, in_pyplot: bool = False) -> Iterator["Figure"]:
-    """Unless `in_pyplot`, it needs no display. Draw within the block."""
+    """A figure of this size in inches. Draw within the block, where the style holds.
+
+    Unless `in_pyplot`, it needs no display.
+    """
     import matplotlib
     from cycler import cycler
     from matplotlib.figure import Figure
@@ -61,6 +64,7 @@ def line_style(number: int) -> dict[str, Any]:
 
 
 def check_picture(path: Path, overwrite: bool, also: tuple[str, ...] = ()) -> None:
+    """Raise InputError unless `path` may be written and its suffix is a picture's, or one of `also`."""
     if path.suffix.lower() not in also + _SUFFIXES:
         raise InputError(f"{path}: the suffix picks the format. Use one of {', '.join(also + _SUFFIXES)}.")
     check_writable(path, overwrite)

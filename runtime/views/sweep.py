@@ -20,7 +20,10 @@ _MOST_TRACES = 128
 def sweep_figure(
     axes: dict[str, np.ndarray], t: np.ndarray, sets: list[dict[str, Any]], fit: dict[str, Any] | None
 ) -> "Figure":
-    """The flux of each set, and the best measure at hand over the first two parameters; its least over any others."""
+    """The flux of each set against time, and the best measure at hand over the first two parameters of `axes`.
+
+    Where more parameters were varied, the measure is the least over those.
+    """
     measure = next(name for name in _MEASURES if name in sets[0])
     keys, scale = list(axes)[:2], "linear" if measure == "mean_flux" else "log"
     values = np.reshape([each[measure] for each in sets], [*(len(axes[key]) for key in keys), -1]).min(axis=-1)

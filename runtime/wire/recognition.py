@@ -14,7 +14,10 @@ _GUESSED_SIGNALS = ("i_a", "i_b", "omega_m")
 
 
 def recognise_wire(data: bytes) -> dict[str, Any] | None:
-    """The format, its bytes per sample, the range of each channel, and a [link] table whose signals are a guess."""
+    """The format, its bytes per sample, the range of each channel, and a [link] table whose signals are a guess.
+
+    Returns None if the bytes are in no preset format.
+    """
     return _native(data) or _text(data) or _justfloat(data) or _mathworks(data) or _serialplot(data)
 
 
@@ -34,6 +37,7 @@ def _frames(data: bytes, marker: bytes, least: int = 4) -> list[bytes]:
 
 
 def _describe(name: str, size: float, columns: list[np.ndarray], types: list[str], **framing: object) -> dict[str, Any]:
+    """The result of `recognise_wire`. `size` is in bytes per sample, and `framing` holds further keys of [link]."""
     signals = [*_GUESSED_SIGNALS, *["unused"] * len(types)]
     channels = [
         {"signal": signal} | ({} if kind == "f32" else {"type": kind, "scale": 1.0})
@@ -48,7 +52,7 @@ def _describe(name: str, size: float, columns: list[np.ndarray], types: list[str
 
 
 def _split_payloads(payloads: list[bytes]) -> tuple[list[np.ndarray], list[str]]:
-    """Four bytes are taken for a float if they always look like a measured one, and otherwise two for an i16."""
+    """Each channel's values and type. Four bytes are an f32 if they always look measured; otherwise two are an i16."""
     table = np.frombuffer(b"".join(payloads), np.uint8).reshape(len(payloads), -1)
     columns, types, at = [], [], 0
     while at < table.shape[1]:

@@ -24,7 +24,10 @@ _MAGIC = {
 
 
 def open_source(path: Path, settings: Log) -> Source:
-    """The contents decide the reader, whatever the file's name."""
+    """Open a log with the reader that its contents call for, whatever the file's name.
+
+    Raises InputError if the file cannot be read or holds no columns of numbers.
+    """
     check_readable(path)
     with path.open("rb") as file:
         head = file.read(16)

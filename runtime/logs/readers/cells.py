@@ -11,6 +11,7 @@ _MISSING = {"", "-", "--", "na", "n/a", "#n/a", "null", "none", "#div/0!", "#val
 
 
 def _number_pattern(point: str, groups: str) -> re.Pattern[str]:
+    """Matches a number with this decimal `point`, whose thousands may be grouped by any character of `groups`."""
     whole = rf"(?:\d+|[1-9]\d{{0,2}}(?:[{groups}]\d{{3}})+)"
     return re.compile(
         rf"[+-]?(?:{whole}(?:{point}\d+|\.)?|{point}\d+)(?:e[+-]?\d+)?|[+-]?(?:nan|inf|infinity)", re.I | re.A
@@ -37,6 +38,7 @@ def is_missing(cell: str) -> bool:
 
 
 def is_number(cell: str, decimal: str | None = None) -> bool:
+    """Whether the cell is a number with this decimal mark or, by default, with either."""
     cell = _plain(cell)
     return any(_NUMBERS[mark].fullmatch(cell) for mark in decimal or ".,")
 
@@ -46,7 +48,7 @@ def is_clock(cell: str) -> bool:
 
 
 def to_number(cell: str, decimal: str) -> float:
-    """NaN for a missing value; ValueError for any other text."""
+    """The cell's number, or NaN for a missing value. Raises ValueError for any other text."""
     cell = _plain(cell)
     if _NUMBERS[decimal].fullmatch(cell):
         cell = cell.replace("," if decimal == "." else ".", "").replace(" ", "").replace("'", "")
@@ -57,6 +59,7 @@ def to_number(cell: str, decimal: str) -> float:
 
 
 def decimal_mark(cells: list[str], place: str) -> str:
+    """The mark, "." or ",", that more of the cells need. Raises InputError, naming `place`, if either would do."""
     marked = [cell for cell in set(cells) if "," in cell or "." in cell]
     only = {
         mark: sum(is_number(cell, mark) and not is_number(cell, other) for cell in marked)
@@ -74,7 +77,7 @@ def decimal_mark(cells: list[str], place: str) -> str:
 
 
 class Clock:
-    """Turns stamps into seconds since the first. Feed it in order: it follows them past midnight."""
+    """Turns clock times into seconds since the first. Given the stamps in order, it follows them past midnight."""
 
     def __init__(self) -> None:
         self._origin: tuple[int, float] | None = None
@@ -82,6 +85,7 @@ class Clock:
         self._days = self._last = 0
 
     def seconds(self, cell: str) -> float:
+        """NaN for a missing value. Raises ValueError for other text, or for a date that cannot follow the last."""
         stamp = _CLOCK.fullmatch(cell.strip())
         if not stamp:
             if is_missing(cell):

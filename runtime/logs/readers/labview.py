@@ -6,12 +6,17 @@ from .text_layout import TextLayout
 
 
 class Segments:
+    """Checks that each segment continues the one before. The reader must count its `rows`."""
+
     def __init__(self, layout: TextLayout) -> None:
         self._layout = layout
         self.rows = 0  # read so far
 
     def check(self, cells: list[str], place: str) -> None:
-        """Of a header line after the first segment. An X0 like the first says nothing of where its segment lies."""
+        """Raise InputError if this line of a later segment's header shows a gap or another rate.
+
+        An X0 equal to the first segment's says nothing of where its segment lies.
+        """
         layout, key = self._layout, cells[0].strip()
         value = quantity(cells[1], layout.decimal) if len(cells) > 1 else None
         if value is None or not layout.period or layout.columns[0].position == 1:

@@ -36,6 +36,7 @@ def read(path: Path, settings: Log) -> Source:
 
 
 def _load_whole(path: Path, opaque: list[str]) -> dict[str, Any]:
+    """The variables as dicts, lists, texts and arrays. Objects that only MATLAB can read are noted in `opaque`."""
     from scipy.io import loadmat, matlab
 
     check_size(path, path.stat().st_size, "a MAT file before version 7.3")
@@ -61,7 +62,7 @@ def _load_whole(path: Path, opaque: list[str]) -> dict[str, Any]:
 
 
 def _from_hdf5(node: Any, opaque: list[str], depth: int) -> Any:
-    """Numeric arrays stay on disk."""
+    """As `_load_whole`, for one node of a version 7.3 file. Numeric arrays stay on disk."""
     kind = node.attrs.get("MATLAB_class", b"")
     kind = kind.decode() if isinstance(kind, bytes) else kind
     if "MATLAB_object_decode" in node.attrs:

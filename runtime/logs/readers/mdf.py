@@ -38,6 +38,8 @@ def read(path: Path, settings: Log) -> Source:
 
 
 def _chunks(file: Any, group: int, rows: int, places: list[int], indices: Sequence[int]) -> Iterator[Chunk]:
+    """A channel group's `Raster.read`. `places` has each column's channel number, with −1 for the time."""
+
     def values(place: int, span: dict[str, int]) -> np.ndarray:
         if place < 0:
             return file.get_master(group, **span)

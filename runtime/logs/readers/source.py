@@ -25,6 +25,8 @@ class Column:
 
 @dataclass(frozen=True)
 class Chunk:
+    """Consecutive samples of some columns of a raster."""
+
     values: np.ndarray  # float64; a row for each column asked for, NaN where a value is missing
     locate: Callable[[int], str]  # a sample's place in the file, for messages
     progress: float  # share of the raster that has been read
@@ -43,6 +45,8 @@ class Raster:
 
 @dataclass
 class Source:
+    """An open log. Its `resources` are closed when it is no longer referred to."""
+
     path: Path
     format: str
     rasters: list[Raster]
@@ -54,7 +58,7 @@ class Source:
 
 @contextlib.contextmanager
 def reading(path: Path) -> Iterator[None]:
-    """The libraries raise nearly anything at a damaged file."""
+    """Turn any exception into an InputError about `path`: the libraries raise nearly anything at a damaged file."""
     try:
         yield
     except InputError:
@@ -67,6 +71,7 @@ def reading(path: Path) -> Iterator[None]:
 
 
 def check_size(path: Path, size: int, kind: str, most: int = MOST_UNSTREAMED_BYTES) -> None:
+    """Raise InputError if `size` bytes are too many to read whole. `kind` names the format in the message."""
     if size > most:
         raise InputError(
             f"{path} holds {size >> 20} MiB, and {kind} must be read whole, so the limit is {most >> 20} MiB. "
@@ -75,11 +80,12 @@ def check_size(path: Path, size: int, kind: str, most: int = MOST_UNSTREAMED_BYT
 
 
 def by_row(first: int) -> Callable[[int], str]:
+    """A chunk's `locate`, where `first` rows come before the chunk."""
     return lambda sample: f"row {first + sample + 1}"
 
 
 def sliced(vectors: Sequence[Any], rows: int) -> Callable[[Sequence[int]], Iterator[Chunk]]:
-    """A raster's `read`, from anything that can be sliced."""
+    """A raster's `read`, from one vector for each column. A vector is anything that can be sliced."""
 
     def read(indices: Sequence[int]) -> Iterator[Chunk]:
         for first in range(0, rows, CHUNK_ROWS):

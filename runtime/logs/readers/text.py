@@ -44,6 +44,8 @@ def read(path: Path, settings: Log) -> Source:
 
 
 class TextTable:
+    """A table of delimited text. `opener` opens its bytes afresh, and `word` is what messages call a line."""
+
     def __init__(self, path: Path, opener: Callable[[], IO[bytes]], settings: Log, word: str = "line") -> None:
         self._path, self._opener, self._encoding, self._word = path, opener, settings.encoding, word
         self._said: set[str] = set()
@@ -84,6 +86,7 @@ class TextTable:
         return f"{self._word} {self._parse_carefully(block, line, [], {}, [])[1][sample]}"
 
     def _parse_quickly(self, block: bytes, cells: list[int], clocks: dict[int, Clock]) -> np.ndarray | None:
+        """The block's values through pyarrow, a row for each of `cells`; None if it must be read line by line."""
         layout = self._layout
         if clocks or self._is_labview or not block.endswith(b"\n") or cells[0] >= layout.width:
             return None
@@ -124,7 +127,7 @@ class TextTable:
         stray: list[str],
         segments: Segments | None = None,
     ) -> tuple[np.ndarray, list[int]]:
-        """The values, and the line that each sample is on."""
+        """The block's values, and the line that each sample is on. Complaints about lines of words go into `stray`."""
         layout, lines = self._layout, self._lines(block)
         rows, numbers = [], []
         leading = layout.columns[0].position - 1
@@ -170,7 +173,7 @@ class TextTable:
             ) from None
 
     def _looks_cut(self, lines: list[str], cells: list[int]) -> bool:
-        """Of a last line with no line end. A cut number is still a number, so its length must tell."""
+        """Whether a last line with no line end was cut. A cut number is still a number, so its length must tell."""
         *before, last = (split(line, self._layout.separator) for line in lines[-50:])
         end = self._layout.full_width
         if len(last) != end or not last[-1].strip():
@@ -180,7 +183,7 @@ class TextTable:
         return not is_whole or (end - 1 in cells and len(lengths) > 10 and len(last[-1].strip()) < min(lengths) - 1)
 
     def _lines(self, block: bytes) -> list[str]:
-        """The last is empty if the block ends with a line end."""
+        """The block's lines as text. The last is empty if the block ends with a line end."""
         try:
             text = block.decode("utf-8")
         except UnicodeDecodeError:
@@ -188,6 +191,7 @@ class TextTable:
         return [line.rstrip("\r").replace("\r", " ") for line in text.lstrip("\ufeff").rstrip("\0\x1a").split("\n")]
 
     def _say(self, message: str) -> None:
+        """Warn, but only once, since the file is read several times."""
         if message not in self._said:
             self._said.add(message)
             log.warning(message)
@@ -220,6 +224,7 @@ class TextTable:
                 line += int(np.count_nonzero(np.frombuffer(block, np.uint8) == 10))
 
     def _pieces(self, stream: IO[bytes]) -> Iterator[bytes]:
+        """The stream's bytes in large pieces, recoded to UTF-8 if another encoding is set or recognised."""
         piece = stream.read(_BLOCK)
         encoding = next((name for mark, name in _MARKED_ENCODINGS.items() if piece.startswith(mark)), self._encoding)
         if not encoding and len(piece) > 20:

@@ -97,12 +97,14 @@ def _name_and_unit_lines(above: list[list[str]], numeric: list[int]) -> tuple[li
 
 
 def _uncommented(cells: list[str], width: int) -> list[str]:
+    """The cells of a header line without its comment mark. `width` is that of the data."""
     if cells[0] in COMMENT_MARKS:  # a lone # may also name a column of row numbers
         return cells[1:] if len(cells) > width and cells[-1] else cells
     return [cells[0].lstrip("#%/ "), *cells[1:]] if cells[0].startswith(COMMENT_MARKS) else cells
 
 
 def _are_units(first: str, given: list[str], could_be_names: bool) -> bool:
+    """Whether a line holds units, judged by its `first` cell and the cells `given` above the columns of numbers."""
     if squeeze(first) in _UNIT_KEYS + _TIME_UNIT_KEYS:  # a preamble's line, which is read by its key
         return False
     starts_with_seconds = not could_be_names and first.strip("[]()") in ("s", "ms", "us", "µs") and lookup(first)
@@ -127,4 +129,5 @@ def _facts(above: list[list[str]], beside: list[list[str]], names: list[str], un
 
 
 def _fact(facts: Facts, keys: tuple[str, ...], decimal: str) -> float | None:
+    """The value, in SI, of the first of `keys` that has a number other than zero."""
     return next((value for key in keys if key in facts and (value := quantity(facts[key][0], decimal))), None)

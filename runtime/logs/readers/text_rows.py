@@ -57,6 +57,7 @@ def find_data_rows(lines: list[str], separator: str | None, place: str) -> DataR
 
 
 def split(line: str, separator: str) -> list[str]:
+    """The cells of a line. A `separator` of " " is any run of blanks, except within quotes, a date or `Ia [A]`."""
     if separator == " ":
         cells = re.findall(r'"[^"]*"|\d+[-/.]\d+[-/.]\d+ \d+:\S+|\S+(?: [\[(][^\])]*[\])])?', line)
         return [cell.strip('"') for cell in cells]
@@ -66,6 +67,7 @@ def split(line: str, separator: str) -> list[str]:
 
 
 def cell_at(cells: list[str], place: int) -> str:
+    """The cell at `place`, or "" if the row is shorter."""
     return cells[place] if place < len(cells) else ""
 
 
@@ -94,7 +96,7 @@ def _usual_width(rows: list[list[str]]) -> int:
 
 
 def _score(lines: list[str], separator: str) -> float:
-    """The right separator gives many numbers and little else."""
+    """How well `separator` fits the lines: the right one gives many numbers and little else."""
     cells = [cell for line in lines for cell in split(line, separator)[: MOST_COLUMNS + 1] if cell.strip()]
     return sum(map(is_value, cells)) ** 2 / max(len(cells), 1)
 
@@ -114,6 +116,7 @@ def _numeric_cells(rows: list[list[str]]) -> list[int]:
 
 
 def _is_data(cells: list[str], numeric: list[int]) -> bool:
+    """Whether a row reaches the last `numeric` cell, starts as data do, and has numbers in half those cells."""
     leading = cell_at(cells, numeric[0])
     numbers = sum(is_value(cell_at(cells, place)) for place in numeric)
     is_spoiled = numbers == len(numeric) - 1 >= 2 and bool(re.search(r"\d[.,]\d|\s\d+$", leading))
@@ -125,6 +128,7 @@ def _is_data(cells: list[str], numeric: list[int]) -> bool:
 
 
 def _first_data_row(rows: list[list[str]], numeric: list[int]) -> int | None:
+    """The index of the first row of data, passing over numbers that are part of the header; None if there is none."""
     filled = [(number, cells) for number, cells in enumerate(rows) if any(cell.strip() for cell in cells)]
     # Where the first column is empty in the data, any line that starts with a word is preamble.
     is_margin = numeric[0] == 1 and not filled[-1][1][0].strip()

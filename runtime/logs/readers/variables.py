@@ -30,6 +30,7 @@ class _Strip:
 
 
 def find_rasters(variables: dict[str, Any]) -> list[Raster]:
+    """The numeric vectors among `variables`, grouped by their time. A scalar such as `Ts` or `fs` gives the period."""
     rasters: list[Raster] = []
     loose: dict[tuple[str, int], list[tuple[str, _Strip]]] = defaultdict(list)
     _walk(variables, "", "", rasters, loose)
@@ -47,7 +48,10 @@ def find_rasters(variables: dict[str, Any]) -> list[Raster]:
 
 
 def _walk(node: Any, path: str, scope: str, rasters: list[Raster], loose: dict[tuple[str, int], list]) -> None:
-    """Vectors of one length share a raster, unless a structure gives its own a time."""
+    """Add the signals that come with a time to `rasters`, and other vectors to `loose`, by scope and length.
+
+    `path` is the node's name. `scope` is the nearest structure around it that has a time of its own.
+    """
     if isinstance(node, dict) and {"time", "signals"} <= node.keys():
         rasters += _with_time(
             node["time"], [_simulink_signal(each, path, k) for k, each in enumerate(_listed(node["signals"]), 1)]
@@ -75,11 +79,12 @@ def _walk(node: Any, path: str, scope: str, rasters: list[Raster], loose: dict[t
 
 
 def _simulink_signal(signal: dict[str, Any], path: str, number: int) -> tuple[str, str, Any]:
+    """The signal's name, unit and values."""
     return _text(signal.get("label")).strip("<>") or f"{path}.signals({number})", "", signal.get("values")
 
 
 def _with_time(time: Any, signals: list[tuple[str, str, Any]]) -> list[Raster]:
-    """The time may be empty, as in Simulink's structure without time."""
+    """One raster or none, from each signal's name, unit and values. Simulink may leave the time empty."""
     stamps = [(Column("time", "s"), strip) for _, strip in _strips("time", time)][:1]
     found = [(Column(name, unit), strip) for label, unit, values in signals for name, strip in _strips(label, values)]
     found = [each for each in stamps + found if len(each[1]) == len((stamps + found)[0][1])]
@@ -95,6 +100,7 @@ def _with_time(time: Any, signals: list[tuple[str, str, Any]]) -> list[Raster]:
 
 
 def _strips(name: str, array: Any) -> Iterator[tuple[str, _Strip]]:
+    """Each vector of a numeric array, with its name: `name` alone, or `name(1)`, `name(2)` and so on."""
     if not _is_array(array):
         return
     axis = int(np.argmax(array.shape))
@@ -117,6 +123,7 @@ def _text(value: Any) -> str:
 
 
 def _scalar(value: Any) -> float | None:
+    """The value if it is a single positive number, and otherwise None."""
     is_one = isinstance(value, int | float) or (
         hasattr(value, "dtype") and value.dtype.kind in "fiu" and value.size == 1
     )

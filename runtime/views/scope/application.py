@@ -12,6 +12,7 @@ _WITHOUT_A_WINDOW = "Or record with `deltaflux run --record FILE.arrows`, and lo
 
 
 def start_application() -> Any:
+    """The QApplication. Raises InputError if the display or the `scope` extra is missing."""
     if not any(map(os.environ.get, ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM"))):
         raise InputError(
             f"The scope needs a display, and there is none. Use a desktop, or `ssh -X`. {_WITHOUT_A_WINDOW}"
@@ -25,7 +26,7 @@ def start_application() -> Any:
 
 
 def show_until_closed(application: Any, window: Any) -> None:
-    """Ctrl-C, SIGTERM and SIGHUP close it too."""
+    """Run Qt until the window closes. Ctrl-C, SIGTERM and SIGHUP close it too."""
     from PySide6.QtCore import QTimer
 
     waker = QTimer(window, interval=200)  # Python handles a signal only when it gets to run
@@ -37,13 +38,13 @@ def show_until_closed(application: Any, window: Any) -> None:
 
 
 def _try_in_another_process() -> None:
-    """Qt aborts the process if it cannot reach the display."""
+    """Raise InputError if Qt cannot reach the display. Trying that here would abort this process."""
     script = "from PySide6.QtWidgets import QApplication; QApplication([])"
     trial = subprocess.run([sys.executable, "-P", "-c", script], capture_output=True, text=True, errors="replace")
     if trial.returncode:
         lines = trial.stderr.strip().splitlines() or ["no reason given"]
         raise InputError(
             f"Qt cannot open the display ({lines[-1] if lines[0].startswith('Traceback') else lines[0]}). "
-            "Check DISPLAY; on "
-            f"Debian and Ubuntu, install libegl1, libxkbcommon-x11-0 and libxcb-cursor0. {_WITHOUT_A_WINDOW}"
+            "Check DISPLAY; on Debian and Ubuntu, install libegl1, libxkbcommon-x11-0 and libxcb-cursor0. "
+            f"{_WITHOUT_A_WINDOW}"
         )

@@ -17,11 +17,11 @@ class History(Protocol):
     rows: Columns
 
     def view(self, start: float, end: float, buckets: int) -> Columns:
-        """The rows of that time, reduced by `decimate`."""
+        """The rows from `start` to `end` (s), reduced by `decimate` to about two for each of `buckets`."""
 
 
 def between(rows: Columns, start: float, end: float) -> Columns:
-    """With one row more at each side, so that lines reach the edges."""
+    """The rows from `start` to `end` (s), with one more at each side so that lines reach the edges."""
     first, last = np.searchsorted(rows["t"], (start, end))
     return select_rows(rows, slice(max(0, first - 1), last + 1))
 
@@ -41,6 +41,8 @@ def decimate(rows: Columns, size: int) -> Columns:
 
 
 class LiveHistory:
+    """The newest rows of a run, in fixed memory. `example` gives the columns and their types."""
+
     def __init__(self, example: Columns) -> None:
         self._store = {name: np.zeros(2 * _LIVE_ROWS, values.dtype) for name, values in example.items()}
         for values in self._store.values():
@@ -64,6 +66,7 @@ class LiveHistory:
         return decimate(rows, len(rows["t"]) // buckets)
 
     def frozen(self) -> "StoredHistory":
+        """A copy of the present rows, which later ones do not change."""
         return StoredHistory([self.rows])
 
 

@@ -88,6 +88,7 @@ class Traces(pg.GraphicsLayoutWidget):
 
     @property
     def span(self) -> tuple[float, float]:
+        """The start and end of the time in view, in seconds."""
         start, end = self.plots[0].viewRange()[0]
         return start, end
 
@@ -121,6 +122,7 @@ class Traces(pg.GraphicsLayoutWidget):
         self._draw_locus(select_rows(between(history.rows, *self.span), slice(-_LOCUS_ROWS, None)))
 
     def _add_panel(self, row: int, label: str, members: list[str], prefix: str) -> None:
+        """Add a time plot of the columns `members`. The legend leaves out their common `prefix`."""
         plot = self.addPlot(row=row, col=0, labels={"left": label})
         plot.getAxis("left").setWidth(64)
         plot.getAxis("bottom").setStyle(showValues=False)
@@ -152,7 +154,7 @@ class Traces(pg.GraphicsLayoutWidget):
 
 
 def _fit_height(plot: pg.PlotItem, values: np.ndarray) -> None:
-    """Only when the trace leaves the view or shrinks well within it: an axis that keeps moving cannot be read."""
+    """Rescale only when the trace leaves the view or shrinks well within it: a moving axis cannot be read."""
     if not len(values):
         return
     low, high = float(values.min()), float(values.max())

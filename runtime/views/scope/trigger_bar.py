@@ -31,7 +31,7 @@ class TriggerBar(QtWidgets.QToolBar):
         self.show_state()
 
     def show_state(self) -> None:
-        """A single trigger disarms itself."""
+        """Show whether the trigger is armed. Call it often, since a single trigger disarms itself."""
         self.arm.setChecked(is_armed := self._capturer.armed is not None)
         for field in self._fields:
             field.setEnabled(not is_armed)

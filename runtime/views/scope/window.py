@@ -46,6 +46,7 @@ class ScopeWindow(QtWidgets.QMainWindow):
             self.traces.set_span(float(t[0]), float(t[-1]))
 
     def save_picture(self, path: Path) -> bool:
+        """Returns whether the picture could be written."""
         return self.grab().save(str(path))
 
     def _add_action(self, text: str, key: str, checkable: bool = False) -> QtGui.QAction:
@@ -122,6 +123,7 @@ class LiveScopeWindow(ScopeWindow):
         self.timer.start()
 
     def refresh(self) -> None:
+        """Take the run's new rows, and update the status, the warnings and, unless paused, the plots."""
         rows = self._follower.look()
         self._live.add(rows)
         self.health.setText(self._follower.status())
