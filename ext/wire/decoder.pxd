@@ -34,6 +34,7 @@ cdef class FrameDecoder(Decoder):
     cdef Py_ssize_t test_offsets(self) noexcept nogil
     cdef Py_ssize_t choose_offset(self, Py_ssize_t survivors) noexcept nogil
     cdef void lock_on(self, Py_ssize_t offset) noexcept nogil
+    cdef bint has_unvouched_start(self, Py_ssize_t offset) noexcept nogil
     cdef void restart_search(self, Py_ssize_t frames) noexcept nogil
     cdef bint is_overdue(self) noexcept nogil
     cdef Py_ssize_t first_live_offset(self) noexcept nogil

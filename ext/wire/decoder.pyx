@@ -190,11 +190,22 @@ cdef class FrameDecoder(Decoder):
             # The offset changed somewhere in the ambiguous stretch, and there is no telling where.
             self.skip(self.layout.size * (self.depth - 2))
             self.depth = 2
+        if self.had_lock and self.has_unvouched_start(offset):
+            offset += self.layout.size
+            self.depth -= 1
         self.skip(offset)
         self.trusted = self.depth - 1  # the last one tested is judged again, with its look-ahead
         if offset > 0 and self.trusted < self.depth_to_lock and not self.layout.tail_size:
             self.trusted = 0  # the true offset may have lost only because its first header was damaged
         self.locked, self.depth = True, 0
+
+    cdef bint has_unvouched_start(self, Py_ssize_t offset) noexcept nogil:
+        """With only tails, nothing but the tail before it shows that a frame has not lost its first bytes."""
+        cdef Py_ssize_t seen = min(offset, <Py_ssize_t>self.layout.tail_size)
+        cdef const uint8_t *tail_end = self.layout.tail + self.layout.tail_size
+        if self.layout.header_size or self.layout.checksum_size:
+            return False
+        return memcmp(&self.buffer[self.start + offset - seen], tail_end - seen, seen) != 0
 
     cdef void restart_search(self, Py_ssize_t frames) noexcept nogil:
         """Throw away the bytes of that many frames, and search again with every offset alive."""

@@ -135,6 +135,7 @@ def test_it_locks_on_from_any_offset(name):
 
 @pytest.mark.parametrize("name", FORMATS)
 @example(where=0.546875, lost=3, cuts=[])
+@example(where=0.58984375, lost=2, cuts=[])  # JustFloat loses the end of a tail and the start of the next frame
 @given(where=st.floats(0.3, 0.7), lost=st.integers(1, 3), cuts=st.lists(st.floats(0, 1), max_size=9))
 def test_it_locks_on_again_after_damage_however_the_bytes_are_chunked(name, where, lost, cuts):
     rows, settings = imitating(name), settings_of(name)
