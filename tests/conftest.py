@@ -2,6 +2,7 @@ import contextlib
 import io
 import json
 import os
+import signal
 from types import SimpleNamespace
 
 import pytest
@@ -12,6 +13,7 @@ from deltaflux.cli import main
 os.environ.setdefault(
     "OPENBLAS_NUM_THREADS", "1"
 )  # before NumPy loads: its idle threads spin on the other worker's core
+signal.signal(signal.SIGHUP, signal.SIG_DFL)  # under nohup, the commands that the tests start would ignore it
 
 settings.register_profile(
     "quick", max_examples=25, derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)

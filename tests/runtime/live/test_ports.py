@@ -98,10 +98,16 @@ def test_on_ttyacm_too_low_a_rate_is_a_warning(caplog):
     assert "bridge" in caplog.text and "need 1600000 baud" in caplog.text
 
 
+def open_files(pid):
+    with contextlib.suppress(FileNotFoundError):  # one was closed while they were listed
+        return [os.readlink(each) for each in Path(f"/proc/{pid}/fd").iterdir()]
+    return []
+
+
 @contextlib.contextmanager
 def cat_reading(wire):
     with running("cat", wire.port) as cat:
-        wait_until(lambda: wire.port in map(os.path.realpath, Path(f"/proc/{cat.pid}/fd").iterdir()))
+        wait_until(lambda: wire.port in open_files(cat.pid))
         wait_until(lambda: Path(f"/proc/{cat.pid}/stat").read_text().split()[2] == "S")
         yield cat
 
