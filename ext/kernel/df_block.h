@@ -10,6 +10,7 @@
 
 typedef struct {
     float *i_alpha, *i_beta, *omega_m, *u_alpha, *u_beta;  /* mended in place; the voltages may be NULL */
+    float *u_dc;                                           /* the same; NULL if the DC bus is not measured */
     const float *given[3];                                 /* if not NULL, copied into the first three on the way */
     float *psi_alpha, *psi_beta, *outputs[DF_OUTPUTS];
     uint16_t *status;                                      /* comes in with the flags that the caller knows of */

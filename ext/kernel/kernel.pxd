@@ -76,6 +76,7 @@ cdef extern from "df_block.h" nogil:
         float *omega_m
         float *u_alpha
         float *u_beta
+        float *u_dc
         const float *given[3]
         float *psi_alpha
         float *psi_beta

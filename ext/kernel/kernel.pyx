@@ -88,7 +88,7 @@ cdef class Kernel:
 
     def run(self, float[:, ::1] inputs, float[:, ::1] estimates, uint16_t[::1] status, size_t first, size_t end,
             tuple given=()):
-        """Fill `estimates` from the rows i_alpha, i_beta, omega_m[, u_alpha, u_beta] of `inputs`, mending those.
+        """Fill `estimates` from `inputs`, mending its rows: i_alpha, i_beta, omega_m[, u_alpha, u_beta[, u_dc]].
 
         The rows of `estimates` are psi_alpha, psi_beta and then the kind's own outputs.
         `status` comes in with the flags that the caller knows of, and leaves with all.
@@ -112,6 +112,7 @@ cdef class Kernel:
         rows.i_alpha, rows.i_beta, rows.omega_m = &inputs[0, 0], &inputs[1, 0], &inputs[2, 0]
         rows.u_alpha = &inputs[3, 0] if needs_voltage else NULL
         rows.u_beta = &inputs[4, 0] if needs_voltage else NULL
+        rows.u_dc = &inputs[5, 0] if needs_voltage and inputs.shape[0] > 5 else NULL
         rows.psi_alpha, rows.psi_beta, rows.status = &estimates[0, 0], &estimates[1, 0], &status[0]
         for k in range(self.table.outputs):
             rows.outputs[k] = &estimates[2 + k, 0]

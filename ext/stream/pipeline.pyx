@@ -132,6 +132,7 @@ cdef class Pipeline:
         rows.i_alpha, rows.i_beta, rows.omega_m = self.values[0], self.values[1], self.values[2]
         rows.u_alpha = &self.values[3][0] if needs_voltage else NULL
         rows.u_beta = &self.values[4][0] if needs_voltage else NULL
+        rows.u_dc = NULL
         rows.psi_alpha, rows.psi_beta = self.values[first], self.values[first + 1]
         for k in range((<Kernel>self.kernels[observer]).table.outputs):
             rows.outputs[k] = self.values[first + 2 + k]

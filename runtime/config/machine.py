@@ -5,6 +5,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from .saturation import NoLoadCurve, Saturation, fit_saturation
 from .section import NonNegative, Positive, Section
 
 
@@ -21,11 +22,17 @@ class Dynamics:
     leakage: float  # H
     stator_resistance: float  # Ω
     pole_pairs: int
+    saturation: Saturation | None = None  # the other values are then those of the unsaturated machine
 
     @property
     def inductance(self) -> float:
         """Flux per ampere at no load, in H."""
         return self.b / self.alpha
+
+    @property
+    def stator_inductance(self) -> float:
+        """Stator flux per ampere at no load, in H: the Γ model's L_M."""
+        return self.g * self.inductance + self.leakage
 
     @property
     def torque_factor(self) -> float:
@@ -41,6 +48,27 @@ class Machine(Section):
     leakage_inductance: Positive | None = None
     stator_leakage_inductance: NonNegative | None = None
     rotor_leakage_inductance: NonNegative | None = None
+    saturation_flux: Positive | None = None
+    saturation_exponent: Annotated[float, Field(ge=2, le=20)] | None = None
+    no_load_curve: NoLoadCurve | None = None
+
+    @model_validator(mode="after")
+    def _saturates_in_one_way(self) -> Self:
+        if (self.saturation_flux is None) != (self.saturation_exponent is None):
+            raise ValueError("saturation_flux and saturation_exponent go together. Set both; 7 is a usual exponent.")
+        if self.saturation_flux and self.no_load_curve:
+            raise ValueError("no_load_curve and saturation_flux both give the saturation. Remove one.")
+        if self.no_load_curve:
+            self._saturation()
+        return self
+
+    def _saturation(self) -> Saturation | None:
+        if self.no_load_curve:
+            unsaturated = self.magnetizing_inductance + self._leakages()[0]
+            return fit_saturation(self.no_load_curve, self.stator_resistance, unsaturated)
+        if self.saturation_flux and self.saturation_exponent:
+            return Saturation(self.saturation_flux, self.saturation_exponent)
+        return None
 
     @model_validator(mode="after")
     def _leakages_fit_the_model(self) -> Self:
@@ -66,4 +94,4 @@ def dynamics_of(machine: Machine) -> Dynamics:
     alpha = machine.rotor_resistance / (mutual + rotor_leakage)
     g = mutual / (mutual + rotor_leakage)
     leakage = stator_leakage + g * rotor_leakage
-    return Dynamics(alpha, mutual * alpha, g, leakage, machine.stator_resistance, machine.pole_pairs)
+    return Dynamics(alpha, mutual * alpha, g, leakage, machine.stator_resistance, machine.pole_pairs, machine._saturation())

@@ -8,6 +8,7 @@ from pydantic import Field, field_validator, model_validator
 from ..errors import suggest
 from .checks import Check, Scenario
 from .drive import DriveSettings
+from .inverter import Inverter
 from .link import Link, Realtime
 from .log import Conditioning, Log
 from .machine import Machine
@@ -20,6 +21,7 @@ class Config(Section):
     """A validated, read-only config. Each key of the file is an attribute: `config.observer.period`."""
 
     machine: Machine
+    inverter: Inverter = Inverter()
     observer: ObserverSettings = ObserverSettings()
     observers: Annotated[dict[str, Estimator], Field(max_length=7)] = {}
     link: Link = Link()
