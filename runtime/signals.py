@@ -17,7 +17,7 @@ RPM = np.pi / 30  # rad/s
 CURRENTS, SPEED, VOLTAGES = QUANTITIES = ("currents", "speed", "voltages")
 TRUTHS = ("psi_alpha_true", "psi_beta_true", "torque_true")
 DERIVED = ("speed_rpm", "current")  # the second is |i|
-_RESULT_UNITS = (("psi_angle", "rad"), ("psi_", "Wb"), ("torque", "N·m"), ("t", "s"))  # by the start of the name
+_RESULT_UNITS = (("psi_angle", "rad"), ("psi_", "Wb"), ("torque", "N·m"), ("rotor_resistance", "Ω"), ("stator_resistance", "Ω"), ("t", "s"))  # by the start of the name
 
 
 class Status(enum.IntFlag):
@@ -28,6 +28,7 @@ class Status(enum.IntFlag):
     SPEED_LIMITED = FLAGS["SPEED_LIMITED"]
     INPUT_REPLACED = FLAGS["INPUT_REPLACED"]
     RESUMED = FLAGS["RESUMED"]
+    MISMATCH = FLAGS["MISMATCH"]
     IMPOSSIBLE = FLAGS["IMPOSSIBLE"]
     PAUSED = FLAGS["PAUSED"]
 

@@ -3,7 +3,7 @@
 Every step is discretised afresh at its own speed, from the machine's differential equations.
 """
 
-from libc.math cimport cos, exp, expm1, fabs, sin, sqrt
+from libc.math cimport M_PI, atan, cos, exp, expm1, fabs, fmax, fmin, hypot, pow, sin, sqrt
 
 import numpy as np
 
@@ -18,6 +18,7 @@ cdef enum:  # how many samples an estimate has seen, numbered as in df_track.pri
 cdef enum:
     PAST_VOLTAGES = 8
     MOST_OUTPUTS = 4
+    MOST_OWN = 12
 
 cdef enum:
     MOST_TERMS = 200
@@ -65,9 +66,15 @@ cdef Sampled sample_machine(const Machine *m, double omega, double period) noexc
     return out
 
 
+cdef struct Faults:  # of a real machine and its inverter
+    double knee, exponent, deepest                          # Wb; a knee of 0 means no saturation
+    double dead_share, device_drop, dc_voltage, transition  # a transition current of 0 means no loss
+
+
 cdef struct Sample:
     cplx current, voltage  # A, V
     double speed           # mechanical rad/s
+    double dc_voltage      # V; 0 if it is not measured
 
 
 cdef struct Memory:  # all that changes from step to step
@@ -76,6 +83,13 @@ cdef struct Memory:  # all that changes from step to step
     Sample last
     cplx voltages[PAST_VOLTAGES]  # newest first
     double outputs[MOST_OUTPUTS]
+    double own[MOST_OWN]  # laid out as the kernel's, so that a checkpoint can be taken over
+    double smooth_omega[2]
+    bint has_smooth_omega, was_settling
+
+
+cdef struct Drive:  # of the linear machine over one step
+    cplx before, after, voltage
 
 
 cdef inline cplx joined(dict parts):
@@ -87,16 +101,19 @@ cdef class Reference:
 
     cdef tuple arguments
     cdef Machine machine
-    cdef double period, damping, voltage_lag
+    cdef Faults faults
+    cdef double period, damping, voltage_lag, gain_smoothing, omega_per_x
     cdef int outputs
     cdef bint speed_from_angle
     cdef Memory now
 
-    def __init__(self, dict machine, settings, double voltage_lag, dict table):
+    def __init__(self, dict machine, dict faults, settings, double voltage_lag, dict table):
         """`voltage_lag` is in samples. `table` has every field of the kernel's."""
-        self.arguments = machine, settings, voltage_lag, table
+        self.arguments = machine, faults, settings, voltage_lag, table
         self.machine, self.period, self.damping = machine, settings.period, settings.damping
         self.voltage_lag, self.outputs = voltage_lag, table["outputs"]
+        self.faults, self.gain_smoothing = faults, table["gain_smoothing"]
+        self.omega_per_x = self.machine.pole_pairs / (table["weight_old"] + table["weight_new"])
         self.speed_from_angle = table["watch"]["speed_from_angle"]
         if not (0 <= voltage_lag < PAST_VOLTAGES - 1 and 0 <= self.outputs <= MOST_OUTPUTS):
             raise ValueError("the voltage's lag or the number of outputs is out of range")
@@ -107,49 +124,58 @@ cdef class Reference:
         return twin
 
     def start(self, cplx flux):
-        """The next sample is the first, and has this flux."""
-        self.now.flux, self.now.primed = flux, EMPTY
+        """The next sample is the first, and has this flux. What has been learnt of the machine is kept."""
+        self.now.flux, self.now.primed, self.now.has_smooth_omega = flux, EMPTY, False
 
     def carry_on(self, dict track):
         """From where a df_track of the kernel stands."""
         last = track["last"]
         self.now.primed, self.now.outputs = track["primed"], track["outputs"]
         self.now.flux, self.now.current_estimate = joined(track["flux"]["value"]), joined(track["current"]["value"])
-        self.now.last = Sample(joined(last["current"]), joined(last["voltage"]), last["speed"])
+        self.now.last = Sample(joined(last["current"]), joined(last["voltage"]), last["speed"], track["dc_voltage"])
+        self.now.own, self.now.was_settling = track["own"], track["was_settling"]
+        self.now.smooth_omega = [self.omega_per_x * x for x in track["smooth_speed"]]
+        self.now.has_smooth_omega = track["has_smooth_speed"]
         for k in range(PAST_VOLTAGES):
             self.now.voltages[k] = joined(track["voltages"][k])
 
-    def run(self, const cplx[::1] current, const double[::1] omega_m, const cplx[::1] voltage):
+    def run(self, const cplx[::1] current, const double[::1] omega_m, const cplx[::1] voltage,
+            const double[::1] dc_voltage, const unsigned char[::1] is_settling):
         """A row for each sample: psi_alpha, psi_beta, and the kind's outputs."""
         cdef Py_ssize_t row, rows = current.shape[0]
         cdef int k
         result = np.empty((rows, 2 + self.outputs))
         cdef double[:, ::1] estimates = result
-        if not rows == omega_m.shape[0] == voltage.shape[0]:
+        if not rows == omega_m.shape[0] == voltage.shape[0] == dc_voltage.shape[0] == is_settling.shape[0]:
             raise ValueError("the signals differ in length")
         with nogil:
             for row in range(rows):
-                self.take(Sample(current[row], voltage[row], omega_m[row]))
+                self.take(Sample(current[row], voltage[row], omega_m[row], dc_voltage[row]))
+                self.now.was_settling = is_settling[row]
                 estimates[row, 0], estimates[row, 1] = self.now.flux.real, self.now.flux.imag
                 for k in range(self.outputs):
                     estimates[row, 2 + k] = self.now.outputs[k]
         return result
 
-    def pass_over(self, cplx current, double omega_m, cplx voltage, bint is_clamped):
+    def pass_over(self, cplx current, double omega_m, cplx voltage, double dc_voltage, bint is_settling,
+                  bint is_clamped):
         """Step as if this sample's vectors, and its speed if that was clamped, had been missing."""
         cdef Sample last = self.now.last
         cdef cplx turn = self.free_turn(self.machine.pole_pairs * last.speed)
         if self.now.primed == EMPTY:
-            self.take(Sample(current, voltage, omega_m))
+            self.take(Sample(current, voltage, omega_m, dc_voltage))
         else:
-            self.take(Sample(turn * last.current, turn * last.voltage, last.speed if is_clamped else omega_m))
+            omega_m = last.speed if is_clamped else omega_m
+            self.take(Sample(turn * last.current, turn * last.voltage, omega_m, dc_voltage))
+        self.now.was_settling = is_settling
 
     cdef void take(self, Sample sample) noexcept nogil:
         cdef int k
         for k in range(PAST_VOLTAGES - 1, -1, -1):
             self.now.voltages[k] = self.now.voltages[k - 1] if k and self.now.primed != EMPTY else sample.voltage
         if self.now.primed == EMPTY:
-            self.now.primed, self.now.current_estimate = ONE_ANGLE if self.speed_from_angle else RUNNING, sample.current
+            self.now.primed = ONE_ANGLE if self.speed_from_angle else RUNNING
+            self.begin(sample)
         else:
             if self.now.primed == ONE_ANGLE:  # which gives no speed
                 self.now.primed, self.now.last.speed = RUNNING, sample.speed
@@ -162,14 +188,64 @@ cdef class Reference:
         """The step's electrical speed, in rad/s."""
         return self.machine.pole_pairs * 0.5 * (self.now.last.speed + sample.speed)
 
-    cdef inline cplx step_voltage(self) noexcept nogil:
-        cdef int whole = <int>self.voltage_lag
-        cdef cplx later = self.now.voltages[whole]
-        return later + (self.voltage_lag - whole) * (self.now.voltages[whole + 1] - later)
+    cdef double gain_omega(self, double omega) noexcept nogil:
+        """Takes the step's speed, and returns the smoothed one at which the gains are taken."""
+        cdef double *smooth = self.now.smooth_omega
+        if not (self.gain_smoothing and self.now.has_smooth_omega):
+            smooth[0], smooth[1], self.now.has_smooth_omega = omega, omega, True
+        smooth[0] += self.gain_smoothing * (omega - smooth[0])
+        smooth[1] += self.gain_smoothing * (smooth[0] - smooth[1])
+        return smooth[1] if fabs(smooth[1]) > 1e-100 else 0
+
+    cdef cplx step_voltage(self, Sample sample) noexcept nogil:
+        """The mean voltage at the machine over the step that ends at this sample."""
+        cdef int whole = <int>self.voltage_lag, phase
+        cdef cplx later = self.now.voltages[whole], axis, current = 0.5 * (self.now.last.current + sample.current)
+        cdef cplx voltage = later + (self.voltage_lag - whole) * (self.now.voltages[whole + 1] - later)
+        cdef double bus = sample.dc_voltage if sample.dc_voltage > 0 else self.faults.dc_voltage
+        cdef double loss = self.faults.dead_share * bus + self.faults.device_drop
+        for phase in range(3 if self.faults.transition else 0):
+            axis = cos(2 * M_PI / 3 * phase) + 1j * sin(2 * M_PI / 3 * phase)
+            voltage -= axis * (loss * 4 / (3 * M_PI) * atan((current * axis.conjugate()).real / self.faults.transition))
+        return voltage
+
+    cdef cplx extra_current(self, cplx flux, cplx current) noexcept nogil:
+        """What saturation adds to the magnetising current. The stator flux is found by Newton's method."""
+        cdef cplx linked = self.machine.g * flux + self.machine.leakage * current
+        cdef double inductance = self.machine.g * self.machine.b / self.machine.alpha + self.machine.leakage
+        cdef double share = self.machine.leakage / inductance, wanted, stator, depth = 0, change
+        if not self.faults.knee:
+            return 0
+        # In units of the knee, |linked| = stator·(1 + share·stator^S). That is convex, so start from above.
+        wanted = hypot(linked.real, linked.imag) / self.faults.knee
+        stator = fmin(wanted, pow(self.faults.deepest, 1 / self.faults.exponent))
+        for _ in range(50):
+            depth = pow(stator, self.faults.exponent)
+            change = (stator * (1 + share * depth) - wanted) / (1 + share * (self.faults.exponent + 1) * depth)
+            if not change > 1e-13:
+                break
+            stator -= change
+        return linked * (depth / (inductance * (1 + share * depth)))
+
+    cdef Drive drive_of(self, Sample sample, const Sampled *model, double added_resistance) noexcept nogil:
+        """The currents and the voltage with which the unsaturated machine has the real one's flux."""
+        cdef cplx flux = self.now.flux, before = self.now.last.current
+        cdef cplx voltage = self.step_voltage(sample) - 0.5 * added_resistance * (before + sample.current)
+        cdef cplx extra_before = self.extra_current(flux, before)
+        cdef cplx ahead = flux + model.ff * flux + model.fi * (before - extra_before) + model.fu * voltage
+        cdef cplx extra_after = self.extra_current(ahead, sample.current)
+        return Drive(before - extra_before, sample.current - extra_after,
+                     voltage - 0.5 * self.machine.stator_resistance * (extra_before + extra_after))
+
+    cdef cplx miss_of(self, Drive drive, const Sampled *model) noexcept nogil:
+        return drive.after - (drive.before * (1 + model.ii) + model.i_f * self.now.flux + model.iu * drive.voltage)
 
     cdef cplx free_turn(self, double omega) noexcept nogil:
         """The factor by which one step turns a flux that nothing drives."""
         return 1 + sample_machine(&self.machine, omega, self.period).ff
+
+    cdef void begin(self, Sample sample) noexcept nogil:
+        pass
 
     cdef void step(self, Sample sample) noexcept nogil:
         pass
@@ -178,8 +254,8 @@ cdef class Reference:
 cdef class CurrentModel(Reference):
     cdef int hold
 
-    def __init__(self, machine, settings, voltage_lag, table):
-        super().__init__(machine, settings, voltage_lag, table)
+    def __init__(self, machine, faults, settings, voltage_lag, table):
+        super().__init__(machine, faults, settings, voltage_lag, table)
         self.hold = ("voltage", "current", "smooth").index(settings.hold)
 
     cdef cplx free_turn(self, double omega) noexcept nogil:
@@ -187,12 +263,22 @@ cdef class CurrentModel(Reference):
 
     cdef void step(self, Sample sample) noexcept nogil:
         cdef double omega = self.mean_omega(sample)
+        cdef cplx extra = self.extra_current(self.now.flux, self.now.last.current)
+        cdef cplx before = self.now.last.current - extra
+        if self.hold == CURRENT_HOLD:
+            omega = self.machine.pole_pairs * self.now.last.speed
+        if self.faults.knee:
+            extra = self.extra_current(
+                self.next_flux(omega, before, sample.current - self.free_turn(omega) * extra), sample.current
+            )
+        self.now.flux = self.next_flux(omega, before, sample.current - extra)
+
+    cdef cplx next_flux(self, double omega, cplx before, cplx after) noexcept nogil:
         if self.hold == VOLTAGE_HOLD:
-            self.now.flux = self.with_voltage_held(omega, self.now.last.current, sample.current)
-        elif self.hold == CURRENT_HOLD:
-            self.now.flux = self.with_current_held(self.machine.pole_pairs * self.now.last.speed, self.now.last.current)
-        else:
-            self.now.flux = self.with_smooth_current(omega, self.now.last.current, sample.current)
+            return self.with_voltage_held(omega, before, after)
+        if self.hold == CURRENT_HOLD:
+            return self.with_current_held(omega, before)
+        return self.with_smooth_current(omega, before, after)
 
     cdef cplx with_voltage_held(self, double omega, cplx before, cplx after) noexcept nogil:
         cdef Sampled model = sample_machine(&self.machine, omega, self.period)
@@ -214,16 +300,98 @@ cdef class CurrentModel(Reference):
 
 
 cdef class ReducedOrder(Reference):
+    cdef cplx gain_at(self, double omega) noexcept nogil:
+        cdef Sampled model = sample_machine(&self.machine, omega, self.period)
+        return divide(model.ff - expm1(-(self.machine.alpha + self.damping * fabs(omega)) * self.period), model.i_f)
+
     cdef void step(self, Sample sample) noexcept nogil:
         cdef double omega = self.mean_omega(sample)
         cdef Sampled model = sample_machine(&self.machine, omega, self.period)
-        cdef cplx current = self.now.last.current, voltage = self.step_voltage()
-        cdef cplx gain = divide(
-            model.ff - expm1(-(self.machine.alpha + self.damping * fabs(omega)) * self.period), model.i_f
+        cdef Drive drive = self.drive_of(sample, &model, 0)
+        cdef cplx correction = self.gain_at(self.gain_omega(omega)) * self.miss_of(drive, &model)
+        self.now.flux += model.ff * self.now.flux + model.fi * drive.before + model.fu * drive.voltage + correction
+
+
+cdef struct Adaptation:  # the numbers that define it, in the order of the table's `own`
+    double resistances[2]
+    double floors[2]
+    double descent, smoothing, crossover, rotor_gain, rotor_rate, least_change, most_change
+
+
+cdef struct Adapted:  # in `Memory.own`. Each pair is the rotor's, then the stator's
+    double changes[2]
+    cplx sensitivities[2]
+    cplx slopes[2]
+    cplx miss
+
+
+cdef class Adaptive(ReducedOrder):
+    cdef Adaptation law
+
+    def __init__(self, machine, faults, settings, voltage_lag, table):
+        super().__init__(machine, faults, settings, voltage_lag, table)
+        for k in range(sizeof(Adaptation) // sizeof(double)):
+            (<double *>&self.law)[k] = table["own"][k]
+
+    cdef void begin(self, Sample sample) noexcept nogil:
+        self.forget_filters()
+        self.report()
+
+    cdef void forget_filters(self) noexcept nogil:
+        cdef Adapted *state = <Adapted *>self.now.own
+        state.sensitivities[0] = state.sensitivities[1] = state.slopes[0] = state.slopes[1] = state.miss = 0
+
+    cdef void report(self) noexcept nogil:
+        cdef int k
+        for k in range(2):
+            self.now.outputs[k] = self.law.resistances[k] * (1 + (<Adapted *>self.now.own).changes[k])
+
+    cdef void step(self, Sample sample) noexcept nogil:
+        cdef Adapted *state = <Adapted *>self.now.own
+        cdef const Machine *m = &self.machine
+        cdef double omega = self.mean_omega(sample), smooth = self.gain_omega(omega)
+        cdef Sampled model = sample_machine(m, omega, self.period)
+        cdef Drive drive = self.drive_of(sample, &model, m.stator_resistance * state.changes[1])
+        cdef cplx flux = self.now.flux, gain = self.gain_at(smooth)
+        cdef cplx ahead = flux + model.ff * flux + model.fi * drive.before + model.fu * drive.voltage
+        cdef cplx drop = 0.5 * m.stator_resistance * (self.now.last.current + sample.current)
+        cdef cplx to_flux[2]
+        cdef cplx slopes[2]
+        cdef cplx miss
+        cdef int k
+        # What a doubling of each resistance would add in this step: to the flux, and to the miss.
+        to_flux[0] = 0.5 * self.period * (
+            (1 + model.ff) * (m.b * drive.before - m.alpha * flux) + m.b * drive.after - m.alpha * ahead
         )
-        cdef cplx predicted = current * (1 + model.ii) + model.i_f * self.now.flux + model.iu * voltage
-        self.now.flux += model.ff * self.now.flux + model.fi * current + model.fu * voltage
-        self.now.flux += gain * (sample.current - predicted)
+        to_flux[1] = -model.fu * drop
+        slopes[0], slopes[1] = to_flux[0] * (m.g / m.leakage), model.iu * drop
+        miss = self.miss_of(drive, &model) + state.changes[0] * slopes[0]
+        ahead += state.changes[0] * to_flux[0] + gain * miss
+        for k in range(2):
+            slopes[k] -= model.i_f * state.sensitivities[k]
+            state.sensitivities[k] += model.ff * state.sensitivities[k] + to_flux[k] + gain * slopes[k]
+        if self.now.was_settling:
+            self.forget_filters()
+        else:
+            self.descend(miss, slopes, smooth)
+        self.now.flux = ahead
+        self.report()
+
+    cdef void descend(self, cplx miss, const cplx *slopes, double omega) noexcept nogil:
+        cdef Adapted *state = <Adapted *>self.now.own
+        cdef double flux = hypot(self.now.flux.real, self.now.flux.imag) + 1e-5, floor, step
+        cdef cplx axis = self.now.flux.conjugate() * (1 / flux)
+        cdef double fast = omega * omega / (omega * omega + pow(self.law.crossover * self.omega_per_x, 2))
+        cdef int k
+        state.miss += self.law.smoothing * (miss * axis - state.miss)
+        for k in range(2):
+            state.slopes[k] += self.law.smoothing * (slopes[k] * axis - state.slopes[k])
+            floor = self.law.floors[k] * fmax(flux, 0.1)
+            step = (state.slopes[k].conjugate() * state.miss).real / (
+                (state.slopes[k].conjugate() * state.slopes[k]).real + floor * floor
+            )
+            step = fmax(-1, fmin(step, 1)) * self.law.descent * (1 - fast if k else fast * fast)
+            state.changes[k] = fmax(self.law.least_change, fmin(state.changes[k] - step, self.law.most_change))
 
 
 cdef class FullOrder(Reference):
@@ -232,12 +400,12 @@ cdef class FullOrder(Reference):
     cdef double[::1] speeds  # electrical rad/s
     cdef cplx[:, ::1] gains  # on current and flux
 
-    def __init__(self, machine, settings, voltage_lag, table):
-        super().__init__(machine, settings, voltage_lag, table)
-        nodes, scale = table["nodes"], self.machine.pole_pairs / (table["weight_old"] + table["weight_new"])
+    def __init__(self, machine, faults, settings, voltage_lag, table):
+        super().__init__(machine, faults, settings, voltage_lag, table)
+        nodes = table["nodes"]
         if nodes < 2:
             raise ValueError("the table has no gain schedule")
-        self.speeds = scale * np.array(table["node"][:nodes])
+        self.speeds = self.omega_per_x * np.array(table["node"][:nodes])
         self.gains = np.array([[joined(each) for each in table[name]] for name in ("current_gain", "flux_gain")])
 
     cdef cplx scheduled(self, int row, double omega) noexcept nogil:
@@ -250,11 +418,15 @@ cdef class FullOrder(Reference):
         )
         return gain.conjugate() if omega < 0 else gain
 
+    cdef void begin(self, Sample sample) noexcept nogil:
+        self.now.current_estimate = sample.current - self.extra_current(self.now.flux, sample.current)
+
     cdef void step(self, Sample sample) noexcept nogil:
-        cdef double omega = self.mean_omega(sample)
+        cdef double omega = self.mean_omega(sample), smooth = self.gain_omega(omega)
         cdef Sampled model = sample_machine(&self.machine, omega, self.period)
-        cdef cplx estimate = self.now.current_estimate, flux = self.now.flux, voltage = self.step_voltage()
-        cdef cplx error = self.now.last.current - estimate
-        self.now.current_estimate += model.ii * estimate + model.i_f * flux + model.iu * voltage
-        self.now.current_estimate += self.scheduled(0, omega) * error
-        self.now.flux += model.fi * estimate + model.ff * flux + model.fu * voltage + self.scheduled(1, omega) * error
+        cdef Drive drive = self.drive_of(sample, &model, 0)
+        cdef cplx estimate = self.now.current_estimate, flux = self.now.flux, error = drive.before - estimate
+        self.now.current_estimate += model.ii * estimate + model.i_f * flux + model.iu * drive.voltage
+        self.now.current_estimate += self.scheduled(0, smooth) * error
+        self.now.flux += model.fi * estimate + model.ff * flux + model.fu * drive.voltage
+        self.now.flux += self.scheduled(1, smooth) * error

@@ -41,7 +41,8 @@ static void run_stepwise(const df_table *table, df_state *state, const df_rows *
     for (size_t k = first; k < end; k++) {
         df_sample sample = {{rows->i_alpha[k], rows->i_beta[k]}, rows->omega_m[k], {0.0f, 0.0f}};
         if (rows->u_alpha) sample.voltage = df_make(rows->u_alpha[k], rows->u_beta[k]);
-        rows->status[k] = (uint16_t)df_update_with(table, state, &sample, rows->status[k]);
+        unsigned causes = rows->status[k] | (rows->u_dc ? df_set_dc_voltage(table, state, rows->u_dc + k) : 0u);
+        rows->status[k] = (uint16_t)df_update_with(table, state, &sample, causes);
         rows->i_alpha[k] = sample.current.re;
         rows->i_beta[k] = sample.current.im;
         rows->omega_m[k] = sample.speed;
@@ -205,6 +206,7 @@ DF_INLINE void finish(const df_table *table, df_track *track, const df_rows *row
     }
     track->last.current = df_make(rows->i_alpha[last], rows->i_beta[last]);
     track->last.speed = rows->omega_m[last];
+    track->was_settling = (rows->status[last] & DF_SETTLING) != 0;
     df_count_steps(table, track, BLOCK);
     rows->psi_alpha[last] = track->flux.value.re;
     rows->psi_beta[last] = track->flux.value.im;
@@ -233,10 +235,16 @@ DF_FOR_EACH_PATH(runners, run_blocks,
                  (const df_table *table, df_state *state, const df_rows *rows, size_t first, size_t end),
                  (table, state, rows, first, end));
 
+/* Only the linear current model's coefficients are free of the state, and only if it has no voltages to look at. */
+static int has_block_path(const df_table *table)
+{
+    return table->kind == df_current_model_kind && !table->machine.saturates && !table->watch.compares_voltage;
+}
+
 void df_run(const df_table *table, df_state *state, const df_rows *rows, size_t first, size_t end, int path)
 {
     size_t aligned = first + (BLOCK - state->now.steps) + (state->now.primed == DF_EMPTY);
-    if (path == DF_PATH_STEPWISE || table->kind != df_current_model_kind || aligned + BLOCK > end) {
+    if (path == DF_PATH_STEPWISE || !has_block_path(table) || aligned + BLOCK > end) {
         run_stepwise(table, state, rows, first, end);
         return;
     }

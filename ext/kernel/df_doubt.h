@@ -20,10 +20,18 @@ static inline void df_add_harm(const df_watch *watch, df_doubt *doubt, float har
     doubt->bound += DF_MARGIN * watch->overshoot * harm;
 }
 
+/* Harm from the currents or the speed, which the current model would suffer too. */
+static inline void df_add_shared_harm(const df_watch *watch, df_doubt *doubt, float harm)
+{
+    df_add_harm(watch, doubt, harm);
+    doubt->spoils_current_model = 1;
+}
+
 /* Nothing is known of the true flux, but that it is no larger than `most`. */
 static inline void df_doubt_all(const df_watch *watch, df_track *track, float most)
 {
     track->doubt.bound = df_max(track->doubt.bound, watch->overshoot * (df_size(track->flux.value) + most));
+    track->doubt.spoils_current_model = 1;
 }
 
 /* The flux that a current holds at no load, which is the most that it can hold. */
@@ -83,7 +91,7 @@ static inline void df_doubt_pause(const df_table *table, df_track *track, df_com
     float magnetising = size > DF_NO_FLUX ? df_dot(current, flux) / size : amperes;
     float turn = size * df_size(df_sub(current, expected)) / amperes;
     float harm = turn + df_abs(table->watch.inductance * magnetising - size);
-    if (harm <= DF_STEADY * size) df_add_harm(&table->watch, &track->doubt, harm);
+    if (harm <= DF_STEADY * size) df_add_shared_harm(&table->watch, &track->doubt, harm);
     else df_doubt_all(&table->watch, track, df_max(size, table->watch.inductance * amperes));
 }
 
@@ -91,7 +99,7 @@ static inline unsigned df_doubt_speed(const df_watch *watch, df_track *track, co
 {
     float offset = df_speed_offset(watch, &track->speed, track->last.speed, sample->speed);
     if (offset == 0.0f) return 0;
-    df_add_harm(watch, &track->doubt, offset * watch->turn_per_speed * df_rough_size(track->flux.value));
+    df_add_shared_harm(watch, &track->doubt, offset * watch->turn_per_speed * df_rough_size(track->flux.value));
     track->doubt.is_misled = 1;
     if (track->speed.away > watch->max_gap) {  /* there is no telling which of the two speeds is the true one */
         df_doubt_all(watch, track, df_held_flux(watch, sample->current));
@@ -116,7 +124,7 @@ static inline void df_doubt_made_up(const df_table *table, df_track *track, cons
     if (doubt->has_lost_turn)
         harm += df_abs(sample->speed - track->last.speed - expected_slope) * watch->turn_per_speed
               * df_rough_size(track->flux.value);
-    df_add_harm(watch, doubt, (float)doubt->made_up * harm);
+    df_add_shared_harm(watch, doubt, (float)doubt->made_up * harm);
     if (doubt->made_up > watch->max_gap) df_doubt_all(watch, track, df_held_flux(watch, sample->current));
     df_spoil_speed_block(&track->speed);
     doubt->stale_voltages = table->voltage_lag + 1;
@@ -139,7 +147,6 @@ static inline void df_doubt_miss(const df_watch *watch, df_track *track, df_comp
     df_complex surprise = df_sub(df_scale(miss, watch->flux_per_miss), usual);
     float size = df_rough_size(surprise), flux = df_rough_size(track->flux.value), speed = track->last.speed;
     float explained = 5.0f * doubt->miss_scatter;
-    if (!watch->is_on) return;
     doubt->usual_miss = usual;
     if (doubt->stale_voltages) {  /* noise cancels from one step to the next, but a made-up voltage adds up */
         float noise = 2.0f * doubt->miss_scatter / (float)(doubt->made_up ? doubt->made_up : 1);

@@ -6,38 +6,94 @@
 #ifndef DF_FEEDBACK_H
 #define DF_FEEDBACK_H
 
-#include "df_doubt.h"
+#include "df_mismatch.h"
 
+/* E at one speed, with one taken from its diagonal. */
 typedef struct {
-    df_complex decay, coupling;  /* E00 - 1 and E01 */
-    df_complex to_current;       /* A: E01 psi + E02 u */
-    df_complex to_flux;          /* Wb: E10 i + E12 u */
-} df_prediction;
+    df_complex current_from_current, current_from_flux, current_from_voltage, flux_from_current, flux_from_voltage;
+    df_turn flux_from_flux;
+} df_sampled;
 
-/* The mean voltage of the step that ends at the newest sample. */
-static inline df_complex df_step_voltage(const df_table *table, df_track *track, df_complex newest)
+/* What drives the linear machine over one step. */
+typedef struct { df_complex old_current, new_current, voltage; } df_drive;
+
+static inline df_sampled df_sampled_at(const df_table *table, float x)
 {
-    int k;
-    for (k = DF_VOLTAGES - 1; k > 0; k--) track->voltages[k] = track->voltages[k - 1];
-    track->voltages[0] = newest;
-    return df_between(track->voltages[table->voltage_lag], track->voltages[table->voltage_lag + 1],
-                      table->voltage_fraction);
+    df_sampled e;
+    e.current_from_current = df_evaluate(&table->current_from_current, x);
+    e.current_from_flux = df_evaluate(&table->current_from_flux, x);
+    e.current_from_voltage = df_evaluate(&table->current_from_voltage, x);
+    e.flux_from_current = df_evaluate(&table->flux_from_current, x);
+    e.flux_from_voltage = df_evaluate(&table->flux_from_voltage, x);
+    e.flux_from_flux = df_turn_at(table, x);
+    return e;
 }
 
-static inline df_prediction df_predict(const df_table *table, float x, df_complex i, df_complex flux, df_complex u)
+/* E10 i + E12 u, in Wb. */
+static inline df_complex df_to_flux(const df_sampled *e, df_complex current, df_complex voltage)
 {
-    df_prediction p;
-    p.decay = df_evaluate(&table->current_from_current, x);
-    p.coupling = df_evaluate(&table->current_from_flux, x);
-    p.to_current = df_forcing(p.coupling, df_evaluate(&table->current_from_voltage, x), flux, u);
-    p.to_flux = df_forcing(df_evaluate(&table->flux_from_current, x), df_evaluate(&table->flux_from_voltage, x), i, u);
-    return p;
+    return df_forcing(e->flux_from_current, e->flux_from_voltage, current, voltage);
+}
+
+/* E01 psi + E02 u, in A. */
+static inline df_complex df_to_current(const df_sampled *e, df_complex flux, df_complex voltage)
+{
+    return df_forcing(e->current_from_flux, e->current_from_voltage, flux, voltage);
+}
+
+/* Takes the sample's voltage into the track. `resistance` is the stator's, in ohms, less the table's. */
+static inline df_drive df_drive_of(const df_table *table, df_track *track, const df_sample *sample, const df_sampled *e,
+                                   float resistance)
+{
+    const df_machine *machine = &table->machine;
+    df_complex flux = track->flux.value, old_extra, new_extra;
+    df_drive drive;
+    drive.old_current = track->last.current;
+    drive.new_current = sample->current;
+    drive.voltage = df_step_voltage(table, track, sample->voltage, sample->current);
+    if (resistance != 0.0f)
+        drive.voltage = df_sub(drive.voltage, df_scale(df_mean(drive.old_current, drive.new_current), resistance));
+    if (!machine->saturates) return drive;
+    old_extra = df_extra_current(machine, flux, drive.old_current);
+    drive.old_current = df_sub(drive.old_current, old_extra);
+    flux = df_flux_ahead(flux, e->flux_from_flux, df_to_flux(e, drive.old_current, drive.voltage));
+    new_extra = df_extra_current(machine, flux, drive.new_current);
+    drive.new_current = df_sub(drive.new_current, new_extra);
+    drive.voltage = df_sub(drive.voltage, df_scale(df_mean(old_extra, new_extra), machine->stator_resistance));
+    return drive;
 }
 
 /* i[k+1] - E00 i[k] - E01 psi - E02 u, in A. */
-static inline df_complex df_miss(const df_prediction *p, df_complex old_current, df_complex new_current)
+static inline df_complex df_miss(const df_sampled *e, const df_drive *drive, df_complex flux)
 {
-    return df_sub(df_sub(new_current, old_current), df_add(df_mul(p->decay, old_current), p->to_current));
+    return df_sub(df_sub(drive->new_current, drive->old_current),
+                  df_add(df_mul(e->current_from_current, drive->old_current), df_to_current(e, flux, drive->voltage)));
+}
+
+/* The speed at which to take the gains. They hold 1 / (-alpha + j omega), so with an encoder's raw speed they would
+ * jump together with the miss, and the product of the two would have a mean. */
+static inline float df_gain_speed(const df_table *table, df_track *track, float x)
+{
+    if (table->gain_smoothing == 0.0f) return x;
+    if (!track->has_smooth_speed) track->smooth_speed[0] = track->smooth_speed[1] = x;
+    track->has_smooth_speed = 1;
+    track->smooth_speed[0] += table->gain_smoothing * (x - track->smooth_speed[0]);
+    track->smooth_speed[1] += table->gain_smoothing * (track->smooth_speed[0] - track->smooth_speed[1]);
+    return track->smooth_speed[1];
+}
+
+/* Before the flux is advanced. `correction` (Wb) is what the observer adds to the model's own prediction. */
+static inline void df_watch_feedback(const df_table *table, df_track *track, const df_sampled *e, df_complex miss,
+                                     df_complex correction, float gain_speed)
+{
+    const df_watch *watch = &table->watch;
+    float own_gain = 0.5f * watch->inductance * watch->rotor_decay;  /* H: the K with which this is the current model */
+    if (!watch->is_on) return;
+    df_doubt_miss(watch, track, miss, e->flux_from_flux);
+    if (watch->rate == 0.0f) return;
+    df_compare_models(watch, track, df_sub(correction, df_scale(miss, own_gain)),
+                      df_sub(df_rounded(e->flux_from_flux), df_scale(e->current_from_flux, own_gain)),
+                      gain_speed / (table->weight_old + table->weight_new));
 }
 
 #endif

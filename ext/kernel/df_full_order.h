@@ -31,21 +31,30 @@ static inline df_complex df_scheduled(const df_complex *gains, df_place place)
     return df_make(gain.re, place.is_reverse ? -gain.im : gain.im);
 }
 
+static inline void df_full_order_begin(const df_table *table, df_track *track, const df_sample *sample)
+{
+    track->current.value = df_linear_current(&table->machine, track->flux.value, sample->current);
+}
+
 static inline void df_full_order_step(const df_table *table, df_track *track, const df_sample *sample)
 {
-    float x = df_step_speed(table, track->last.speed, sample->speed);
-    df_complex u = df_step_voltage(table, track, sample->voltage);
-    df_complex error = df_sub(track->last.current, track->current.value);
-    df_prediction p = df_predict(table, x, track->current.value, track->flux.value, u);
-    df_place place = df_place_of(table, x);
-    df_turn d = df_turn_at(table, x), decay;
-    decay.re = p.decay.re;
-    decay.im_high = p.decay.im;
+    float x = df_step_speed(table, track->last.speed, sample->speed), smooth = df_gain_speed(table, track, x);
+    df_sampled e = df_sampled_at(table, x);
+    df_drive drive = df_drive_of(table, track, sample, &e, 0.0f);
+    df_place place = df_place_of(table, smooth);
+    df_complex error = df_sub(drive.old_current, track->current.value);
+    df_complex to_flux = df_add(df_to_flux(&e, track->current.value, drive.voltage),
+                                df_mul(df_scheduled(table->flux_gain, place), error));
+    df_complex to_current = df_add(df_to_current(&e, track->flux.value, drive.voltage),
+                                   df_mul(df_scheduled(table->current_gain, place), error));
+    df_turn decay;
+    decay.re = e.current_from_current.re;
+    decay.im_high = e.current_from_current.im;
     decay.im_low = 0.0f;
-    df_doubt_miss(&table->watch, track, df_miss(&p, track->last.current, sample->current), d);
-    track->current = df_advance(track->current, decay,
-                                df_add(p.to_current, df_mul(df_scheduled(table->current_gain, place), error)));
-    track->flux = df_advance(track->flux, d, df_add(p.to_flux, df_mul(df_scheduled(table->flux_gain, place), error)));
+    df_watch_feedback(table, track, &e, df_miss(&e, &drive, track->flux.value),
+                      df_sub(to_flux, df_to_flux(&e, drive.old_current, drive.voltage)), smooth);
+    track->current = df_advance(track->current, decay, to_current);
+    track->flux = df_advance(track->flux, e.flux_from_flux, to_flux);
 }
 
 #endif

@@ -27,18 +27,40 @@ static inline void df_join(df_state *state)
     state->now.doubt.origin = DF_JOINING;
 }
 
-/* The same from a guess, after samples were lost. What is known of the sensors is kept. */
+/* The same from a guess, after samples were lost. What has been learnt of the sensors and the machine is kept. */
 static inline void df_resume(const df_table *table, df_state *state, df_complex guess)
 {
-    const df_watch *watch = &table->watch;
-    float count = state->now.speed.count, scatter = state->now.speed.scatter, bound = state->now.doubt.bound;
-    float held = df_held_flux(watch, state->now.last.current);
+    const df_track before = state->suspects ? state->spare : state->now;
+    float held = df_held_flux(&table->watch, state->now.last.current), bound = state->now.doubt.bound;
+    df_track *track = &state->now;
+    int k;
     df_start(state, guess);
-    state->now.speed.count = count;
-    state->now.speed.scatter = scatter;
-    state->now.doubt.origin = DF_GUESSED;
-    if (bound < DF_HUGE_FLUX) state->now.doubt.bound = bound;
-    df_doubt_all(watch, &state->now, held + DF_NO_FLUX);
+    track->speed.count = before.speed.count;
+    track->speed.scatter = before.speed.scatter;
+    track->dc_voltage = before.dc_voltage;
+    for (k = 0; k < DF_KEPT; k++) track->own[k] = before.own[k];
+    track->doubt.origin = DF_GUESSED;
+    if (bound < DF_HUGE_FLUX) track->doubt.bound = bound;
+    df_doubt_all(&table->watch, track, held + DF_NO_FLUX);
+}
+
+/* Gives the DC bus's voltage, for the steps from now on. Mends an unusable one in place, and returns its flag. */
+static inline unsigned df_set_dc_voltage(const df_table *table, df_state *state, float *volts)
+{
+    if (table->machine.dead_share == 0.0f) return 0;
+    if (!(df_abs(*volts) <= DF_HUGE_INPUT)) {
+        *volts = state->now.dc_voltage;
+        return DF_INPUT_REPLACED;
+    }
+    state->now.dc_voltage = state->spare.dc_voltage = *volts;
+    return 0;
+}
+
+/* Keeps what decays away from subnormals. */
+static inline void df_flush_small(float *values, int count)
+{
+    while (count--)
+        if (df_abs(values[count]) < DF_TINY_STATE) values[count] = 0.0f;
 }
 
 static inline void df_count_steps(const df_table *table, df_track *track, unsigned steps)
@@ -48,17 +70,20 @@ static inline void df_count_steps(const df_table *table, df_track *track, unsign
     track->steps = 0;
     track->flux = df_flush(track->flux);
     track->current = df_flush(track->current);
+    df_flush_small(track->smooth_speed, 2);
+    if (table->outputs) df_flush_small(track->own, DF_OWN);
+    track->fit.misfit = df_zero_below(track->fit.misfit, track->fit.misfit, DF_TINY_STATE);
     if (!table->watch.is_on) return;
     df_forget_small_doubt(track);
     df_learn_speed(&table->watch, &track->speed, track->last.speed);
 }
 
-static inline void df_prime(df_track *track, const df_sample *sample)
+static inline void df_prime(const df_table *table, df_track *track, const df_sample *sample)
 {
     int k;
     for (k = 0; k < DF_VOLTAGES; k++) track->voltages[k] = sample->voltage;
-    track->current.value = sample->current;
     track->speed.at_block_start = sample->speed;
+    df_begin(table, track, sample);
 }
 
 /* The doubt that a sample brings before it is stepped on. */
@@ -76,7 +101,7 @@ static inline unsigned df_judge(const df_table *table, df_track *track, const df
     return table->uses_speed ? df_doubt_speed(watch, track, sample) : 0u;
 }
 
-/* One track takes one sample. Returns DF_SETTLING or 0. */
+/* One track takes one sample. Returns DF_SETTLING, DF_MISMATCH, both or 0. */
 static inline unsigned df_follow(const df_table *table, df_track *track, const df_sample *sample, unsigned causes)
 {
     const df_watch *watch = &table->watch;
@@ -87,14 +112,14 @@ static inline unsigned df_follow(const df_table *table, df_track *track, const d
         if (watch->is_on) status = df_judge(table, track, sample, causes);
         df_step(table, track, sample);
     } else {
-        df_prime(track, sample);
+        df_prime(table, track, sample);
     }
     track->primed = !steps && watch->speed_from_angle ? DF_ONE_ANGLE : DF_RUNNING;
     track->last = *sample;
     df_count_steps(table, track, steps);
     if (!watch->is_on) return 0;
     if (track->doubt.origin != DF_KNOWN) df_doubt_origin(watch, track, sample->current, causes & DF_INPUT_REPLACED);
-    return status | df_verdict(&track->doubt, track->flux.value);
+    return status | df_verdict(&track->doubt, track->flux.value) | (track->fit.is_contradicted ? (unsigned)DF_MISMATCH : 0u);
 }
 
 /* The spare track passes over a suspect sample, as over one that is missing. */
@@ -107,6 +132,19 @@ static inline unsigned df_pass_over(const df_table *table, df_track *spare, cons
         if (causes & DF_SPEED_LIMITED) held.speed = spare->last.speed;
     }
     return df_follow(table, spare, &held, causes);
+}
+
+/* After the estimate has taken a suspect sample. Returns the flags of its row. */
+static inline unsigned df_follow_suspect(const df_table *table, df_state *state, const df_sample *sample, unsigned status)
+{
+    const df_watch *watch = &table->watch;
+    if (!(status & DF_SPEED_LIMITED)) status |= DF_IMPOSSIBLE;
+    if (state->suspects <= DF_SPIKE) return status | df_pass_over(table, &state->spare, sample, status);
+    state->suspects = 0;  /* it lasts, and either side of it may be the false one */
+    state->now.doubt.is_misled = 1;
+    df_doubt_all(watch, &state->now, df_max(df_held_flux(watch, sample->current), df_size(state->spare.flux.value))
+                                     + df_held_flux(watch, state->spare.last.current));
+    return status | DF_SETTLING;
 }
 
 /* Take sample k and leave the estimate at t_k in state->now.flux.value. Mends an unusable sample in place, and returns
@@ -124,15 +162,9 @@ static inline unsigned df_update_with(const df_table *table, df_state *state, df
     if (!is_suspect && state->suspects) state->now = state->spare;
     state->suspects = is_suspect ? state->suspects + 1 : 0;
     verdict = df_follow(table, &state->now, sample, status);
-    if (!is_suspect) return status | verdict;
-
-    if (!(status & DF_SPEED_LIMITED)) status |= DF_IMPOSSIBLE;
-    if (state->suspects <= DF_SPIKE) return status | df_pass_over(table, &state->spare, sample, status);
-    state->suspects = 0;  /* it lasts, and either side of it may be the false one */
-    state->now.doubt.is_misled = 1;
-    df_doubt_all(watch, &state->now, df_max(df_held_flux(watch, sample->current), df_size(state->spare.flux.value))
-                                     + df_held_flux(watch, state->spare.last.current));
-    return status | DF_SETTLING;
+    status |= is_suspect ? df_follow_suspect(table, state, sample, status) : verdict;
+    state->now.was_settling = state->spare.was_settling = (status & DF_SETTLING) != 0;
+    return status;
 }
 
 static inline unsigned df_update(const df_table *table, df_state *state, df_sample *sample)

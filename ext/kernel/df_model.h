@@ -10,13 +10,16 @@
 #define DF_NODES 64     /* most speeds in a gain schedule */
 #define DF_VOLTAGES 8   /* voltage samples kept for the delay */
 #define DF_OUTPUTS 4    /* most values that a kind gives beside the flux */
+#define DF_CURVE 128    /* points of the saturation curve */
+#define DF_KEPT 2       /* of a track's own numbers, the first so many outlast a gap */
 #define DF_OWN 12       /* numbers that a kind can keep for itself in the table and the track; its header names them */
 #define DF_BLOCK 64u    /* steps between two rounds of housekeeping */
 #define DF_SPIKE 4      /* samples: an impossible value that lasts longer is not undone */
 
 /* The bits of a status. Python takes them from this list. */
 #define DF_FLAGS(X) \
-    X(BRIDGED, 1) X(SETTLING, 2) X(SPEED_LIMITED, 4) X(INPUT_REPLACED, 8) X(RESUMED, 16) X(IMPOSSIBLE, 128) X(PAUSED, 256)
+    X(BRIDGED, 1) X(SETTLING, 2) X(SPEED_LIMITED, 4) X(INPUT_REPLACED, 8) X(RESUMED, 16) \
+    X(MISMATCH, 32) X(IMPOSSIBLE, 128) X(PAUSED, 256)
 #define DF_FLAG_VALUE(name, bit) DF_##name = bit,
 enum { DF_FLAGS(DF_FLAG_VALUE) DF_NO_FLAG = 0 };
 
@@ -37,7 +40,25 @@ typedef struct {
     float coarse_count;     /* rad/s: one count of the coarsest encoder that is expected */
     float flux_per_miss;    /* H: from a miss of the predicted current to the flux that would explain it */
     float least_kick;       /* Wb: a smaller correction by the voltage is taken for noise */
+    float rate;             /* 1/s: samples in a second. With 0, nothing is flagged as a mismatch */
+    int compares_voltage;   /* the current model looks at the voltages, if it is given any */
+    float misfit_smoothing; /* share of a new residual in the smoothed one */
+    float voltage_per_flux; /* V/Wb, and V: a residual that the voltages' own errors explain */
+    float least_voltage;
 } df_watch;
+
+/* What the corrections for saturation and the inverter need. */
+typedef struct {
+    float coupling, leakage;       /* g, and L_sigma in H */
+    float stator_resistance;       /* ohms */
+    int saturates;
+    float points_per_level;        /* 1/Wb^2: the curve's points are even in |g psi + L_sigma i|^2 */
+    float curve[DF_CURVE];         /* 1/H: the extra magnetising current per unit of that flux */
+    float per_transition_current;  /* 1/A; 0 if the inverter loses nothing */
+    float dead_share;              /* of the DC voltage, lost in each phase */
+    float device_drop;             /* V */
+    float dc_voltage;              /* V, for where it is not measured */
+} df_machine;
 
 typedef struct {
     int kind;                      /* its place in df_kinds.h */
@@ -55,14 +76,16 @@ typedef struct {
     int nodes;                     /* full order: gains at node[] = x >= 0, linear in between */
     float node[DF_NODES];
     df_complex current_gain[DF_NODES], flux_gain[DF_NODES];
+    float gain_smoothing;          /* share of a new speed in each of the two lags before the gains; 0 for none */
     float own[DF_OWN];
+    df_machine machine;
     df_watch watch;
 } df_table;
 
 typedef struct {
     df_complex current;  /* A */
     float speed;         /* mechanical rad/s */
-    df_complex voltage;  /* V; the current model ignores it */
+    df_complex voltage;  /* V; the current model only checks itself against it */
 } df_sample;
 
 /* What has been learnt of the speed sensor. All in rad/s. */
@@ -90,7 +113,15 @@ typedef struct {
     float miss_scatter;      /* Wb: the mean distance from that */
     int misses_seen;
     int is_misled;           /* since a false sample, the miss has not yet come back to the usual */
+    int spoils_current_model;  /* some of the bound is from more than a false voltage */
 } df_doubt;
+
+/* How well the voltages fit the model. */
+typedef struct {
+    df_complex misfit;    /* V, along and across the current; with feedback, Wb from the current model */
+    int blind;            /* steps that will still use a voltage that was not given */
+    int is_contradicted;
+} df_fit;
 
 enum { DF_EMPTY, DF_RUNNING, DF_ONE_ANGLE };
 
@@ -102,10 +133,15 @@ typedef struct {
     df_sum current;  /* A: full order only */
     df_sample last;
     df_complex voltages[DF_VOLTAGES];  /* newest first */
+    float dc_voltage;                  /* V; 0 if it is not measured */
+    float smooth_speed[2];             /* x after each lag */
+    int has_smooth_speed;
+    int was_settling;                  /* the last row's flag */
     float outputs[DF_OUTPUTS];
     float own[DF_OWN];
     df_doubt doubt;
     df_speed_watch speed;
+    df_fit fit;
 } df_track;
 
 typedef struct {

@@ -4,7 +4,7 @@ from libc.stdint cimport uint16_t
 
 cdef extern from "df_block.h" nogil:
     enum:
-        DF_TERMS, DF_NODES, DF_VOLTAGES, DF_BLOCK, DF_SPIKE, DF_OUTPUTS, DF_OWN
+        DF_TERMS, DF_NODES, DF_VOLTAGES, DF_BLOCK, DF_SPIKE, DF_OUTPUTS, DF_OWN, DF_CURVE
         DF_KIND_COUNT, df_current_model_kind, df_reduced_order_kind
         DF_BRIDGED, DF_SETTLING, DF_SPEED_LIMITED, DF_INPUT_REPLACED, DF_RESUMED, DF_IMPOSSIBLE, DF_PAUSED
 
@@ -20,6 +20,14 @@ cdef extern from "df_block.h" nogil:
         long max_gap
         float inductance, rotor_decay, decay, decay_per_speed, overshoot, turn_per_speed
         float current_jump, max_voltage, emf_per_speed, coarse_count, flux_per_miss, least_kick
+        int compares_voltage
+        float rate, misfit_smoothing, voltage_per_flux, least_voltage
+
+    ctypedef struct df_machine:
+        int saturates
+        float coupling, leakage, stator_resistance, points_per_level
+        float curve[DF_CURVE]
+        float per_transition_current, dead_share, device_drop, dc_voltage
 
     ctypedef struct df_table:
         int kind, uses_speed, uses_voltage, outputs
@@ -34,6 +42,8 @@ cdef extern from "df_block.h" nogil:
         df_complex current_gain[DF_NODES]
         df_complex flux_gain[DF_NODES]
         float own[DF_OWN]
+        float gain_smoothing
+        df_machine machine
         df_watch watch
 
     ctypedef struct df_sum:
@@ -50,10 +60,14 @@ cdef extern from "df_block.h" nogil:
         long away
 
     ctypedef struct df_doubt:
-        int origin, has_lost_turn, stale_voltages, misses_seen, is_misled
+        int origin, has_lost_turn, stale_voltages, misses_seen, is_misled, spoils_current_model
         float bound, carry, slope_before, miss_scatter
         long made_up
         df_complex usual_miss
+
+    ctypedef struct df_fit:
+        df_complex misfit
+        int blind, is_contradicted
 
     ctypedef struct df_track:
         int primed
@@ -65,6 +79,10 @@ cdef extern from "df_block.h" nogil:
         float own[DF_OWN]
         df_doubt doubt
         df_speed_watch speed
+        df_fit fit
+        float dc_voltage
+        float smooth_speed[2]
+        int has_smooth_speed, was_settling
 
     ctypedef struct df_state:
         int suspects
@@ -95,5 +113,6 @@ cdef class Kernel:
     cdef df_state state
     cdef int path
 
+    cdef bint reads_voltage(self) noexcept nogil
     cdef void run_rows(self, const df_rows *rows, size_t first, size_t end) noexcept nogil
     cdef void resume_by_guess(self, df_complex current, double steps) noexcept nogil

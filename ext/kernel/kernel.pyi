@@ -7,6 +7,7 @@ FLAGS: dict[str, int]
 LANES: int
 TERMS: int
 NODES: int
+CURVE_POINTS: int
 SPIKE: int
 BEST_PATH: int
 

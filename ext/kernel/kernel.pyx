@@ -29,6 +29,7 @@ FLAGS = {name: int(bit) for name, bit in [each.split("=") for each in DF_FLAG_NA
 LANES = DF_LANES
 TERMS = DF_TERMS
 NODES = DF_NODES
+CURVE_POINTS = DF_CURVE
 SPIKE = DF_SPIKE
 BEST_PATH = df_best_path()
 
@@ -96,7 +97,7 @@ cdef class Kernel:
         """
         cdef df_rows rows
         cdef const float[::1] source
-        cdef bint needs_voltage = self.table.uses_voltage
+        cdef bint needs_voltage = self.reads_voltage()
         if inputs.shape[0] < (5 if needs_voltage else 3) or estimates.shape[0] != 2 + self.table.outputs:
             raise ValueError("the kernel is missing a signal")
         if end > <size_t>min(inputs.shape[1], estimates.shape[1], status.shape[0]):
@@ -118,6 +119,9 @@ cdef class Kernel:
             rows.outputs[k] = &estimates[2 + k, 0]
         with nogil:
             self.run_rows(&rows, first, end)
+
+    cdef bint reads_voltage(self) noexcept nogil:
+        return self.table.uses_voltage or self.table.watch.compares_voltage
 
     cdef void run_rows(self, const df_rows *rows, size_t first, size_t end) noexcept nogil:
         df_run(&self.table, &self.state, rows, first, end, self.path)
@@ -153,10 +157,10 @@ def run_lanes(list kernels, const float[:, ::1] inputs, size_t stride):
     path = max(<int>DF_PATH_BASELINE, (<Kernel?>kernels[0]).path)
     for lane in range(count):
         tables[lane] = (<Kernel?>kernels[lane]).table
-        if tables[lane].kind != df_current_model_kind or (
+        if tables[lane].kind != df_current_model_kind or tables[lane].machine.saturates or (
             (tables[lane].weight_old, tables[lane].weight_new) != (tables[0].weight_old, tables[0].weight_new)
         ):
-            raise ValueError("lanes take current models that scale the speed alike")
+            raise ValueError("lanes take linear current models that scale the speed alike")
     result = np.empty((count, (rows - 1) // stride + 1), np.complex64)
     flux = result.view(np.float32)
     with nogil:

@@ -27,7 +27,7 @@ cdef class Pipeline:
         self.conditioner = conditioner
         self.owned, self.columns = list(kernels), conditioner.columns
         for kernel in kernels:
-            if kernel.table.uses_voltage and not conditioner.has_voltage:
+            if kernel.reads_voltage() and not conditioner.has_voltage:
                 raise ValueError("this observer needs voltages")
             self.kernels[self.observers] = <PyObject *>kernel
             self.first_column[self.observers] = self.columns
@@ -126,7 +126,7 @@ cdef class Pipeline:
 
     cdef df_rows rows_of(self, int observer) noexcept nogil:
         cdef df_rows rows
-        cdef bint needs_voltage = (<Kernel>self.kernels[observer]).table.uses_voltage
+        cdef bint needs_voltage = (<Kernel>self.kernels[observer]).reads_voltage()
         cdef int k, first = self.first_column[observer]
         rows.given[0] = rows.given[1] = rows.given[2] = NULL
         rows.i_alpha, rows.i_beta, rows.omega_m = self.values[0], self.values[1], self.values[2]

@@ -19,6 +19,16 @@ unsigned deltaflux_step(df_state *state, df_sample *sample) { return df_update(&
 
 df_complex deltaflux_flux(const df_state *state) { return state->now.flux.value; }
 
+void deltaflux_set_dc_voltage(df_state *state, float volts) { df_set_dc_voltage(&table, state, &volts); }
+
+float deltaflux_torque(const df_state *state)
+{
+    df_complex flux = state->now.flux.value, current = df_linear_current(&table.machine, flux, state->now.last.current);
+    return DELTAFLUX_TORQUE_FACTOR * (flux.re * current.im - flux.im * current.re);
+}
+
+float deltaflux_output(const df_state *state, int which) { return state->now.outputs[which]; }
+
 /* zlib's CRC-32, four bits at a time. */
 static uint32_t crc32(const uint_least8_t *octets, int count)
 {

@@ -25,6 +25,15 @@ void deltaflux_start(df_state *state);
  * Returns the status flags, as the host gives them: control on the flux only if that is 0. */
 unsigned deltaflux_step(df_state *state, df_sample *sample);
 
+/* For an inverter with dead time: the DC bus's voltage, for the steps from now on. Without it, the config's is used. */
+void deltaflux_set_dc_voltage(df_state *state, float volts);
+
+/* At the last sample, in N m. */
+float deltaflux_torque(const df_state *state);
+
+/* One of the kind's own values at the last sample, such as DELTAFLUX_ROTOR_RESISTANCE; deltaflux_config.h lists them. */
+float deltaflux_output(const df_state *state, int which);
+
 /* The rotor flux at the last sample, in Wb. */
 df_complex deltaflux_flux(const df_state *state);
 

@@ -28,7 +28,8 @@ static int observer_agrees(void)
         sample.current = df_make(from_bits(row[0]), from_bits(row[1]));
         sample.speed = from_bits(row[2]);
         sample.voltage = df_make(from_bits(row[3]), from_bits(row[4]));
-        if (deltaflux_step(&state, &sample) != row[7] || !has_bits(deltaflux_flux(&state), row + 5)) return 0;
+        deltaflux_set_dc_voltage(&state, from_bits(row[5]));
+        if (deltaflux_step(&state, &sample) != row[8] || !has_bits(deltaflux_flux(&state), row + 6)) return 0;
     }
     return 1;
 }
@@ -55,7 +56,7 @@ static int decoder_agrees(void)
     int k, replies = 0;
     for (k = 0; k < DELTAFLUX_STREAM_OCTETS; k++) replies += deltaflux_decode(&decoder, reply_stream[k], &reply);
     return replies == 1 && reply.counter == DELTAFLUX_FIRST_COUNTER && reply.status == DF_SETTLING
-        && has_bits(reply.flux, step_vectors[DELTAFLUX_STEPS - 1] + 5);
+        && has_bits(reply.flux, step_vectors[DELTAFLUX_STEPS - 1] + 6);
 }
 
 int deltaflux_selftest(void)

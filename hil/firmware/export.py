@@ -3,6 +3,7 @@
 import logging
 import re
 import struct
+import textwrap
 import zlib
 from importlib import resources
 from typing import Any
@@ -13,7 +14,7 @@ from deltaflux.config import Config
 from deltaflux.config.link import NATIVE_HEADER, REPLY_HEADER, Channel
 from deltaflux.config.log import Conditioning
 from deltaflux.errors import InputError
-from deltaflux.observers.observer_set import Member, build_observer_set
+from deltaflux.observers.observer_set import Member, build_observer_set, for_signals
 from deltaflux.observers.result import input_names
 from deltaflux.signals import Status
 from deltaflux.wire.formats import frame_layout
@@ -22,12 +23,16 @@ log = logging.getLogger(__name__)
 
 _FIXED = ("deltaflux.h", "deltaflux.c", "deltaflux_selftest.c", "selftest_main.c")
 _NOTICE = "/* Written by `deltaflux export-c`. Export again instead of editing. */"
-_STEPS = 200  # of the self-test
+_STEPS, _AT_REST = 200, 40  # of the self-test
 _FIRST_COUNTER = 0xABCD
 
 
 def kit_files(config: Config) -> dict[str, str]:
-    member = build_observer_set(config._with(observers={}))[0]
+    # Firmware can give the DC bus to the kit whether or not it sends that.
+    signals = [*(channel.signal for channel in config.link.channels), "u_dc"]
+    (member,) = for_signals(build_observer_set(config._with(observers={})), set(signals) - {"theta_m"})
+    if (loss := member.machine.loss) and loss.dead_share and not loss.dc_voltage:
+        log.warning("inverter.dc_voltage is not set, so call deltaflux_set_dc_voltage before the first step.")
     channels = config.link.channels if config.link.format == "native" else []
     if any(channel.type == "f64" for channel in channels):
         raise InputError("link.channels has an f64 channel, and the kit is single precision throughout. Use f32.")
@@ -84,12 +89,7 @@ def _macro(head: str, lines: list[str]) -> str:
 def _config_lines(config: Config, member: Member, channels: list[Channel]) -> list[str]:
     fields = []
     for name, value in (member.table.kernel | {"watch": member.table.settling}).items():
-        is_long = isinstance(value, list) and len(value) > 8
-        fields += (
-            [f".{name} = {{", *(f"    {_literal(each)}," for each in value), "},"]
-            if is_long
-            else [f".{name} = {_literal(value)},"]
-        )
+        fields += textwrap.wrap(f".{name} = {_literal(value)},", 110, subsequent_indent="    ", break_on_hyphens=False)
     lines = [
         f"/* A {member.settings.kind} observer. */",
         f"#define DELTAFLUX_PERIOD {member.settings.period:.9e}f /* s */",
@@ -100,6 +100,7 @@ def _config_lines(config: Config, member: Member, channels: list[Channel]) -> li
         f"#define DELTAFLUX_REPLY_HEADER 0x{int.from_bytes(REPLY_HEADER, 'little'):X}u",
         "#define DELTAFLUX_INITIAL_FLUX "
         f"{', '.join(_literal(float(each)) for each in member.settings.initial_flux or (0, 0))}",
+        *(f"#define DELTAFLUX_{name.upper()} {place}" for place, name in enumerate(member.kind.outputs)),
         _macro("DELTAFLUX_TABLE {", [*fields, "}"]),
     ]
     if channels:
@@ -120,10 +121,12 @@ def _vector_lines(member: Member, channels: list[Channel]) -> list[str]:
     """The inputs sweep the speed range both ways, and include what the guard must mend, a spike and a lasting step."""
     rng, limit = np.random.default_rng(0), member.table.kernel["speed_limit"]
     jump = member.table.settling["current_jump"]
-    inputs = (rng.normal(size=(5, _STEPS)) * np.array([[jump / 10], [jump / 10], [0], [200], [200]])).astype(np.float32)
+    inputs = (rng.normal(size=(6, _STEPS)) * np.array([[jump / 10], [jump / 10], [0], [200], [200], [20]])).astype(np.float32)
+    inputs[5] += 540
+    inputs[:2, 0] = 0  # a start from rest, so that the first steps are not in doubt and the resistances adapt
     inputs[0, 30:32] += 5 * jump
     inputs[1, 140:] += 5 * jump
-    inputs[2] = limit * np.linspace(-1.02, 1.02, _STEPS) ** 5
+    inputs[2, _AT_REST:] = limit * np.linspace(-1.02, 1.02, _STEPS - _AT_REST) ** 5
     inputs[0, 50], inputs[2, 70], inputs[4, 90], inputs[1, 110] = np.nan, np.inf, -np.inf, 1e-20
     flux, status = np.empty((member.estimate_count, _STEPS), np.float32), np.zeros(_STEPS, np.uint16)
     member.make_kernel().run(inputs.copy(), flux, status, 0, _STEPS)
@@ -135,8 +138,8 @@ def _vector_lines(member: Member, channels: list[Channel]) -> list[str]:
         f"#define DELTAFLUX_FIRST_COUNTER {_FIRST_COUNTER}u",
         f"#define DELTAFLUX_STREAM_OCTETS {len(stream)}",
         "",
-        "/* The bits of current, speed, voltage and flux, then the status. */",
-        "static const uint32_t step_vectors[DELTAFLUX_STEPS][8] = {",
+        "/* The bits of current, speed, voltage, DC voltage and flux, then the status. */",
+        "static const uint32_t step_vectors[DELTAFLUX_STEPS][9] = {",
         *("    {" + ", ".join(f"0x{word:08X}ul" for word in row) + "}," for row in steps),
         "};",
         f"static const uint_least8_t reply_stream[DELTAFLUX_STREAM_OCTETS] = {_literal(list(stream))};",

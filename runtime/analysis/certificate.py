@@ -1,4 +1,4 @@
-"""Proves that the kernel cannot diverge, whatever the speed does. docs/discretisation.md has the argument."""
+"""Proves that the kernel cannot diverge, as far as that can be. docs/discretisation.md has the argument."""
 
 import os
 from concurrent.futures import ThreadPoolExecutor
@@ -24,12 +24,26 @@ def certify(table: Table) -> dict[str, Any]:
     return {
         "holds": bool(margin > allowance),
         "is_proof": is_proof,
+        "caveats": _caveats(table),
         "worst_margin": margin,
         "worst_rpm": speed / RPM,
         "rounding_allowance": allowance,
         "speeds_tried": tried,
         "speed_limit_rpm": table.kernel["speed_limit"] / RPM,
     }
+
+
+def _caveats(table: Table) -> list[str]:
+    """What the certificate leaves out."""
+    found = [kind_of(table).caveat]
+    if table.kernel.get("gain_smoothing"):
+        found.append(
+            "The gain follows a smoothed speed, so it holds at each constant speed, not while the speed changes. "
+            "observer.gain_smoothing = 0 turns the smoothing off, at the cost of a bias from an encoder."
+        )
+    if table.kernel.get("machine", {}).get("saturates"):
+        found.append("It is for the unsaturated machine: saturation feeds the flux back, and that is not covered.")
+    return [each for each in found if each]
 
 
 def _exhaust(table: Table) -> tuple[float, float, float, int]:

@@ -1,7 +1,7 @@
 """Runs methods and arithmetics side by side over the same rows."""
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from ..ext.checks.arithmetic import FixedPoint, Float32, Float64, Stepper
 from ..observers.accuracy import FluxError, magnitude_and_angle_errors
 from ..observers.kinds import fit_table, kind_named
 from ..observers.observer_set import Member
+from ..observers.real_machine import linear_current
 from ..observers.reference import Recomputation
 from ..observers.rerun import Rerun, Stretches, flux_at
 from ..observers.table import Table
@@ -68,6 +69,7 @@ class _Heat:
         self, label: str, machine: Dynamics, settings: ObserverSettings, arithmetics: Iterable[str], scale: FullScale
     ) -> None:
         self.contestants = [_Contestant(label, arithmetic, settings.period) for arithmetic in arithmetics]
+        self._saturated, machine = machine, replace(machine, saturation=None)
         self._method, self._stretches = Method(machine, settings), Stretches(settings.period)
         self._last_speed = 0.0
         self._steppers: dict[str, Stepper] = {"float64": Float64()}
@@ -87,6 +89,9 @@ class _Heat:
 
     def run(self, rows: Columns) -> Iterator[tuple[_Contestant, np.ndarray, np.ndarray]]:
         """Each contestant with its flux and the float64 flux."""
+        if self._saturated.saturation:  # every method gets the linear machine's current, by the configured flux
+            linear = linear_current(self._saturated, vector(rows, "psi"), vector(rows, "i")).astype(np.complex64)
+            rows = rows | {"i_alpha": linear.real, "i_beta": linear.imag}
         speed, current = rows["omega_m"].astype(float), vector(rows, "i")
         before, self._last_speed = np.r_[self._last_speed, speed[:-1]], speed[-1]
         coefficients = self._method.at((before + speed) / 2 if self._method.uses_mean_speed else before)
@@ -108,11 +113,12 @@ class _FeedbackHeat:
     def __init__(self, label: str, machine: Dynamics, settings: ObserverSettings, arithmetics: Iterable[str]) -> None:
         names = [name for name in arithmetics if name in ("float64", KERNEL)]
         self.contestants = [_Contestant(label, name, settings.period) for name in names]
-        member = _unwatched(machine, settings)
+        member = Member("", machine, settings, fit_table(machine, settings))
         self._kernel, self._reference = Rerun([member]), Recomputation(member)
 
     def run(self, rows: Columns) -> Iterator[tuple[_Contestant, np.ndarray, np.ndarray]]:
-        fluxes = {KERNEL: vector(self._kernel.run(rows), "psi"), "float64": self._reference.run(rows)}
+        own = self._kernel.run(rows)
+        fluxes = {KERNEL: vector(own, "psi"), "float64": self._reference.run(rows | {"status": own["status"]})}
         for contestant in self.contestants:
             yield contestant, fluxes[contestant.arithmetic], fluxes["float64"]
 

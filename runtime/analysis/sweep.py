@@ -13,10 +13,11 @@ import numpy as np
 from ..config import Config
 from ..config.machine import Dynamics, dynamics_of
 from ..errors import InputError, suggest
-from ..ext.kernel.kernel import LANES, run_lanes
+from ..ext.kernel.kernel import LANES, Kernel, run_lanes
 from ..observers.accuracy import FluxError
 from ..observers.feedback import voltage_lag
 from ..observers.kinds import build_table
+from ..observers.real_machine import inverter_loss, linear_current
 from ..observers.rerun import Stretches
 from ..observers.result import input_names
 from ..signals import Columns, Status, has_truth, join, select_rows, vector
@@ -90,6 +91,8 @@ class Sweep:
             self._angle = turn_per_speed * self._running_sum((speed[1:] + speed[:-1]) / 2)
             current, steps = vector(rows, "i"), np.arange(len(speed))
             voltage = np.interp(steps[1:] - voltage_lag(config.observer), steps, vector(rows, "u"))  # each step's mean
+            bus = rows["u_dc"][1:] if "u_dc" in rows else None
+            voltage -= inverter_loss(dynamics_of(config.machine, config.inverter), (current[1:] + current[:-1]) / 2, bus)
             unusable = (rows["status"] & ~np.uint16(Status.SETTLING | Status.RESUMED) != 0)[1:] | ~np.isfinite(voltage)
             self._usable = np.diff(self._running_sum(unusable)) == 0
             self._volt_seconds = period * np.diff(self._running_sum(np.where(unusable, 0, voltage)))
@@ -110,16 +113,24 @@ class Sweep:
         return self._thinned(self.t)
 
     def _run(self, sets: list[Changes]) -> list[tuple[Dynamics, np.ndarray]]:
-        machines = [dynamics_of(self.config.machine._with(**changes)) for changes in sets]
+        machines = [dynamics_of(self.config.machine._with(**changes), self.config.inverter) for changes in sets]
         kernels = [build_table(machine, self._settings).make_kernel() for machine in machines]
+        if machines[0].saturation:  # lanes take only the linear machine
+            return [(machine, self._run_alone(kernel)) for machine, kernel in zip(machines, kernels, strict=True)]
         return list(zip(machines, run_lanes(kernels, self._inputs, self._stride), strict=True))
+
+    def _run_alone(self, kernel: Kernel) -> np.ndarray:
+        rows = self._inputs.shape[1]
+        flux = np.empty((2, rows), np.float32)
+        kernel.run(self._inputs.copy(), flux, np.zeros(rows, np.uint16), 0, rows)
+        return flux[0, :: self._stride] + 1j * flux[1, :: self._stride]
 
     def _summarise(self, sets: list[Changes]) -> list[dict[str, Any]]:
         found, current = [], self._current.astype(np.complex64)
         truth = vector(self._ends, "psi", "_true") if has_truth(self._ends) else None
         for changes, (machine, flux) in zip(sets, self._run(sets), strict=True):
             size = np.abs(flux)
-            torque = machine.torque_factor * float(np.vdot(flux, current).imag) / len(flux)
+            torque = machine.torque_factor * float(np.vdot(flux, linear_current(machine, flux, current)).imag) / len(flux)
             summary = {
                 "parameters": changes,
                 "mean_flux": float(size.mean(dtype=float)),
@@ -135,7 +146,8 @@ class Sweep:
         return found
 
     def _residual(self, machine: Dynamics, flux: np.ndarray) -> np.ndarray:
-        left = (self._linked(machine) - machine.g * np.diff(flux))[self._usable]
+        extra = self._current - linear_current(machine, flux, self._current)
+        left = (self._linked(machine) - np.diff(machine.g * flux - machine.leakage * extra))[self._usable]
         if self._starts_magnetised:  # the unknown first flux decays freely: take out whatever that could explain
             free = np.diff(np.exp(-machine.alpha * (self.t - self.t[0]) + 1j * self._angle))[self._usable]
             left -= free * np.vdot(free, left) / np.vdot(free, free)
@@ -157,7 +169,7 @@ def _longest_stretch(chunks: Iterable[Columns], period: float) -> Columns:
         wanted = {
             name: values
             for name, values in rows.items()
-            if name in ("t", "status", *input_names(True)) or name.endswith("_true")
+            if name in ("t", "status", "u_dc", *input_names(True)) or name.endswith("_true")
         }
         for span, fresh in stretches.of(rows):
             kept += [[]] * fresh

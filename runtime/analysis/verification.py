@@ -19,6 +19,7 @@ SCOPE = (
     "Whether the flux is the machine's depends on the parameters and the sensors."
 )
 _ANGLE_TOLERANCE = 2e-6  # rad: the arctangent's last bits differ between libraries and processors
+_OUTPUT_LEEWAY = 10  # on the tolerance: an estimate that is hardly seen gathers more rounding than the flux does
 _TIME_TOLERANCE = 1e-3  # of a period
 
 
@@ -30,6 +31,7 @@ def verify(
     rerun, tally, clock = Rerun(observer_set, recording.checkpoints), Tally(), _Clock(recording.config.observer.period)
     references = [Recomputation(member, recording.checkpoints, number) for number, member in enumerate(observer_set)]
     errors = [FluxError() for _ in observer_set]
+    outputs = {name + member.suffix: FluxError() for member in observer_set for name in member.kind.outputs}
     differing: Counter[str] = Counter()  # rows, by column
     for rows in ahead(recording.chunks()):
         tally.add(rows)
@@ -39,6 +41,8 @@ def verify(
         for member, reference, error in zip(observer_set, references, errors, strict=True):
             flux, exact = vector(rows, "psi", member.suffix), reference.run(rows)
             error.add(rows["t"], flux, exact)
+            for name, values in reference.outputs.items():
+                outputs[name + member.suffix].add(rows["t"], rows[name + member.suffix], values)
             if watch and not member.suffix:
                 watch(rows, np.abs(flux - exact))
 
@@ -51,6 +55,11 @@ def verify(
             f"the flux is {worst.relative:.1e} from the float64 recomputation at t = {worst.worst_time:.4f} s, "
             f"over the tolerance of {tolerance:g}."
         )
+    problems += [
+        f"{name} is {error.relative:.1e} from the float64 recomputation at t = {error.worst_time:.4f} s."
+        for name, error in outputs.items()
+        if error.rows and not error.relative <= _OUTPUT_LEEWAY * tolerance
+    ]
     if not recording.damaged_places:  # else these only follow from the damage
         problems += _missing_rows(recording, tally.samples, references[0].stretches.holes)
         if differing:

@@ -25,7 +25,7 @@ def main(args: argparse.Namespace) -> Outcome:
     from ..views.style import check_picture, save_figure
 
     config = config_from(args)
-    machine, settings = dynamics_of(config.machine), config.observer
+    machine, settings = dynamics_of(config.machine, config.inverter), config.observer
     if args.output:
         check_picture(args.output, args.force)
     table = fit_table(machine, settings)
@@ -35,7 +35,7 @@ def main(args: argparse.Namespace) -> Outcome:
         raise InputError('--triplets gives the coefficients of the current model. Set observer.kind = "current-model".')
     found = survey(machine, choose_methods(config, args.method), choose_arithmetics(args.arithmetic))
     data: dict[str, Any] = {"margins": [each.summary() for each in found], "certificate": certify(table)}
-    parts = [_describe_margins(data["margins"]), _describe_certificate(data["certificate"])]
+    parts = [_describe_margins(data["margins"]), "\n".join([_describe_certificate(data["certificate"]), *data["certificate"]["caveats"]])]
     if args.triplets is not None:
         data["triplets"] = triplets(machine, settings, args.triplets * RPM)
         parts.append(_describe_triplets(data["triplets"]))
@@ -74,7 +74,7 @@ def _describe_certificate(certificate: dict[str, Any]) -> str:
             f"{'Stable' if certificate['holds'] else 'NOT stable'} at each of {certificate['speeds_tried']} "
             f"constant speeds to ±{certificate['speed_limit_rpm']:.0f} rpm, "
             f"with a margin of at least {certificate['worst_margin']:.4e}.\n"
-            "The gain is scheduled, so this is no proof: "
+            "This is no proof: "
             "it covers neither the speeds in between, nor a changing speed, nor the step's rounding."
         )
     return (

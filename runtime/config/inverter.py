@@ -1,13 +1,23 @@
 """[inverter]: by how much the machine's voltage falls short of the one that was commanded."""
 
+from dataclasses import dataclass
 from typing import Self
 
 from pydantic import model_validator
 
-from .machine import Dynamics
 from .section import NonNegative, Positive, Section
 
 _TRANSITION_FLUX = 0.03  # Wb: the usual transition current is the one that would hold this flux
+
+
+@dataclass(frozen=True)
+class Loss:
+    """Each phase loses (dead_share·u_dc + device_drop)·(2/π)·atan(i/transition), against its own current i."""
+
+    dead_share: float
+    device_drop: float  # V
+    transition: float  # A
+    dc_voltage: float  # V, for where u_dc is not measured; 0 if it is not given
 
 
 class Inverter(Section):
@@ -31,6 +41,9 @@ def dead_share(inverter: Inverter) -> float:
     return inverter.dead_time * (inverter.switching_frequency or 0.0)
 
 
-def transition_current(inverter: Inverter, machine: Dynamics) -> float:
-    """In A: the phase current at which the loss has reached half of its size."""
-    return inverter.transition_current or _TRANSITION_FLUX / machine.stator_inductance
+def loss_of(inverter: Inverter, inductance: float) -> Loss | None:
+    """For a machine with that stator inductance, in H. None if the inverter loses nothing."""
+    if not (inverter.dead_time or inverter.device_drop):
+        return None
+    transition = inverter.transition_current or _TRANSITION_FLUX / inductance
+    return Loss(dead_share(inverter), inverter.device_drop, transition, inverter.dc_voltage or 0.0)

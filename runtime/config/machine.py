@@ -5,6 +5,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from .inverter import Inverter, Loss, loss_of
 from .saturation import NoLoadCurve, Saturation, fit_saturation
 from .section import NonNegative, Positive, Section
 
@@ -22,7 +23,9 @@ class Dynamics:
     leakage: float  # H
     stator_resistance: float  # Ω
     pole_pairs: int
+    rotor_resistance: float  # Ω, in the user's model
     saturation: Saturation | None = None  # the other values are then those of the unsaturated machine
+    loss: Loss | None = None  # of the inverter that feeds it
 
     @property
     def inductance(self) -> float:
@@ -88,10 +91,13 @@ class Machine(Section):
         return (0.0, leakage) if self.model == "gamma" else (leakage, 0.0)
 
 
-def dynamics_of(machine: Machine) -> Dynamics:
+def dynamics_of(machine: Machine, inverter: Inverter | None = None) -> Dynamics:
     stator_leakage, rotor_leakage = machine._leakages()
     mutual = machine.magnetizing_inductance
     alpha = machine.rotor_resistance / (mutual + rotor_leakage)
     g = mutual / (mutual + rotor_leakage)
     leakage = stator_leakage + g * rotor_leakage
-    return Dynamics(alpha, mutual * alpha, g, leakage, machine.stator_resistance, machine.pole_pairs, machine._saturation())
+    loss = loss_of(inverter, mutual + stator_leakage) if inverter else None
+    return Dynamics(
+        alpha, mutual * alpha, g, leakage, machine.stator_resistance, machine.pole_pairs, machine.rotor_resistance, machine._saturation(), loss
+    )

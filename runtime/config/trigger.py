@@ -6,7 +6,7 @@ from pydantic import Field, model_validator
 
 from .section import Section
 
-Flag = Literal["bridged", "settling", "speed_limited", "input_replaced", "resumed", "impossible", "paused"]
+Flag = Literal["bridged", "settling", "speed_limited", "input_replaced", "resumed", "mismatch", "impossible", "paused"]
 When = Literal["rising", "falling", "either", "above", "below"]
 
 

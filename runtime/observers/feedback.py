@@ -1,5 +1,6 @@
 """What the observers that correct themselves by the voltage share: the sampled machine and the voltage's timing."""
 
+import math
 from functools import partial
 
 import numpy as np
@@ -24,6 +25,12 @@ def voltage_lag(settings: ObserverSettings) -> float:
     return lag
 
 
+def timing_fields(settings: ObserverSettings) -> dict[str, float]:
+    """Those of df_table that say which samples hold a step's voltage."""
+    whole, fraction = divmod(voltage_lag(settings), 1)
+    return {"voltage_lag": int(whole), "voltage_fraction": float(np.float32(fraction))}
+
+
 def flux_error_increment(machine: Dynamics, period: float, damping: float, omega_m: np.ndarray) -> np.ndarray:
     """The pole, minus one, that the flux error is given: the rotor's own decay, and more with speed."""
     return np.expm1(-(machine.alpha + damping * machine.pole_pairs * np.abs(omega_m)) * period)
@@ -32,10 +39,9 @@ def flux_error_increment(machine: Dynamics, period: float, damping: float, omega
 def feedback_table(machine: Dynamics, settings: ObserverSettings) -> Table:
     """The sampled machine, with no gains yet, for an error that decays as `flux_error_increment` says."""
     table = fit_polynomials(machine, settings, partial(sampled_machine, machine, settings.period), uses_mean_speed=True)
-    whole, fraction = divmod(voltage_lag(settings), 1)
     limit = table.kernel["speed_limit"]
     at_rest, at_limit = flux_error_increment(machine, settings.period, settings.damping, np.array([0, limit]))
     return Table(
-        table.kernel | {"voltage_lag": int(whole), "voltage_fraction": float(np.float32(fraction))},
+        table.kernel | timing_fields(settings) | {"gain_smoothing": -math.expm1(-settings.gain_smoothing * settings.period)},
         table.settling | {"decay_per_speed": float(at_rest - at_limit) / limit},  # the chord: never too hopeful
     )

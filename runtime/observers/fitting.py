@@ -13,6 +13,7 @@ from ..lti.delta import pole_margin
 from ..signals import RPM
 from .coefficients import Coefficients
 from .doubt import watch_fields
+from .real_machine import machine_fields
 from .table import Table, evaluate_polynomial
 
 DEFAULT_TURN_LIMIT = 0.4  # rad per step
@@ -65,6 +66,7 @@ def fit_polynomials(
         "weight_new": weight_new,
         "lead_re": lead_re,
         "lead_im": lead_im,
+        "machine": machine_fields(machine),
     } | {name: {part: as_float32(terms) for part, terms in fit.items()} for name, fit in fits.items()}
     return Table(kernel, watch_fields(machine, settings))
 

@@ -6,10 +6,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..config import Config
+from ..config.observer import LONGEST_VOLTAGE_LAG
+from ..ext.kernel.kernel import blank_state
 from ..errors import InputError
 from ..ext.stream.conditioner import Median
 from ..signals import SPEED, VOLTAGES
-from .observer_set import build_observer_set
+from .observer_set import build_observer_set, for_signals
 from .result import Result, input_names
 
 
@@ -19,11 +21,12 @@ class Observer:
     def __init__(self, config: Config) -> None:
         if not isinstance(config, Config):
             raise TypeError(f"Observer takes a Config, not a {type(config).__name__}: pass load_config(path).")
-        self._member = build_observer_set(config._with(observers={}))[0]
+        self._untold = build_observer_set(config._with(observers={}))[0]
         self.reset()
 
     def reset(self) -> None:
         """Go back to the initial state, at t = 0."""
+        self._member, self._signals = self._untold, set[str]()
         self._kernel = self._member.make_kernel()
         self._median = Median(self._member.settings.speed_median)
         self._rows = 0
@@ -51,6 +54,7 @@ class Observer:
                 f"{' and the '.join(needed)}; a voltage takes both of its components."
             )
         arrays, rows = _checked(signals)
+        self._tell_kernel(set(signals))
         inputs = np.empty((len(arrays), rows), np.float32)  # a copy, for the kernel to mend
         is_ready = self._member.settings.speed_median == 1 and all(
             each.dtype == np.float32 and each.ndim and each.flags.c_contiguous and each.flags.aligned
@@ -65,6 +69,15 @@ class Observer:
         first, self._rows = self._rows, self._rows + rows
         columns = dict(zip(signals, inputs, strict=True))
         return Result(self._member, columns, estimates, status, first)
+
+    def _tell_kernel(self, signals: set[str]) -> None:
+        """One call may bring voltages and the next none. The estimate carries over all the same."""
+        if signals != self._signals:
+            (member,), state = for_signals([self._untold], signals), self._kernel.get_state()
+            for track in (state["now"], state["spare"]):
+                track["fit"] = blank_state()["now"]["fit"] | {"blind": LONGEST_VOLTAGE_LAG + 2 if self._rows else 0}
+            self._member, self._signals, self._kernel = member, signals, member.make_kernel()
+            self._kernel.set_state(state)
 
 
 def _checked(signals: Mapping[str, ArrayLike | None]) -> tuple[list[np.ndarray], int]:

@@ -6,8 +6,10 @@ from dataclasses import dataclass, replace
 from ..config import Config
 from ..config.machine import Dynamics, dynamics_of
 from ..config.observer import ObserverSettings
+from ..errors import InputError
 from ..ext.kernel.kernel import Kernel
-from ..signals import SPEED, complete_set
+from ..signals import SPEED, VOLTAGES, complete_set
+from .feedback import timing_fields
 from .kinds import Kind, build_table, kind_named
 from .table import Table
 
@@ -49,7 +51,7 @@ def needed_quantities(config: Config) -> set[str]:
 
 def build_observer_set(config: Config, stored: list[Table] | None = None) -> list[Member]:
     """`stored` tables, from a recording, are used as they are."""
-    machine = dynamics_of(config.machine)
+    machine = dynamics_of(config.machine, config.inverter)
     return [
         Member(suffix, machine, settings, stored[number] if stored else build_table(machine, settings))
         for number, (suffix, settings) in enumerate(settings_by_suffix(config).items())
@@ -58,6 +60,20 @@ def build_observer_set(config: Config, stored: list[Table] | None = None) -> lis
 
 def for_signals(observer_set: list[Member], signals: Collection[str]) -> list[Member]:
     """The same observers, told what they need to know of the signals that feed them."""
+    return [replace(member, table=_told(member, signals)) for member in observer_set]
+
+
+def _told(member: Member, signals: Collection[str]) -> Table:
+    kernel, settling = member.table.kernel, member.table.settling
     if (speed := complete_set(SPEED, signals)) and speed.is_angle:
-        return [replace(member, table=member.table.for_angles()) for member in observer_set]
-    return observer_set
+        settling = settling | {"speed_from_angle": 1}
+    if complete_set(VOLTAGES, signals):
+        loss = member.machine.loss
+        if loss and loss.dead_share and not loss.dc_voltage and "u_dc" not in signals:
+            raise InputError(
+                "inverter.dead_time costs a share of the DC voltage, and there is no u_dc among the signals. "
+                "Add that signal, or set inverter.dc_voltage."
+            )
+        if VOLTAGES not in member.kind.inputs:
+            kernel, settling = kernel | timing_fields(member.settings), settling | {"compares_voltage": 1}
+    return Table(kernel, settling)

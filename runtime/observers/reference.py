@@ -5,6 +5,8 @@ from itertools import pairwise
 
 import numpy as np
 
+from ..config.inverter import Loss
+from ..config.saturation import DEEPEST
 from ..ext.checks.reference import Reference
 from ..ext.kernel.kernel import SPIKE
 from ..signals import VOLTAGES, Columns, Status, select_rows, vector
@@ -19,7 +21,10 @@ def make_reference(member: Member, flux: complex) -> Reference:
     """Its first row has that flux. Of the table it may take only what defines the observer, such as a gain schedule."""
     settings = member.settings
     lag = voltage_lag(settings) if VOLTAGES in member.kind.inputs else 0.0
-    reference = member.kind.reference(asdict(member.machine), settings, lag, member.table.all_fields())
+    saturation, loss = member.machine.saturation, member.machine.loss
+    faults = {"knee": saturation.flux, "exponent": saturation.exponent} if saturation else {"knee": 0, "exponent": 0}
+    faults |= {"deepest": DEEPEST} | asdict(loss or Loss(0, 0, 0, 0))
+    reference = member.kind.reference(asdict(member.machine), faults, settings, lag, member.table.all_fields())
     reference.start(flux)
     return reference
 
@@ -52,21 +57,24 @@ class Recomputation:
         self.outputs = dict(zip(self._member.kind.outputs, estimates.T[2:], strict=True))
         return estimates[:, 0] + 1j * estimates[:, 1]
 
-    def _inputs(self, rows: Columns) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def _inputs(self, rows: Columns) -> tuple[np.ndarray, ...]:
         current = vector(rows, "i")
         voltage = vector(rows, "u") if VOLTAGES in self._member.kind.inputs else np.zeros_like(current)
-        return current, rows["omega_m"].astype(float), voltage
+        dc_voltage = rows["u_dc"].astype(float) if "u_dc" in rows else np.zeros(len(current))
+        is_settling = rows[f"status{self._member.suffix}"] & Status.SETTLING.value != 0
+        return current, rows["omega_m"].astype(float), voltage, dc_voltage, is_settling.view(np.uint8)
 
     def _begin(self, rows: Columns, row: int, fresh: bool) -> None:
         checkpoint = self._checkpoints.get(float(rows["t"][row]))
-        if checkpoint and not rows[f"status{self._member.suffix}"][row] & Status.RESUMED.value:
+        if checkpoint:
             state = checkpoint[self._number]
             self._now, self._spare = self._now.copy(), self._now.copy()
             self._now.carry_on(state["now"])
             self._spare.carry_on(state["spare"])
             self._suspects = state["suspects"]
-        elif fresh:
-            self._now, self._suspects = make_reference(self._member, flux_at(rows, row, self._member.suffix)), 0
+        if fresh and (not checkpoint or rows[f"status{self._member.suffix}"][row] & Status.RESUMED.value):
+            self._now, self._suspects = self._spare if self._suspects else self._now, 0
+            self._now.start(flux_at(rows, row, self._member.suffix))
 
     def _follow_sound(self, rows: Columns) -> np.ndarray:
         if self._suspects:  # they were a spike

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..signals import Columns
 from .observer_set import Member
+from .real_machine import torque_share
 
 if TYPE_CHECKING:
     import os
@@ -31,6 +32,8 @@ def estimate_columns(member: Member, inputs: Columns, estimates: np.ndarray, sta
     alpha, beta, *outputs = estimates
     with np.errstate(all="ignore"):  # an observer that is allowed to be unstable overflows
         torque = np.float32(member.machine.torque_factor) * (alpha * inputs["i_beta"] - beta * inputs["i_alpha"])
+        if member.machine.saturation:
+            torque *= torque_share(member.table.kernel["machine"], alpha, beta, inputs["i_alpha"], inputs["i_beta"])
         values = (alpha, beta, np.sqrt(alpha * alpha + beta * beta), np.arctan2(beta, alpha), torque, status, *outputs)
     names = (*ESTIMATES, *member.kind.outputs)
     return {name + member.suffix: column for name, column in zip(names, values, strict=True)}

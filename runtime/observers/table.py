@@ -30,10 +30,6 @@ class Table:
     def speed_from_angle(self) -> bool:
         return bool(self.settling.get("speed_from_angle"))
 
-    def for_angles(self) -> "Table":
-        """The same, for a speed that is a difference of angles."""
-        return Table(self.kernel, self.settling | {"speed_from_angle": 1})
-
     def all_fields(self) -> dict[str, Any]:
         return overlaid(blank_table(), self.kernel | {"watch": self.settling})
 

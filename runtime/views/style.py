@@ -22,6 +22,7 @@ FLAG_COLOURS = {
     Status.SETTLING: PURPLE,
     Status.SPEED_LIMITED: VERMILION,
     Status.INPUT_REPLACED: GREEN,
+    Status.MISMATCH: SKY,
     Status.IMPOSSIBLE: BLACK,
 }
 WIDTH = 8.0  # inches: about a README's column

@@ -1,7 +1,7 @@
 """What there is to say of a kind of observer."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
@@ -22,5 +22,6 @@ class Kind:
     # What `stability` can do: try every float32 speed, which is a proof; or only check a grid of constant speeds.
     stability: Literal["proof", "grid"]
     roundings: int = 0  # for a proof: on the longest path from the state to the next state
-    outputs: Mapping[str, str] = field(default_factory=dict)  # its columns beside the flux, with their units
+    outputs: tuple[str, ...] = ()  # its columns beside the flux
+    caveat: str = ""  # what else `stability` must say that it leaves out
     has_methods: bool = False  # whether it is a scalar step that other discretisations and arithmetics can take

@@ -1,0 +1,84 @@
+"""Saturation and the inverter's loss: the kernel's numbers for them, and the same corrections for arrays."""
+
+from typing import Any
+
+import numpy as np
+
+from ..config.machine import Dynamics
+from ..config.saturation import DEEPEST, Saturation
+from ..ext.kernel.kernel import CURVE_POINTS
+
+_PHASES = np.exp(2j * np.pi / 3 * np.arange(3))
+
+
+def machine_fields(machine: Dynamics) -> dict[str, Any]:
+    """Those of df_machine."""
+    fields: dict[str, Any] = {
+        "coupling": machine.g,
+        "leakage": machine.leakage,
+        "stator_resistance": machine.stator_resistance,
+    }
+    if saturation := machine.saturation:
+        highest = float(_linked_flux(machine, saturation, np.array(DEEPEST))) ** 2  # Wb²
+        curve = extra_per_flux(machine, np.sqrt(np.linspace(0, highest, CURVE_POINTS)))
+        fields |= {
+            "saturates": 1,
+            "points_per_level": (CURVE_POINTS - 1) / highest,
+            "curve": np.where(curve > 1e-12 * curve[-1], curve, 0).astype(np.float32).tolist(),
+        }
+    if loss := machine.loss:
+        fields |= {
+            "per_transition_current": 1 / loss.transition,
+            "dead_share": loss.dead_share,
+            "device_drop": loss.device_drop,
+            "dc_voltage": loss.dc_voltage,
+        }
+    return fields
+
+
+def extra_per_flux(machine: Dynamics, linked: np.ndarray) -> np.ndarray:
+    """The extra magnetising current, in A, for each Wb of `linked`, which is |g·ψ + L_σ·i|."""
+    if not (saturation := machine.saturation):
+        return np.zeros_like(linked)
+    depths = DEEPEST * np.linspace(0, 1, 8193) ** saturation.exponent  # even in the stator flux
+    curve = depths / (machine.stator_inductance + machine.leakage * depths)
+    return np.interp(linked, _linked_flux(machine, saturation, depths), curve)
+
+
+def torque_share(
+    fields: dict[str, Any], psi_alpha: np.ndarray, psi_beta: np.ndarray, i_alpha: np.ndarray, i_beta: np.ndarray
+) -> np.ndarray:
+    """What is left of the linear machine's torque, since the extra magnetising current makes none.
+
+    It reads the curve in df_machine's `fields` with float32 arithmetic alone, so that a recording's torque has the same
+    bits on every computer and in every release.
+    """
+    coupling, leakage, curve = np.float32(fields["coupling"]), np.float32(fields["leakage"]), np.float32(fields["curve"])
+    level = (coupling * psi_alpha + leakage * i_alpha) ** 2 + (coupling * psi_beta + leakage * i_beta) ** 2
+    place = np.fmin(level * np.float32(fields["points_per_level"]), np.float32(CURVE_POINTS - 1))
+    below = np.minimum(np.floor(place), np.float32(CURVE_POINTS - 2))
+    low, high = np.take(curve, below.astype(int)), np.take(curve, below.astype(int) + 1)
+    return 1 - leakage * (low + (place - below) * (high - low))
+
+
+def linear_current(machine: Dynamics, flux: np.ndarray, current: np.ndarray) -> np.ndarray:
+    """The current with which the unsaturated machine has the same fluxes and torque."""
+    if not machine.saturation:
+        return current
+    linked = machine.g * flux + machine.leakage * current
+    return current - extra_per_flux(machine, np.abs(linked)) * linked
+
+
+def inverter_loss(machine: Dynamics, current: np.ndarray, dc_voltage: np.ndarray | None) -> np.ndarray:
+    """The voltage, as a vector, that the inverter loses while these currents flow."""
+    if not (loss := machine.loss):
+        return np.zeros_like(current)
+    bus = loss.dc_voltage if dc_voltage is None else np.where(dc_voltage > 0, dc_voltage, loss.dc_voltage)
+    signs = 2 / np.pi * np.arctan(np.outer(current, _PHASES.conj()).real / loss.transition)
+    return (loss.dead_share * bus + loss.device_drop) * (2 / 3 * signs @ _PHASES)
+
+
+def _linked_flux(machine: Dynamics, saturation: Saturation, depth: np.ndarray) -> np.ndarray:
+    """|g·ψ + L_σ·i| where (|ψ_s|/ψ_sat)^S is `depth`."""
+    stator_flux = saturation.flux * depth ** (1 / saturation.exponent)
+    return stator_flux * (1 + machine.leakage / machine.stator_inductance * depth)
