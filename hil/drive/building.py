@@ -4,8 +4,10 @@ import math
 from dataclasses import asdict
 
 from deltaflux.config import Config
+from deltaflux.config.inverter import Inverter, dead_share, transition_current
 from deltaflux.config.link import Channel
-from deltaflux.config.machine import dynamics_of
+from deltaflux.config.machine import Dynamics, dynamics_of
+from deltaflux.config.saturation import DEEPEST, Saturation
 from deltaflux.errors import InputError
 from deltaflux.ext.wire.decoder import FrameDecoder
 from deltaflux.observers.observer_set import needed_quantities
@@ -15,6 +17,8 @@ from deltaflux.wire.formats import counter_modulus, frame_layout, reply_layout
 from .drive import LONGEST_DELAY, Controller, Drive, Plant, Transmitter
 
 _ADC_STEPS = 1 << 14  # across twice the largest current, either way
+_USUAL_DC_VOLTAGE = 800.0  # V
+_USUAL_EXPONENT = 8.0
 
 
 def make_plant(config: Config, inertia: float) -> Plant:
@@ -22,6 +26,7 @@ def make_plant(config: Config, inertia: float) -> Plant:
     machine, errors = config.machine, config.drive.plant
     stator_leakage, rotor_leakage = machine._leakages()
     ratio = 1 + stator_leakage / machine.magnetizing_inductance
+    inverter = _plant_inverter(config)
     return Plant(
         {
             "stator_resistance": machine.stator_resistance * errors.stator_resistance_factor,
@@ -31,26 +36,31 @@ def make_plant(config: Config, inertia: float) -> Plant:
             "pole_pairs": machine.pole_pairs,
             "flux_scale": 1 / ratio,
             "inertia": inertia,
-            "saturation_flux": errors.saturation_flux or 0.0,
+            "voltage_loss": dead_share(inverter) * _dc_voltage(config) + inverter.device_drop,
+            "transition_current": transition_current(inverter, dynamics_of(machine)),
             "period": config.observer.period,
         }
+        | _saturation_fields(_plant_saturation(config))
     )
 
 
 def make_drive(config: Config) -> Drive:
     """By default it magnetises, runs up from 0.6 s to 1.6 s, and takes a load step at 2.2 s."""
     settings, period, model = config.drive, config.observer.period, dynamics_of(config.machine)
-    max_current = settings.max_current or 2.5 * settings.flux / model.inductance
+    depth = _depth_at(settings.flux, model)
+    max_current = settings.max_current or 2.5 * settings.flux / model.inductance * (1 + depth)
     usual_torque = 0.35 * model.torque_factor * settings.flux * max_current
     usual_speed = min(1500 * RPM, 0.1 / (model.pole_pairs * period))
     inertia = settings.inertia or usual_torque / usual_speed
-    limits = {"flux": settings.flux, "max_current": max_current, "max_voltage": settings.dc_voltage / math.sqrt(3)}
+    limits = {"flux": settings.flux, "max_current": max_current, "max_voltage": _dc_voltage(config) / math.sqrt(3)}
     speed = settings.speed_rpm or [[0.6, 0.0], [1.6, usual_speed / RPM]]
     load = settings.load or [[2.2, 0.0], [2.2, usual_torque]]
     rates = {key: getattr(settings.faults, key) for key in ("loss", "cut", "corruption", "repeat")}
     return Drive(
         make_plant(config, inertia),
-        Controller(asdict(model) | limits | {"inertia": inertia, "period": period}),
+        Controller(
+            asdict(model) | _saturation_fields(model.saturation) | limits | {"inertia": inertia, "period": period}
+        ),
         Transmitter(frame_layout(config.link), rates, settings.seed),
         FrameDecoder(reply_layout()),
         [(time, rpm * RPM) for time, rpm in speed],
@@ -76,6 +86,59 @@ def with_truth(config: Config) -> Config:
     layout = frame_layout(link)
     baud = math.ceil(10 * layout.size / layout.samples / config.observer.period)
     return config._with(link=link._with(baud=max(link.baud, baud)))
+
+
+def _dc_voltage(config: Config) -> float:
+    return config.drive.dc_voltage or config.inverter.dc_voltage or _USUAL_DC_VOLTAGE
+
+
+def _depth_at(flux: float, model: Dynamics) -> float:
+    """By what share saturation raises the current that holds this rotor flux. Raises InputError if that is absurd."""
+    if not model.saturation:
+        return 0.0
+    knee = model.saturation.flux * model.inductance / model.stator_inductance  # as a rotor flux, at no load
+    if flux > knee * DEEPEST ** (1 / model.saturation.exponent):
+        raise InputError(
+            f"drive.flux is {flux:g} Wb, far more than this machine's saturation allows. Set it to about "
+            f"{0.8 * knee:.2g} Wb."
+        )
+    return float((flux / knee) ** model.saturation.exponent)
+
+
+def _plant_saturation(config: Config) -> Saturation | None:
+    """That of [machine], with what [drive.plant] changes."""
+    errors, own = config.drive.plant, dynamics_of(config.machine).saturation
+    flux = errors.saturation_flux or (own.flux if own else None)
+    if errors.saturation_exponent and not flux:
+        raise InputError("drive.plant.saturation_exponent is set, but nothing saturates. Add saturation_flux there.")
+    return Saturation(flux, errors.saturation_exponent or (own.exponent if own else _USUAL_EXPONENT)) if flux else None
+
+
+def _saturation_fields(saturation: Saturation | None) -> dict[str, float]:
+    flux, exponent = (saturation.flux, saturation.exponent) if saturation else (0.0, 0.0)
+    return {"saturation_flux": flux, "saturation_exponent": exponent}
+
+
+def _sharp_dead_time(config: Config) -> float:
+    """A dead time that is all that the config says of the inverter. It acts by the currents' signs, once a period."""
+    errors = config.drive.plant
+    others = (errors.switching_frequency, errors.device_drop, errors.transition_current)
+    return (errors.dead_time or 0.0) if config.inverter == Inverter() and others == (None,) * 3 else 0.0
+
+
+def _plant_inverter(config: Config) -> Inverter:
+    """[inverter], with what [drive.plant] changes. Unless either says otherwise, it switches once a period."""
+    if _sharp_dead_time(config):
+        return Inverter()
+    rate = {"switching_frequency": config.inverter.switching_frequency or 1 / config.observer.period}
+    changes = config.drive.plant.model_dump(include=set(Inverter.model_fields), exclude_none=True)
+    inverter = config.inverter._with(**rate | changes)
+    if dead_share(inverter) > 0.25:
+        raise InputError(
+            "drive.plant: the dead time takes over a quarter of each switching period. Give dead_time in s, as in "
+            "2e-6, and switching_frequency in Hz."
+        )
+    return inverter
 
 
 def _terms(sent: list[str]) -> list[tuple[int, str, float]]:
@@ -114,5 +177,5 @@ def _wiring(config: Config) -> dict[str, object]:
         "reply_timeout": min(timeout, LONGEST_DELAY),
         "deadline": round(settings.reply_deadline / period),
         "modulus": counter_modulus(config.link) or 1 << 16,
-        "dead_time_voltage": settings.dc_voltage * settings.plant.dead_time / period,
+        "dead_time_voltage": _dc_voltage(config) * _sharp_dead_time(config) / period,
     }

@@ -1,7 +1,7 @@
 """The simulated drive: plant, sensors, controller and serial link, stepped together."""
 
 cimport cython
-from libc.math cimport M_PI, floor, isfinite, remainder, sqrt
+from libc.math cimport M_PI, floor, isfinite, remainder
 from libc.stdint cimport int64_t, uint8_t, uint64_t
 
 from deltaflux.ext.wire.decoder cimport Decoder
@@ -11,6 +11,7 @@ from deltaflux.ext.stream.slots cimport SLOT_COUNTER, SLOT_FIRST_SIGNAL, SLOTS
 import numpy as np
 
 include "random.pxi"
+include "inverter.pxi"
 include "plant.pxi"
 include "controller.pxi"
 include "transmitter.pxi"
@@ -33,7 +34,6 @@ KNOWN_NAMES = (
     "i_a", "i_b", "i_c", "u_a", "u_b", "u_c", "omega_m", "theta_m", "psi_alpha_true", "psi_beta_true", "torque_true"
 )
 LONGEST_DELAY = MEMORY - 1
-cdef double HALF_ROOT3 = sqrt(0.75)
 
 
 cdef struct Sensors:
@@ -46,7 +46,7 @@ cdef struct Settings:
     int orientation
     int64_t reply_delay, reply_timeout, deadline  # steps
     int64_t modulus
-    double dead_time_voltage
+    double dead_time_voltage  # of a loss that is held through each period, in place of the plant's own
 
 
 cdef struct Term:  # of a channel's sum
@@ -58,18 +58,6 @@ cdef struct Reply:
     int64_t due, step  # when it reaches the controller, and which sample it answers
     cplx flux
     bint usable
-
-
-cdef inline void to_phases(cplx vector, double *phases) noexcept nogil:
-    phases[0] = vector.real
-    phases[1] = -0.5 * vector.real + HALF_ROOT3 * vector.imag
-    phases[2] = -0.5 * vector.real - HALF_ROOT3 * vector.imag
-
-
-cdef inline cplx to_vector(const double *phases) noexcept nogil:
-    cdef cplx vector = (2 * phases[0] - phases[1] - phases[2]) * (1 / 3.0)
-    vector.imag = (phases[1] - phases[2]) * (2 / 3.0 * HALF_ROOT3)
-    return vector
 
 
 cdef inline void put_vector(cplx vector, double *slots) noexcept nogil:
@@ -196,14 +184,9 @@ cdef class Drive:
 
     cdef void run_period(self, int64_t now) noexcept nogil:
         cdef double time = now * self.plant.machine.period
-        cdef double phases[3]
         cdef cplx applied = self.voltage
-        cdef int k
         if self.settings.dead_time_voltage:
-            to_phases(self.plant.stator_current(), phases)
-            for k in range(3):
-                phases[k] = (phases[k] > 0) - (phases[k] < 0)
-            applied -= self.settings.dead_time_voltage * to_vector(phases)
+            applied -= sharp_loss(self.plant.stator_current(), self.settings.dead_time_voltage)
         self.voltage = self.controller.command(self.orientation(now), self.speed.at(time))
         self.plant.heating = self.heating.at(time)
         self.plant.advance(applied, self.load.at(time), NULL)

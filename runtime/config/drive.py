@@ -19,12 +19,16 @@ Chance = Annotated[float, Field(ge=0, le=1)]
 
 
 class PlantErrors(Section):
-    """How the simulated machine differs from [machine]."""
+    """How the simulated machine and its inverter differ from [machine] and [inverter]."""
 
     rotor_resistance_factor: Profile = [[0.0, 1.0]]
     stator_resistance_factor: Positive = 1.0
     saturation_flux: Positive | None = None
-    dead_time: NonNegative = 0.0
+    saturation_exponent: Annotated[float, Field(ge=2, le=20)] | None = None
+    dead_time: NonNegative | None = None
+    switching_frequency: Positive | None = None
+    device_drop: NonNegative | None = None
+    transition_current: Positive | None = None
 
     @model_validator(mode="after")
     def _resistance_stays_positive(self) -> Self:
@@ -65,7 +69,7 @@ class Faults(Section):
 class DriveSettings(Section):
     seed: Annotated[int, Field(ge=0, lt=2**63)] = 0
     flux: Positive = 0.8
-    dc_voltage: Positive = 800.0
+    dc_voltage: Positive | None = None
     max_current: Positive | None = None
     inertia: Positive | None = None
     speed_rpm: Profile | None = None
