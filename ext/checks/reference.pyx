@@ -84,7 +84,8 @@ cdef struct Memory:  # all that changes from step to step
     cplx voltages[PAST_VOLTAGES]  # newest first
     double outputs[MOST_OUTPUTS]
     double own[MOST_OWN]  # laid out as the kernel's, so that a checkpoint can be taken over
-    double smooth_omega[2]
+    double smooth_omega[3]
+    double last_omega, jitter
     bint has_smooth_omega, was_settling
 
 
@@ -102,7 +103,7 @@ cdef class Reference:
     cdef tuple arguments
     cdef Machine machine
     cdef Faults faults
-    cdef double period, damping, voltage_lag, gain_smoothing, omega_per_x
+    cdef double period, damping, voltage_lag, gain_smoothing, slow_smoothing, omega_per_x
     cdef int outputs
     cdef bint speed_from_angle
     cdef Memory now
@@ -113,6 +114,7 @@ cdef class Reference:
         self.machine, self.period, self.damping = machine, settings.period, settings.damping
         self.voltage_lag, self.outputs = voltage_lag, table["outputs"]
         self.faults, self.gain_smoothing = faults, table["gain_smoothing"]
+        self.slow_smoothing = table["slow_smoothing"]
         self.omega_per_x = self.machine.pole_pairs / (table["weight_old"] + table["weight_new"])
         self.speed_from_angle = table["watch"]["speed_from_angle"]
         if not (0 <= voltage_lag < PAST_VOLTAGES - 1 and 0 <= self.outputs <= MOST_OUTPUTS):
@@ -135,6 +137,7 @@ cdef class Reference:
         self.now.last = Sample(joined(last["current"]), joined(last["voltage"]), last["speed"], track["dc_voltage"])
         self.now.own, self.now.was_settling = track["own"], track["was_settling"]
         self.now.smooth_omega = [self.omega_per_x * x for x in track["smooth_speed"]]
+        self.now.last_omega, self.now.jitter = self.omega_per_x * track["last_x"], self.omega_per_x * track["jitter"]
         self.now.has_smooth_omega = track["has_smooth_speed"]
         for k in range(PAST_VOLTAGES):
             self.now.voltages[k] = joined(track["voltages"][k])
@@ -191,11 +194,17 @@ cdef class Reference:
     cdef double gain_omega(self, double omega) noexcept nogil:
         """Takes the step's speed, and returns the smoothed one at which the gains are taken."""
         cdef double *smooth = self.now.smooth_omega
-        if not (self.gain_smoothing and self.now.has_smooth_omega):
-            smooth[0], smooth[1], self.now.has_smooth_omega = omega, omega, True
-        smooth[0] += self.gain_smoothing * (omega - smooth[0])
-        smooth[1] += self.gain_smoothing * (smooth[0] - smooth[1])
-        return smooth[1] if fabs(smooth[1]) > 1e-100 else 0
+        cdef double share = self.gain_smoothing, ripple
+        if not (share and self.now.has_smooth_omega):
+            smooth[0] = smooth[1] = smooth[2] = self.now.last_omega = omega
+            self.now.has_smooth_omega, self.now.jitter = True, 0
+        self.now.jitter = fmax(fabs(omega - self.now.last_omega), self.now.jitter * (1 - share / 16) + 1e-100)
+        self.now.last_omega, ripple = omega, 1.5 * share * self.now.jitter
+        smooth[0] += share * (omega - smooth[0]) + 1e-100  # which keeps subnormals away
+        smooth[1] += share * (smooth[0] - smooth[1])
+        smooth[2] += self.slow_smoothing * (smooth[1] - smooth[2])
+        smooth[2] = fmax(smooth[1] - ripple, fmin(smooth[2], smooth[1] + ripple))
+        return smooth[2]
 
     cdef cplx step_voltage(self, Sample sample) noexcept nogil:
         """The mean voltage at the machine over the step that ends at this sample."""

@@ -71,15 +71,22 @@ static inline df_complex df_miss(const df_sampled *e, const df_drive *drive, df_
 }
 
 /* The speed at which to take the gains. They hold 1 / (-alpha + j omega), so with an encoder's raw speed they would
- * jump together with the miss, and the product of the two would have a mean. */
+ * jump together with the miss, and the product of the two would have a mean. Two lags remove most of that. Near
+ * standstill their ripple still matters, so a third, slow one follows, which may trail by no more than that ripple. */
 static inline float df_gain_speed(const df_table *table, df_track *track, float x)
 {
-    if (table->gain_smoothing == 0.0f) return x;
-    if (!track->has_smooth_speed) track->smooth_speed[0] = track->smooth_speed[1] = x;
+    float *smooth = track->smooth_speed, share = table->gain_smoothing, ripple;
+    if (share == 0.0f) return x;
+    if (!track->has_smooth_speed) smooth[0] = smooth[1] = smooth[2] = track->last_x = x;
     track->has_smooth_speed = 1;
-    track->smooth_speed[0] += table->gain_smoothing * (x - track->smooth_speed[0]);
-    track->smooth_speed[1] += table->gain_smoothing * (track->smooth_speed[0] - track->smooth_speed[1]);
-    return track->smooth_speed[1];
+    track->jitter = df_max(df_abs(x - track->last_x), track->jitter * (1.0f - share / 16.0f));
+    track->last_x = x;
+    ripple = 1.5f * share * track->jitter;
+    smooth[0] += share * (x - smooth[0]);
+    smooth[1] += share * (smooth[0] - smooth[1]);
+    smooth[2] += table->slow_smoothing * (smooth[1] - smooth[2]);
+    smooth[2] = df_max(smooth[1] - ripple, df_min(smooth[2], smooth[1] + ripple));
+    return smooth[2];
 }
 
 /* Before the flux is advanced. `correction` (Wb) is what the observer adds to the model's own prediction. */

@@ -76,7 +76,8 @@ typedef struct {
     int nodes;                     /* full order: gains at node[] = x >= 0, linear in between */
     float node[DF_NODES];
     df_complex current_gain[DF_NODES], flux_gain[DF_NODES];
-    float gain_smoothing;          /* share of a new speed in each of the two lags before the gains; 0 for none */
+    float gain_smoothing;          /* share of a new speed in each of the first two lags before the gains; 0 for none */
+    float slow_smoothing;          /* and in the third */
     float own[DF_OWN];
     df_machine machine;
     df_watch watch;
@@ -134,7 +135,8 @@ typedef struct {
     df_sample last;
     df_complex voltages[DF_VOLTAGES];  /* newest first */
     float dc_voltage;                  /* V; 0 if it is not measured */
-    float smooth_speed[2];             /* x after each lag */
+    float smooth_speed[3];             /* x after each lag */
+    float last_x, jitter;              /* the last step's x, and the largest recent change of x */
     int has_smooth_speed;
     int was_settling;                  /* the last row's flag */
     float outputs[DF_OUTPUTS];

@@ -42,7 +42,7 @@ cdef extern from "df_block.h" nogil:
         df_complex current_gain[DF_NODES]
         df_complex flux_gain[DF_NODES]
         float own[DF_OWN]
-        float gain_smoothing
+        float gain_smoothing, slow_smoothing
         df_machine machine
         df_watch watch
 
@@ -80,8 +80,8 @@ cdef extern from "df_block.h" nogil:
         df_doubt doubt
         df_speed_watch speed
         df_fit fit
-        float dc_voltage
-        float smooth_speed[2]
+        float dc_voltage, last_x, jitter
+        float smooth_speed[3]
         int has_smooth_speed, was_settling
 
     ctypedef struct df_state:

@@ -4,7 +4,7 @@ import math
 from dataclasses import asdict
 
 from deltaflux.config import Config
-from deltaflux.config.inverter import Inverter, dead_share, transition_current
+from deltaflux.config.inverter import Inverter, dead_share, loss_of
 from deltaflux.config.link import Channel
 from deltaflux.config.machine import Dynamics, dynamics_of
 from deltaflux.config.saturation import DEEPEST, Saturation
@@ -37,7 +37,7 @@ def make_plant(config: Config, inertia: float) -> Plant:
             "flux_scale": 1 / ratio,
             "inertia": inertia,
             "voltage_loss": dead_share(inverter) * _dc_voltage(config) + inverter.device_drop,
-            "transition_current": transition_current(inverter, dynamics_of(machine)),
+            "transition_current": loss.transition if (loss := loss_of(inverter, ratio * machine.magnetizing_inductance)) else 1.0,
             "period": config.observer.period,
         }
         | _saturation_fields(_plant_saturation(config))

@@ -12,6 +12,8 @@ from .coefficients import sampled_machine
 from .fitting import fit_polynomials
 from .table import Table
 
+_SLOW_SMOOTHING = 3.0  # the last lag's bandwidth, as a multiple of α
+
 
 def voltage_lag(settings: ObserverSettings) -> float:
     """How many samples before the newest lies the mean voltage of the step that ends at the newest."""
@@ -41,7 +43,11 @@ def feedback_table(machine: Dynamics, settings: ObserverSettings) -> Table:
     table = fit_polynomials(machine, settings, partial(sampled_machine, machine, settings.period), uses_mean_speed=True)
     limit = table.kernel["speed_limit"]
     at_rest, at_limit = flux_error_increment(machine, settings.period, settings.damping, np.array([0, limit]))
+    smoothing = {
+        "gain_smoothing": -math.expm1(-settings.gain_smoothing * settings.period),
+        "slow_smoothing": -math.expm1(-_SLOW_SMOOTHING * machine.alpha * settings.period),
+    }
     return Table(
-        table.kernel | timing_fields(settings) | {"gain_smoothing": -math.expm1(-settings.gain_smoothing * settings.period)},
+        table.kernel | timing_fields(settings) | smoothing,
         table.settling | {"decay_per_speed": float(at_rest - at_limit) / limit},  # the chord: never too hopeful
     )
