@@ -137,6 +137,7 @@ DF_INLINE int is_uneventful(const df_table *table, const df_state *state, const 
     if (!table->watch.is_on) return 1;
     for (size_t k = 0; k < BLOCK; k++) causes |= rows->status[first + k];
     return !(causes || state->suspects || track->doubt.made_up || track->speed.away) && track->doubt.origin == DF_KNOWN
+        && track->doubt.first_held == 0.0f
         && largest_speed_jump(block) <= df_usual_jump(&table->watch, &track->speed);
 }
 

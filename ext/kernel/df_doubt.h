@@ -8,6 +8,7 @@
 #define DF_SETTLED 0.01f     /* of the flux */
 #define DF_FORGOTTEN 1e-4f   /* of the flux: a smaller doubt is dropped */
 #define DF_NOISE_FLUX 2e-3f  /* Wb: a first current that would hold less is sensor noise */
+#define DF_DWARFED 50.0f
 #define DF_NO_FLUX 1e-5f     /* Wb */
 #define DF_HUGE_FLUX 1e6f    /* Wb: only a state that has diverged is larger */
 #define DF_MARGIN 1.5f       /* on the harm of an event, which is worked out to first order */
@@ -79,7 +80,20 @@ static inline void df_doubt_origin(const df_watch *watch, df_track *track, df_co
 {
     float held = df_held_flux(watch, current);
     if (track->doubt.origin == DF_GUESSED || held > DF_NOISE_FLUX) df_doubt_all(watch, track, held);
+    if (track->doubt.origin == DF_JOINING && held > DF_NOISE_FLUX) track->doubt.first_held = held;
     if (!is_made_up) track->doubt.origin = DF_KNOWN;
+}
+
+/* A first current that is dwarfed by what follows, before it has built any flux, was the noise of an idle drive. */
+static inline void df_review_origin(const df_watch *watch, df_track *track, df_complex current)
+{
+    df_doubt *doubt = &track->doubt;
+    if (watch->inductance * df_larger_part(current) > DF_DWARFED * doubt->first_held) {
+        doubt->bound = df_max(0.0f, doubt->bound - watch->overshoot * doubt->first_held);
+        doubt->first_held = 0.0f;
+    } else if (df_larger_part(track->flux.value) > 0.1f * doubt->first_held || doubt->bound == 0.0f) {
+        doubt->first_held = 0.0f;
+    }
 }
 
 /* The sender fell silent and its counter stood still. If the machine ran on steadily meanwhile, the flux has turned as

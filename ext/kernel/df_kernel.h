@@ -93,6 +93,7 @@ static inline unsigned df_judge(const df_table *table, df_track *track, const df
     const df_watch *watch = &table->watch;
     unsigned made_up = causes & (DF_BRIDGED | DF_INPUT_REPLACED | DF_SPEED_LIMITED | DF_IMPOSSIBLE);
     if (track->doubt.bound > 0.0f) df_fade(watch, &track->doubt, track->last.speed);
+    if (track->doubt.first_held > 0.0f) df_review_origin(watch, track, sample->current);
     if (causes & DF_PAUSED) df_doubt_pause(table, track, sample->current);
     if (made_up || track->doubt.made_up) {
         unsigned keep_the_turn = DF_IMPOSSIBLE | (watch->speed_from_angle ? (unsigned)DF_BRIDGED : 0u);

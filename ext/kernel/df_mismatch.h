@@ -7,6 +7,7 @@
 #include "df_real_machine.h"
 
 #define DF_EMF_SHARE 0.02f           /* of the back-EMF, which the residual may be at right angles to the current */
+#define DF_WARM_STATOR 0.3f          /* of R_S, by which it may be off */
 #define DF_SLOW_DISAGREEMENT 0.04f   /* of the flux */
 #define DF_FAST_DISAGREEMENT 0.35f
 #define DF_VOLTAGE_IS_SURE 160.0f    /* electrical rad/s: above this, an inverter's errors move the flux little */
@@ -36,10 +37,10 @@ static inline void df_compare_voltage(const df_table *table, df_track *track, co
     fit->misfit = df_between(fit->misfit, residual, watch->misfit_smoothing);
 
     emf_per_flux = watch->emf_per_speed * df_abs(sample->speed);
-    allowed = emf_per_flux * (DF_EMF_SHARE * flux + 2.0f * track->doubt.bound) + watch->least_voltage
-            + watch->voltage_per_flux * df_max(flux, 0.3f * watch->inductance * amperes);
-    fit->is_contradicted = df_abs(fit->misfit.im) > allowed
-        || df_abs(fit->misfit.re) > 4.0f * allowed + 0.5f * table->machine.stator_resistance * amperes;
+    allowed = emf_per_flux * (DF_EMF_SHARE * flux + 2.0f * track->doubt.bound) + watch->least_voltage;
+    flux = df_max(flux, 0.3f * watch->inductance * amperes);  /* while it builds up, the size that it will reach */
+    fit->is_contradicted = df_abs(fit->misfit.im) > allowed + watch->loss_across * flux
+        || df_abs(fit->misfit.re) > allowed + watch->loss_along * flux + DF_WARM_STATOR * table->machine.stator_resistance * amperes;
 }
 
 /* Feedback hides its own residual, so it is held against the current model instead: `correction` (Wb) is what it adds

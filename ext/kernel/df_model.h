@@ -43,8 +43,9 @@ typedef struct {
     float rate;             /* 1/s: samples in a second. With 0, nothing is flagged as a mismatch */
     int compares_voltage;   /* the current model looks at the voltages, if it is given any */
     float misfit_smoothing; /* share of a new residual in the smoothed one */
-    float voltage_per_flux; /* V/Wb, and V: a residual that the voltages' own errors explain */
-    float least_voltage;
+    float loss_across;      /* V/Wb: a residual that the inverter's unknown loss explains, across the current */
+    float loss_along;       /* and along it */
+    float least_voltage;    /* V */
 } df_watch;
 
 /* What the corrections for saturation and the inverter need. */
@@ -106,6 +107,7 @@ enum { DF_KNOWN, DF_JOINING, DF_GUESSED };
 typedef struct {
     int origin;              /* of the flux, until a sound sample has been seen */
     float bound, carry;      /* Wb: how far the flux can be off; and that number's rounding error */
+    float first_held;        /* Wb: what the run's first current would hold, while that may yet prove to be noise */
     long made_up;            /* samples in a row that were not measured */
     float slope_before;      /* rad/s: the speed's change in the step before those */
     int has_lost_turn;       /* whether their speeds were made up too */

@@ -21,7 +21,7 @@ cdef extern from "df_block.h" nogil:
         float inductance, rotor_decay, decay, decay_per_speed, overshoot, turn_per_speed
         float current_jump, max_voltage, emf_per_speed, coarse_count, flux_per_miss, least_kick
         int compares_voltage
-        float rate, misfit_smoothing, voltage_per_flux, least_voltage
+        float rate, misfit_smoothing, loss_across, loss_along, least_voltage
 
     ctypedef struct df_machine:
         int saturates
@@ -61,7 +61,7 @@ cdef extern from "df_block.h" nogil:
 
     ctypedef struct df_doubt:
         int origin, has_lost_turn, stale_voltages, misses_seen, is_misled, spoils_current_model
-        float bound, carry, slope_before, miss_scatter
+        float bound, carry, first_held, slope_before, miss_scatter
         long made_up
         df_complex usual_miss
 

@@ -13,7 +13,8 @@ _VOLTS_PER_SIZE = 25_000.0  # V/(√H·s)
 _SHORTEST_JUMP_TIME = 100e-6  # s: at faster sampling it is noise that sets the size of a step
 _COARSEST_ENCODER = 495  # counts in a turn: 500, and a little for rounding
 _MISFIT_BANDWIDTH = 100.0  # rad/s
-_WITH_KNOWN_LOSS, _WITH_UNKNOWN_LOSS = 3.0, 8.0  # V/Wb: the voltage's own error, across the current
+_WITH_KNOWN_LOSS = {"loss_across": 2.0, "loss_along": 3.0}  # V/Wb: the error that is left in the voltage
+_WITH_UNKNOWN_LOSS = {"loss_across": 8.0, "loss_along": 30.0}
 _LONGEST_GAP = 30_000  # samples
 
 
@@ -48,7 +49,7 @@ def watch_fields(machine: Dynamics, settings: ObserverSettings) -> dict[str, Any
         "flux_per_miss": machine.leakage / machine.g,
         "rate": 1 / period,
         "misfit_smoothing": -math.expm1(-_MISFIT_BANDWIDTH * period),
-        "voltage_per_flux": _WITH_KNOWN_LOSS if machine.loss else _WITH_UNKNOWN_LOSS,
+        **(_WITH_KNOWN_LOSS if machine.loss else _WITH_UNKNOWN_LOSS),
         "least_voltage": voltage / _LOW_VOLTAGE,
         "least_kick": voltage * _SHORTEST_JUMP_TIME / 150,
     }
