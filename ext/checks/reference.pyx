@@ -39,6 +39,10 @@ cdef inline double size(cplx z) noexcept nogil:
     return fabs(z.real) + fabs(z.imag)
 
 
+cdef inline double dot(cplx a, cplx b) noexcept nogil:
+    return a.real * b.real + a.imag * b.imag
+
+
 cdef inline cplx divide(cplx a, cplx b) noexcept nogil:
     return a * b.conjugate() * (1 / (b.real * b.real + b.imag * b.imag))
 
@@ -366,14 +370,15 @@ cdef class Adaptive(ReducedOrder):
         cdef cplx drop = 0.5 * m.stator_resistance * (self.now.last.current + sample.current)
         cdef cplx to_flux[2]
         cdef cplx slopes[2]
-        cdef cplx miss
+        cdef cplx miss, emf
         cdef int k
         # What a doubling of each resistance would add in this step: to the flux, and to the miss.
         to_flux[0] = 0.5 * self.period * (
             (1 + model.ff) * (m.b * drive.before - m.alpha * flux) + m.b * drive.after - m.alpha * ahead
         )
-        to_flux[1] = -model.fu * drop
-        slopes[0], slopes[1] = to_flux[0] * (m.g / m.leakage), model.iu * drop
+        emf = to_flux[0] * (m.g / self.period)
+        to_flux[0], to_flux[1] = to_flux[0] - model.fu * emf, -model.fu * drop
+        slopes[0], slopes[1] = model.iu * emf, model.iu * drop
         miss = self.miss_of(drive, &model) + state.changes[0] * slopes[0]
         ahead += state.changes[0] * to_flux[0] + gain * miss
         for k in range(2):
@@ -387,20 +392,26 @@ cdef class Adaptive(ReducedOrder):
         self.report()
 
     cdef void descend(self, cplx miss, const cplx *slopes, double omega) noexcept nogil:
+        """Minimise |miss − Σ excess·slope|² + Σ (excess·floor/weight)², and take a share of each excess away."""
         cdef Adapted *state = <Adapted *>self.now.own
-        cdef double flux = hypot(self.now.flux.real, self.now.flux.imag) + 1e-5, floor, step
+        cdef double flux = hypot(self.now.flux.real, self.now.flux.imag) + 1e-5, shared, excess
         cdef cplx axis = self.now.flux.conjugate() * (1 / flux)
         cdef double fast = omega * omega / (omega * omega + pow(self.law.crossover * self.omega_per_x, 2))
+        cdef double scales[2]
+        cdef double sizes[2]
+        cdef double pulls[2]
         cdef int k
         state.miss += self.law.smoothing * (miss * axis - state.miss)
         for k in range(2):
             state.slopes[k] += self.law.smoothing * (slopes[k] * axis - state.slopes[k])
-            floor = self.law.floors[k] * fmax(flux, 0.1)
-            step = (state.slopes[k].conjugate() * state.miss).real / (
-                (state.slopes[k].conjugate() * state.slopes[k]).real + floor * floor
-            )
-            step = fmax(-1, fmin(step, 1)) * self.law.descent * (1 - fast if k else fast * fast)
-            state.changes[k] = fmax(self.law.least_change, fmin(state.changes[k] - step, self.law.most_change))
+            scales[k] = (1 - fast if k else fast) / (self.law.floors[k] * fmax(flux, 0.1))
+            sizes[k] = 1 + scales[k] * scales[k] * dot(state.slopes[k], state.slopes[k])
+            pulls[k] = scales[k] * dot(state.slopes[k], state.miss)
+        shared = scales[0] * scales[1] * dot(state.slopes[0], state.slopes[1])
+        for k in range(2):
+            excess = scales[k] * (sizes[1 - k] * pulls[k] - shared * pulls[1 - k]) / (sizes[0] * sizes[1] - shared * shared)
+            state.changes[k] -= self.law.descent * fmax(-1, fmin(excess, 1))
+            state.changes[k] = fmax(self.law.least_change, fmin(state.changes[k], self.law.most_change))
 
 
 cdef class FullOrder(Reference):

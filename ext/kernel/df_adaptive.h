@@ -1,8 +1,8 @@
 /* The reduced-order observer, following the rotor's and the stator's resistance.
  *
  * For each resistance R it carries s = dpsi/dR along, which gives m = dmiss/dR. Both m and the miss are turned into
- * flux coordinates and smoothed, and R then descends on the miss:  R -= T gamma w Re(conj(m) miss) / (|m|^2 + floor^2).
- * The weight w gives speed to the rotor's resistance and standstill to the stator's. R is relative to the table's.
+ * flux coordinates and smoothed. The two resistances then take a share of the damped Gauss-Newton step that would
+ * remove the miss. Weights give speed to the rotor's and standstill to the stator's. R is relative to the table's.
  */
 #ifndef DF_ADAPTIVE_H
 #define DF_ADAPTIVE_H
@@ -52,63 +52,98 @@ static inline df_complex df_rotor_pull(const df_table *table, df_complex flux, d
     return df_sub(df_scale(current, table->own[DF_ROTOR_GAIN]), df_scale(flux, table->own[DF_ROTOR_RATE]));
 }
 
-/* Advances one resistance's s. A unit of it adds `to_flux` and `to_miss` directly. Returns m. */
-static inline df_complex df_follow_sensitivity(float *stored, const df_sampled *e, df_complex gain, df_complex to_flux,
-                                               df_complex to_miss)
+static inline df_complex df_smoothed(const df_table *table, float *stored, df_complex value)
 {
-    df_complex s = df_get(stored), slope = df_sub(to_miss, df_mul(e->current_from_flux, s));
-    df_put(stored, df_flux_ahead(s, e->flux_from_flux, df_add(to_flux, df_mul(gain, slope))));
-    return slope;
+    return df_put(stored, df_between(df_get(stored), value, table->own[DF_ADAPTIVE_SMOOTHING]));
 }
 
 static inline void df_adapt(const df_table *table, df_track *track, df_complex miss, const df_complex *slopes, float x)
 {
     const float *own = table->own;
     float flux = df_size(track->flux.value) + DF_NO_FLUX, fast = x * x / (x * x + own[DF_CROSSOVER] * own[DF_CROSSOVER]);
-    df_complex axis = df_make(track->flux.value.re / flux, -track->flux.value.im / flux);
-    float *stored = track->own + DF_SMOOTH_MISS;
+    float weights[2], sizes[2], pulls[2], shared, determinant;
+    df_complex axis = df_make(track->flux.value.re / flux, -track->flux.value.im / flux), smooth[2];
     int k;
-    miss = df_put(stored, df_between(df_get(stored), df_mul(miss, axis), own[DF_ADAPTIVE_SMOOTHING]));
+    weights[DF_ROTOR] = fast;
+    weights[DF_STATOR] = 1.0f - fast;
+    miss = df_smoothed(table, track->own + DF_SMOOTH_MISS, df_mul(miss, axis));
     for (k = 0; k < 2; k++) {
-        float *change = track->own + DF_CHANGE + k, least = own[DF_FLOOR + k] * df_max(flux, 0.1f), descent;
-        df_complex slope;
-        stored = track->own + DF_SMOOTH_SLOPE + 2 * k;
-        slope = df_put(stored, df_between(df_get(stored), df_mul(slopes[k], axis), own[DF_ADAPTIVE_SMOOTHING]));
-        descent = df_max(-1.0f, df_min(df_dot(slope, miss) / (df_dot(slope, slope) + least * least), 1.0f));
-        descent *= own[DF_DESCENT] * (k == DF_ROTOR ? fast * fast : 1.0f - fast);
-        *change = df_max(own[DF_LEAST_CHANGE], df_min(*change - descent, own[DF_MOST_CHANGE]));
+        float least = own[DF_FLOOR + k] * df_max(flux, 0.1f);
+        /* In units of its floor, and weighted, so that a resistance that is held takes no share of the miss. */
+        smooth[k] = df_scale(df_smoothed(table, track->own + DF_SMOOTH_SLOPE + 2 * k, df_mul(slopes[k], axis)), weights[k] / least);
+        sizes[k] = df_dot(smooth[k], smooth[k]) + 1.0f;
+        weights[k] /= least;
+        pulls[k] = df_dot(smooth[k], miss);
     }
+    shared = df_dot(smooth[0], smooth[1]);
+    determinant = df_max(sizes[0] * sizes[1] - shared * shared, 1.0f);
+    for (k = 0; k < 2; k++) {
+        float excess = weights[k] * (sizes[1 - k] * pulls[k] - shared * pulls[1 - k]) / determinant;
+        float change = track->own[DF_CHANGE + k] - own[DF_DESCENT] * df_max(-1.0f, df_min(excess, 1.0f));
+        track->own[DF_CHANGE + k] = df_max(own[DF_LEAST_CHANGE], df_min(change, own[DF_MOST_CHANGE]));
+    }
+}
+
+/* What a doubling of one resistance would add in this step. */
+typedef struct { df_complex to_flux, to_miss; } df_effect;
+
+/* A voltage that the model counted on, and the machine did not get. */
+static inline df_effect df_voltage_effect(const df_sampled *e, df_complex volts)
+{
+    df_effect effect;
+    effect.to_flux = df_scale(df_mul(e->flux_from_voltage, volts), -1.0f);
+    effect.to_miss = df_mul(e->current_from_voltage, volts);
+    return effect;
+}
+
+/* The rotor pulls its flux towards the current's. The stator flux stays, so to the current that is an EMF. */
+static inline df_effect df_rotor_effect(const df_table *table, const df_sampled *e, const df_drive *drive, df_complex flux,
+                                        df_complex flux_ahead)
+{
+    df_complex first = df_rotor_pull(table, flux, drive->old_current);
+    df_complex turned = df_add(first, df_mul(df_rounded(e->flux_from_flux), first));  /* to the step's end */
+    df_complex pull = df_mean(turned, df_rotor_pull(table, flux_ahead, drive->new_current));
+    df_effect effect = df_voltage_effect(e, df_scale(pull, table->machine.coupling * table->watch.rate));
+    effect.to_flux = df_add(effect.to_flux, pull);
+    return effect;
+}
+
+/* Advances one resistance's s, and returns its m. */
+static inline df_complex df_follow_sensitivity(float *stored, const df_sampled *e, df_complex gain, df_effect effect)
+{
+    df_complex s = df_get(stored), slope = df_sub(effect.to_miss, df_mul(e->current_from_flux, s));
+    df_put(stored, df_flux_ahead(s, e->flux_from_flux, df_add(effect.to_flux, df_mul(gain, slope))));
+    return slope;
+}
+
+static inline int df_is_at_bound(const df_table *table, float change)
+{
+    return change <= table->own[DF_LEAST_CHANGE] || change >= table->own[DF_MOST_CHANGE];
 }
 
 static inline void df_adaptive_step(const df_table *table, df_track *track, const df_sample *sample)
 {
+    const float *changes = track->own + DF_CHANGE;
     float x = df_step_speed(table, track->last.speed, sample->speed), smooth = df_gain_speed(table, track, x);
-    float rotor_change = track->own[DF_CHANGE + DF_ROTOR], stator = table->own[DF_RESISTANCE + DF_STATOR];
+    float stator_resistance = table->machine.stator_resistance;
     df_sampled e = df_sampled_at(table, x);
-    df_drive drive = df_drive_of(table, track, sample, &e, stator * track->own[DF_CHANGE + DF_STATOR]);
+    df_drive drive = df_drive_of(table, track, sample, &e, stator_resistance * changes[DF_STATOR]);
     df_complex flux = track->flux.value, to_flux = df_to_flux(&e, drive.old_current, drive.voltage);
-    df_complex gain = df_reduced_gain_at(table, smooth), drop = df_scale(df_mean(track->last.current, sample->current), stator);
-    /* The pull at the step's start has turned with the rotor by its end. */
-    df_complex pull = df_mean(df_flux_ahead(df_rotor_pull(table, flux, drive.old_current), e.flux_from_flux, df_make(0.0f, 0.0f)),
-                              df_rotor_pull(table, df_flux_ahead(flux, e.flux_from_flux, to_flux), drive.new_current));
-    /* The pull leaves the stator flux alone, so what it gives to the rotor flux it takes from the current. */
-    df_complex pull_on_miss = df_scale(pull, table->machine.coupling / table->machine.leakage);
-    df_complex miss = df_add(df_miss(&e, &drive, flux), df_scale(pull_on_miss, rotor_change));
-    df_complex correction = df_mul(gain, miss), slopes[2];
-    int k, is_at_bound = 0;
+    df_effect rotor = df_rotor_effect(table, &e, &drive, flux, df_flux_ahead(flux, e.flux_from_flux, to_flux));
+    df_effect stator = df_voltage_effect(&e, df_scale(df_mean(track->last.current, sample->current), stator_resistance));
+    df_complex miss = df_add(df_miss(&e, &drive, flux), df_scale(rotor.to_miss, changes[DF_ROTOR]));
+    df_complex gain = df_reduced_gain_at(table, smooth), correction = df_mul(gain, miss), slopes[2];
+    df_complex forcing = df_add(df_add(to_flux, df_scale(rotor.to_flux, changes[DF_ROTOR])), correction);
+    int k;
 
-    slopes[DF_ROTOR] = df_follow_sensitivity(track->own + DF_SENSITIVITY, &e, gain, pull, pull_on_miss);
-    slopes[DF_STATOR] = df_follow_sensitivity(track->own + DF_SENSITIVITY + 2, &e, gain,
-                                              df_scale(df_mul(e.flux_from_voltage, drop), -1.0f),
-                                              df_mul(e.current_from_voltage, drop));
-    if (track->was_settling) for (k = DF_SENSITIVITY; k < DF_SMOOTH_MISS + 2; k++) track->own[k] = 0.0f;
-    else df_adapt(table, track, miss, slopes, smooth);
+    slopes[DF_ROTOR] = df_follow_sensitivity(track->own + DF_SENSITIVITY, &e, gain, rotor);
+    slopes[DF_STATOR] = df_follow_sensitivity(track->own + DF_SENSITIVITY + 2, &e, gain, stator);
+    if (!track->was_settling) df_adapt(table, track, miss, slopes, smooth);
+    else for (k = DF_KEPT; k < DF_OWN; k++) track->own[k] = 0.0f;  /* that miss is not the resistances' doing */
 
     df_watch_feedback(table, track, &e, miss, correction, smooth);
-    for (k = 0; k < 2; k++)
-        is_at_bound |= track->own[DF_CHANGE + k] <= table->own[DF_LEAST_CHANGE] || track->own[DF_CHANGE + k] >= table->own[DF_MOST_CHANGE];
-    track->fit.is_contradicted |= is_at_bound;
-    track->flux = df_advance(track->flux, e.flux_from_flux, df_add(df_add(to_flux, df_scale(pull, rotor_change)), correction));
+    track->fit.is_contradicted |= df_is_at_bound(table, changes[DF_ROTOR]) || df_is_at_bound(table, changes[DF_STATOR]);
+    track->flux = df_advance(track->flux, e.flux_from_flux, forcing);
     df_adaptive_begin(table, track, sample);
 }
 

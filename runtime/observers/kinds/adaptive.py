@@ -2,11 +2,11 @@
 
 A change of R_R by the share ρ adds ρ·T·(b·i − α·ψ) to a step's flux, and a change of R_S takes its drop from the voltage,
 so the tables stay as they are. For each resistance the observer carries s = ∂ψ/∂ρ along, which gives m = ∂miss/∂ρ. With
-m and the miss smoothed in flux coordinates,
+m and the miss smoothed in flux coordinates, it finds the two excesses e that minimise
 
-    ρ ← ρ − T·γ·w·Re(conj(m)·miss)/(|m|² + floor²)
+    |miss − Σ e·m|² + Σ (e·floor/w)²        and steps        ρ ← ρ − T·γ·e
 
-With c = ω²/(ω² + ω_c²), the weight w is c² for the rotor and 1 − c for the stator. docs/real-machine.md has more.
+With c = ω²/(ω² + ω_c²), the weight w is c for the rotor and 1 − c for the stator. docs/real-machine.md has more.
 """
 
 import math
@@ -19,16 +19,16 @@ from ..table import Table
 from . import reduced_order
 from .record import Kind
 
-DESCENT = 10.0  # γ, 1/s
-SMOOTHING = 100.0  # rad/s
-CROSSOVER = 60.0  # ω_c, electrical rad/s
-FLOOR = 0.17  # of the magnetising current: a resistance that carries less is hardly seen, and so is held
+DESCENT = 11.0  # γ, 1/s
+SMOOTHING = 60.0  # rad/s
+CROSSOVER = 35.0  # ω_c, electrical rad/s
+FLOOR = 0.025  # of ψ/L_σ, so about an eighth of the rated current: a resistance that carries less is hardly seen
 BOUNDS = (0.5, 2.0)  # times the configured resistance: some −110 K to +250 K
 
 
 def make_table(machine: Dynamics, settings: ObserverSettings) -> Table:
     table, period = reduced_order.make_table(machine, settings), settings.period
-    miss_per_ohm = FLOOR / machine.inductance * period / machine.leakage  # A/Ω for each Wb
+    miss_per_ohm = FLOOR / machine.leakage * period / machine.leakage  # A/Ω for each Wb
     own = [  # in the order of df_adaptive.h
         machine.rotor_resistance,
         machine.stator_resistance,
