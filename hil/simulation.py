@@ -8,7 +8,7 @@ from deltaflux.errors import InputError
 from deltaflux.live.session import samples_in
 from deltaflux.observers.observer_set import build_observer_set, for_signals
 from deltaflux.signals import VOLTAGES, Columns, complete_set
-from deltaflux.wire.formats import link_stream, make_receiver
+from deltaflux.wire.formats import link_signals, link_stream, make_receiver
 
 from .drive.building import make_drive, with_truth
 from .server import burst_size, drive_counts, timeline
@@ -30,10 +30,8 @@ class Simulation:
                 "the frame counter, and a repeatable run has no other clock. Shorten it."
             )
         replying = config._with(link=config.link._with(reply=config.link.format == "native"))
-        self.config, self.observer_set = (
-            with_truth(replying),
-            for_signals(build_observer_set(config), [each.signal for each in config.link.channels]),
-        )
+        self.config = with_truth(replying)
+        self.observer_set = for_signals(build_observer_set(config), link_signals(self.config))
         self._samples = samples_in(duration, config.observer.period)
         self.summary: dict[str, Any] = {}
         self.has_voltage = bool(complete_set(VOLTAGES, [each.signal for each in self.config.link.channels]))

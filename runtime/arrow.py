@@ -3,14 +3,15 @@
 import numpy as np
 import pyarrow as pa
 
-from .signals import Columns, unit_of
+from .signals import Columns, units_of
 
 _DTYPES: dict[int, np.dtype] = {pa.from_numpy_dtype(each).id: np.dtype(each) for each in ("f8", "f4", "u2")}
 
 
 def schema_of(columns: Columns) -> pa.Schema:
+    units = units_of(columns)
     return pa.schema(
-        pa.field(name, pa.from_numpy_dtype(values.dtype), nullable=False, metadata={"unit": unit_of(name)})
+        pa.field(name, pa.from_numpy_dtype(values.dtype), nullable=False, metadata={"unit": units[name]})
         for name, values in columns.items()
     )
 

@@ -2,7 +2,7 @@
 
 import enum
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,9 +15,20 @@ Columns = dict[str, np.ndarray]
 
 RPM = np.pi / 30  # rad/s
 CURRENTS, SPEED, VOLTAGES = QUANTITIES = ("currents", "speed", "voltages")
-TRUTHS = ("psi_alpha_true", "psi_beta_true", "torque_true")
+TRUE_FLUX_AND_TORQUE = ("psi_alpha_true", "psi_beta_true", "torque_true")
+TRUTHS = (*TRUE_FLUX_AND_TORQUE, "omega_m_true")
+FRAME_ANGLE, DC_BUS = COMPANIONS = ("theta_dq", "u_dc")  # some sets need one of these, and each is of use alone
 DERIVED = ("speed_rpm", "current")  # the second is |i|
-_RESULT_UNITS = (("psi_angle", "rad"), ("psi_", "Wb"), ("torque", "N·m"), ("rotor_resistance", "Ω"), ("stator_resistance", "Ω"), ("t", "s"))  # by the start of the name
+ESTIMATES = ("psi_alpha", "psi_beta", "psi_magnitude", "psi_angle", "torque", "status")  # what every observer gives
+# The columns that an observer can have, before its suffix.
+OBSERVER_UNITS = dict(zip(ESTIMATES, ("Wb", "Wb", "Wb", "rad", "N·m", ""), strict=True)) | {
+    "orientation_error": "rad",
+    "rotor_resistance": "Ω",
+    "stator_resistance": "Ω",
+}
+_OTHER_UNITS = {"t": "s", FRAME_ANGLE: "rad", DC_BUS: "V"} | dict(
+    zip(TRUTHS, ("Wb", "Wb", "N·m", "rad/s"), strict=True)
+)
 
 
 class Status(enum.IntFlag):
@@ -38,6 +49,7 @@ class SignalSet:
     """One way to measure a quantity. Each of `names` is a sum of the `sources`, with its row of `weights`.
 
     The host solves that for the space vector or the speed, and the simulated drive applies it as it stands.
+    With a `companion`, the sources are first turned back by FRAME_ANGLE, or made duty ratios of DC_BUS.
     """
 
     quantity: str
@@ -45,6 +57,11 @@ class SignalSet:
     unit: str
     sources: tuple[str, ...]
     weights: tuple[tuple[float, ...], ...]
+    companion: str = ""
+
+    @property
+    def all_names(self) -> tuple[str, ...]:
+        return (*self.names, self.companion) if self.companion else self.names
 
     @property
     def is_angle(self) -> bool:
@@ -60,11 +77,18 @@ SIGNAL_SETS = [
     SignalSet(CURRENTS, ("i_alpha", "i_beta"), "A", _I, CLARKE),
     SignalSet(CURRENTS, ("i_a", "i_b", "i_c"), "A", _I, (_A, _B, _C)),
     SignalSet(CURRENTS, ("i_a", "i_b"), "A", _I, (_A, _B)),
+    SignalSet(CURRENTS, ("i_a", "i_c"), "A", _I, (_A, _C)),
+    SignalSet(CURRENTS, ("i_d", "i_q"), "A", _I, CLARKE, FRAME_ANGLE),
     SignalSet(SPEED, ("omega_m",), "rad/s", ("omega_m",), ((1.0,),)),
     SignalSet(SPEED, ("speed_rpm",), "rpm", ("omega_m",), ((1 / RPM,),)),
     SignalSet(SPEED, ("theta_m",), "rad", ("theta_m",), ((1.0,),)),
+    SignalSet(SPEED, ("omega_e",), "rad/s", ("omega_e",), ((1.0,),)),
+    SignalSet(SPEED, ("speed_period",), "s", ("speed_period",), ((1.0,),)),
     SignalSet(VOLTAGES, ("u_alpha", "u_beta"), "V", _U, CLARKE),
     SignalSet(VOLTAGES, ("u_a", "u_b", "u_c"), "V", _U, (_A, _B, _C)),
+    SignalSet(VOLTAGES, ("u_ab", "u_bc"), "V", _U, ((1.0, -1.0, 0.0), (0.0, 1.0, -1.0))),
+    SignalSet(VOLTAGES, ("d_a", "d_b", "d_c"), "", _U, (_A, _B, _C), DC_BUS),
+    SignalSet(VOLTAGES, ("u_d", "u_q"), "V", _U, CLARKE, FRAME_ANGLE),
 ]
 
 
@@ -78,6 +102,7 @@ def set_with(name: str) -> SignalSet | None:
 
 
 def complete_set(quantity: str, names: Collection[str]) -> SignalSet | None:
+    """Its companion is not looked for: `choose_signals` sees to that."""
     return next((each for each in sets_of(quantity) if all(name in names for name in each.names)), None)
 
 
@@ -87,7 +112,7 @@ def names_of(quantity: str) -> list[str]:
 
 def measured_names() -> list[str]:
     """Every signal that a log or a frame can hold."""
-    return [name for quantity in QUANTITIES for name in names_of(quantity)] + list(TRUTHS)
+    return [name for quantity in QUANTITIES for name in names_of(quantity)] + [*COMPANIONS, *TRUTHS]
 
 
 def slots_of(names: Sequence[str]) -> dict[str, int]:
@@ -96,27 +121,62 @@ def slots_of(names: Sequence[str]) -> dict[str, int]:
     return {"counter": COUNTER_SLOT, "unused": UNUSED_SLOT} | {name: FIRST_SLOT + k for k, name in enumerate(signals)}
 
 
-def unit_of(name: str) -> str:
-    if signal_set := set_with(name):
-        return signal_set.unit
-    return next((unit for prefix, unit in _RESULT_UNITS if name.startswith(prefix)), "")
+def unit_of(signal: str) -> str:
+    return signal_set.unit if (signal_set := set_with(signal)) else _OTHER_UNITS.get(signal, "")
 
 
-def choose_signals(names: Collection[str], needed: Collection[str], place: str, remedy: str) -> tuple[str, ...]:
-    """Of the signals at hand, those to use: a complete set for each quantity that has one, and the true values.
+def observer_units(suffixes: Iterable[str]) -> dict[str, str]:
+    """Every column that observers with these suffixes can have."""
+    return {name + suffix: unit for suffix in suffixes for name, unit in OBSERVER_UNITS.items()}
 
-    Raises InputError if one of the `needed` quantities has none.
+
+def _suffixes_in(columns: Collection[str]) -> list[str]:
+    found = (name.removeprefix("status") for name in columns if name.startswith("status_"))
+    return ["", *(suffix for suffix in found if all(name + suffix in columns for name in ESTIMATES))]
+
+
+def units_of(columns: Collection[str]) -> dict[str, str]:
+    """The unit of each column of a result. A channel that was recorded under its own name has none."""
+    units = observer_units(_suffixes_in(columns))
+    return {name: units.get(name) or unit_of(name) for name in columns}
+
+
+def own_names(columns: Collection[str]) -> list[str]:
+    """The columns of a result that are channels recorded under their own names."""
+    known = {"t", *measured_names(), *observer_units(_suffixes_in(columns))}
+    return [name for name in columns if name not in known]
+
+
+def choose_signals(
+    names: Collection[str], needed: Collection[str], place: str, remedy: str, stand_ins: Collection[str] = ()
+) -> tuple[str, ...]:
+    """Of the signals at hand, those to use: a complete set for each quantity that has one, companions and true values.
+
+    `stand_ins` are what the config gives as a constant: SPEED, which then replaces any that is measured, or DC_BUS.
+    Raises InputError if one of the `needed` quantities has no set.
     """
     chosen: tuple[str, ...] = ()
-    for quantity in QUANTITIES:
-        found, sets = complete_set(quantity, names), [each.names for each in sets_of(quantity)]
+    at_hand = {*names, *stand_ins}
+    for quantity in (each for each in QUANTITIES if each not in stand_ins):
+        sets = sets_of(quantity)
+        found = next((each for each in sets if at_hand.issuperset(each.all_names)), None)
         if quantity in needed and not found:
-            nearest = min(sets, key=lambda each: sum(name not in names for name in each) / len(each))
-            missing = " and ".join(name for name in nearest if name not in names)
-            ways = "; or ".join(", ".join(each) for each in sets)
-            raise InputError(f"{place}: {missing} missing. This observer needs the {quantity} as {ways}. {remedy}")
+            nearest = max(sets, key=lambda each: len(at_hand.intersection(each.names)) / len(each.names))
+            missing = " and ".join(name for name in nearest.all_names if name not in at_hand)
+            ways = "; or ".join(", ".join(each.all_names) for each in sets)
+            constant = " If it is steady, set inverter.dc_voltage." * (missing == DC_BUS)
+            constant += " If it is steady, set conditioning.constant_speed_rpm." * (quantity == SPEED)
+            raise InputError(
+                f"{place}: {missing} missing.{constant} This observer needs the {quantity} as {ways}. {remedy}"
+            )
         chosen += found.names if found else ()
-    return chosen + tuple(name for name in TRUTHS if name in names)
+    return chosen + tuple(name for name in (*COMPANIONS, *TRUTHS) if name in names)
+
+
+def names_in_sets(signals: Collection[str], quantities: Iterable[str] = QUANTITIES) -> set[str]:
+    """Of chosen `signals`, those from which these quantities are worked out."""
+    sets = filter(None, (complete_set(quantity, signals) for quantity in quantities))
+    return {name for each in sets for name in each.all_names if name in signals}
 
 
 def vector(columns: Columns, name: str, suffix: str = "") -> np.ndarray:

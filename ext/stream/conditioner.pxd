@@ -26,12 +26,25 @@ cdef struct VectorRecipe:  # vector = matrix · (signals − offsets)
     int slots[3]
     double offsets[3]
     double matrix[2][3]
+    bint is_turned  # the signals are d and q, and are first turned by the frame's angle
+    double advance  # and further, by this many of that angle's steps
+    bint is_duty    # the vector is a share of the DC bus
 
 
 cdef struct SpeedRecipe:
-    int slot  # -1 if there is no speed
+    int slot  # -1 if no speed is measured: it is then `scale`
     double scale
-    bint is_angle
+    bint is_angle, is_period
+
+
+cdef struct FrameRecipe:  # the angle in the machine's coordinates = sign · signal + shift
+    int slot  # -1 if there is none
+    double sign, shift
+
+
+cdef struct BusRecipe:
+    int slot  # -1 if it is not measured
+    double constant
 
 
 @cython.final
@@ -39,11 +52,14 @@ cdef class Conditioner:
     cdef Plateau plateaus[3]
     cdef VectorRecipe current, voltage
     cdef SpeedRecipe speed
+    cdef FrameRecipe frame
+    cdef BusRecipe bus
     cdef double period
+    cdef double last_frame_angle, frame_step, steps_since_frame_angle
     cdef double last_angle, mean_speed, steps_since_angle
     cdef bint has_angle, has_mean
     cdef Median median
-    cdef readonly bint has_voltage
+    cdef readonly bint has_voltage, has_dc_voltage
     cdef readonly int columns
     cdef int passed
     cdef int passed_slots[SLOTS]
@@ -51,4 +67,6 @@ cdef class Conditioner:
     cdef void watch_clipping(self, const double *raw) noexcept nogil
     cdef void forget(self) noexcept nogil
     cdef double convert(self, const double *raw, int64_t steps, double *row) noexcept nogil
+    cdef void follow_frame(self, double angle, int64_t steps) noexcept nogil
+    cdef double measured_speed(self, const double *raw) noexcept nogil
     cdef double speed_from_angle(self, double angle, int64_t steps) noexcept nogil

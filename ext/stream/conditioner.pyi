@@ -18,12 +18,16 @@ class Conditioner:
         current: dict[str, Any],
         speed: dict[str, Any],
         voltage: dict[str, Any] | None,
+        frame: dict[str, Any],
+        bus: dict[str, Any],
         passed_slots: Sequence[int],
         median: int,
         period: float,
     ) -> None: ...
     @property
     def has_voltage(self) -> bool: ...
+    @property
+    def has_dc_voltage(self) -> bool: ...
     @property
     def columns(self) -> int: ...
     def get_clips(self) -> list[int]: ...

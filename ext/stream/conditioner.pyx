@@ -1,7 +1,7 @@
 """From measured signals to the kernel's inputs: the same code on the wire and in replay."""
 
 cimport cython
-from libc.math cimport M_PI, NAN, fabs, isfinite, remainder
+from libc.math cimport M_PI, NAN, cos, fabs, fmod, isfinite, remainder, sin
 
 from deltaflux.ext.stream.atomic cimport load, store
 from deltaflux.ext.stream.slots cimport SLOT_COUNTER, SLOT_FIRST_SIGNAL, SLOT_UNUSED
@@ -9,12 +9,23 @@ from deltaflux.ext.stream.slots cimport SLOT_COUNTER, SLOT_FIRST_SIGNAL, SLOT_UN
 COUNTER_SLOT, UNUSED_SLOT, FIRST_SLOT, SLOT_COUNT = SLOT_COUNTER, SLOT_UNUSED, SLOT_FIRST_SIGNAL, SLOTS
 
 
-cdef inline void make_vector(const VectorRecipe *recipe, const double *raw, double *vector) noexcept nogil:
+cdef inline void make_vector(const VectorRecipe *recipe, const double *raw, double angle, double bus,
+                             double *vector) noexcept nogil:
+    cdef double signals[3]
+    cdef double direct, cosine, sine
     cdef int axis, k
+    for k in range(3):
+        signals[k] = raw[recipe.slots[k]]
+    if recipe.is_turned:
+        direct, cosine, sine = signals[0], cos(angle), sin(angle)
+        signals[0] = cosine * direct - sine * signals[1]
+        signals[1] = sine * direct + cosine * signals[1]
     for axis in range(2):
         vector[axis] = 0
         for k in range(recipe.count):
-            vector[axis] += recipe.matrix[axis][k] * (raw[recipe.slots[k]] - recipe.offsets[k])
+            vector[axis] += recipe.matrix[axis][k] * (signals[k] - recipe.offsets[k])
+        if recipe.is_duty:
+            vector[axis] *= bus
 
 
 @cython.final
@@ -50,22 +61,28 @@ cdef class Median:
 
 @cython.final
 cdef class Conditioner:
-    """Makes rows of i_alpha, i_beta, omega_m[, u_alpha, u_beta][, the signals that are passed through]."""
+    """Makes rows of i_alpha, i_beta, omega_m[, u_alpha, u_beta[, u_dc]][, theta_dq][, the signals passed through]."""
 
-    def __init__(self, dict current, dict speed, dict voltage, passed_slots, int median, double period):
+    def __init__(self, dict current, dict speed, dict voltage, dict frame, dict bus, passed_slots, int median,
+                 double period):
         """The dicts have the fields of the recipes. `voltage` may be None."""
-        self.current, self.speed, self.period = current, speed, period
+        self.current, self.speed, self.frame, self.bus, self.period = current, speed, frame, bus, period
+        self.last_frame_angle = NAN
         self.has_voltage = voltage is not None
+        self.has_dc_voltage = self.has_voltage and self.bus.slot >= 0
         if self.has_voltage:
             self.voltage = voltage
-        slots = [*current["slots"], *(voltage["slots"] if voltage else ()), *passed_slots, max(0, self.speed.slot)]
+        slots = [*current["slots"], *(voltage["slots"] if voltage else ()), *passed_slots]
+        slots += [max(0, slot) for slot in (self.speed.slot, self.frame.slot, self.bus.slot)]
         if not all([0 <= slot < SLOTS for slot in slots]) or max(self.current.count, self.voltage.count) > 3:
             raise ValueError("no such slot")
         self.median = Median(median)
         for slot in passed_slots[:SLOTS]:
             self.passed_slots[self.passed] = slot
             self.passed += 1
-        self.columns = 3 + 2 * self.has_voltage + self.passed
+        self.columns = 3 + 2 * self.has_voltage + self.has_dc_voltage + (self.frame.slot >= 0) + self.passed
+        if self.columns > SLOTS + 2:
+            raise ValueError("too many signals")
 
     def get_clips(self):
         """How often each measured current has been flat at its peak. Safe to call while another thread converts."""
@@ -94,6 +111,7 @@ cdef class Conditioner:
 
     cdef void forget(self) noexcept nogil:
         self.has_angle = self.has_mean = False
+        self.last_frame_angle, self.frame_step = NAN, 0
         self.median.filled = self.median.oldest = 0
 
     cdef double convert(self, const double *raw, int64_t steps, double *row) noexcept nogil:
@@ -104,14 +122,23 @@ cdef class Conditioner:
         cdef int k
         cdef double previous_mean = self.mean_speed, first_speed = NAN
         cdef bint had_mean = self.has_mean
-        self.watch_clipping(raw)
-        make_vector(&self.current, raw, row)
+        cdef double angle = 0, bus = raw[self.bus.slot] if self.bus.slot >= 0 else self.bus.constant
+        if self.frame.slot >= 0:
+            angle = raw[self.frame.slot]
+            self.follow_frame(angle, steps)
+            # Whole turns would cost float32 its digits.
+            row[self.columns - self.passed - 1] = fmod(self.frame.sign * angle + self.frame.shift, 2 * M_PI)
+        if not self.current.is_turned:  # d and q are flat by design
+            self.watch_clipping(raw)
+        make_vector(&self.current, raw, angle, bus, row)
         if self.has_voltage:
-            make_vector(&self.voltage, raw, row + 3)
+            make_vector(&self.voltage, raw, angle + self.voltage.advance * self.frame_step, bus, row + 3)
+        if self.has_dc_voltage:
+            row[5] = bus
         for k in range(self.passed):
             row[self.columns - self.passed + k] = raw[self.passed_slots[k]]
         if not self.speed.is_angle:
-            row[2] = self.median.filter(raw[self.speed.slot] * self.speed.scale) if self.speed.slot >= 0 else 0
+            row[2] = self.median.filter(self.measured_speed(raw)) if self.speed.slot >= 0 else self.speed.scale
             return NAN
         row[2] = first_speed = self.speed_from_angle(raw[self.speed.slot] * self.speed.scale, steps)
         if had_mean:
@@ -120,6 +147,26 @@ cdef class Conditioner:
         if steps == 1:
             row[2] = first_speed
         return first_speed
+
+    cdef void follow_frame(self, double angle, int64_t steps) noexcept nogil:
+        """Keep `frame_step`, the angle that the frame turns by in a period."""
+        cdef double expected
+        self.steps_since_frame_angle += steps
+        if not isfinite(angle):
+            return
+        if isfinite(self.last_frame_angle):
+            expected = self.frame_step * self.steps_since_frame_angle if self.steps_since_frame_angle > 1 else 0
+            self.frame_step = (
+                expected + remainder(angle - self.last_frame_angle - expected, 2 * M_PI)
+            ) / self.steps_since_frame_angle
+        self.last_frame_angle, self.steps_since_frame_angle = angle, 0
+
+    cdef double measured_speed(self, const double *raw) noexcept nogil:
+        """A capture timer that has seen no pulse reports a period of 0."""
+        cdef double value = raw[self.speed.slot]
+        if self.speed.is_period:
+            return self.speed.scale / value if value else 0
+        return value * self.speed.scale
 
     cdef double speed_from_angle(self, double angle, int64_t steps) noexcept nogil:
         cdef double span, expected

@@ -89,7 +89,7 @@ cdef class Pipeline:
             self.last[k] = row[k]
 
     cdef void bridge(self, const double *row, int64_t steps, double first_speed) noexcept nogil:
-        """Make up the missing samples: speed linear in time, vectors linear in rotor coordinates."""
+        """Make up the missing samples: speed and DC bus linear in time, vectors linear in rotor coordinates."""
         cdef double made[MAX_INPUTS]
         cdef double fraction, angle, whole_angle = 0.5 * (self.last[2] + row[2]) * steps * self.turn_per_speed
         cdef int64_t step
@@ -109,6 +109,8 @@ cdef class Pipeline:
             turn_between(self.last, row, made, fraction, angle, whole_angle)
             if self.conditioner.has_voltage:
                 turn_between(self.last + 3, row + 3, made + 3, fraction, angle, whole_angle)
+            if self.conditioner.has_dc_voltage:
+                made[5] = self.last[5] + fraction * (row[5] - self.last[5])
             self.append(made, DF_BRIDGED)
 
     cdef void append(self, const double *row, uint16_t status) noexcept nogil:
@@ -132,7 +134,7 @@ cdef class Pipeline:
         rows.i_alpha, rows.i_beta, rows.omega_m = self.values[0], self.values[1], self.values[2]
         rows.u_alpha = &self.values[3][0] if needs_voltage else NULL
         rows.u_beta = &self.values[4][0] if needs_voltage else NULL
-        rows.u_dc = NULL
+        rows.u_dc = &self.values[5][0] if needs_voltage and self.conditioner.has_dc_voltage else NULL
         rows.psi_alpha, rows.psi_beta = self.values[first], self.values[first + 1]
         for k in range((<Kernel>self.kernels[observer]).table.outputs):
             rows.outputs[k] = self.values[first + 2 + k]

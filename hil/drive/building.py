@@ -11,7 +11,18 @@ from deltaflux.config.saturation import DEEPEST, Saturation
 from deltaflux.errors import InputError
 from deltaflux.ext.wire.decoder import FrameDecoder
 from deltaflux.observers.observer_set import needed_quantities
-from deltaflux.signals import RPM, TRUTHS, VOLTAGES, set_with, sets_of, slots_of
+from deltaflux.signals import (
+    COMPANIONS,
+    DC_BUS,
+    RPM,
+    TRUE_FLUX_AND_TORQUE,
+    TRUTHS,
+    VOLTAGES,
+    complete_set,
+    set_with,
+    sets_of,
+    slots_of,
+)
 from deltaflux.wire.formats import counter_modulus, frame_layout, reply_layout
 
 from .drive import LONGEST_DELAY, Controller, Drive, Plant, Transmitter
@@ -37,7 +48,9 @@ def make_plant(config: Config, inertia: float) -> Plant:
             "flux_scale": 1 / ratio,
             "inertia": inertia,
             "voltage_loss": dead_share(inverter) * _dc_voltage(config) + inverter.device_drop,
-            "transition_current": loss.transition if (loss := loss_of(inverter, ratio * machine.magnetizing_inductance)) else 1.0,
+            "transition_current": loss.transition
+            if (loss := loss_of(inverter, ratio * machine.magnetizing_inductance))
+            else 1.0,
             "period": config.observer.period,
         }
         | _saturation_fields(_plant_saturation(config))
@@ -79,9 +92,10 @@ def with_truth(config: Config) -> Config:
     lacks_voltage = VOLTAGES in needed_quantities(config) and not any(
         name in each.names for each in sets_of(VOLTAGES) for name in sent
     )
-    extra = [
-        Channel(signal=name) for name in (*sets_of(VOLTAGES)[0].names * lacks_voltage, *TRUTHS) if name not in sent
-    ]
+    wanted = [*sets_of(VOLTAGES)[0].names * lacks_voltage, *TRUE_FLUX_AND_TORQUE]
+    if complete_set(VOLTAGES, sent + wanted) and config.inverter.dead_time and not config.inverter.dc_voltage:
+        wanted.append(DC_BUS)
+    extra = [Channel(signal=name) for name in wanted if name not in sent]
     link = config.link._with(channels=config.link.channels + extra)
     layout = frame_layout(link)
     baud = math.ceil(10 * layout.size / layout.samples / config.observer.period)
@@ -147,10 +161,9 @@ def _terms(sent: list[str]) -> list[tuple[int, str, float]]:
     for name, slot in slots_of(sent).items():
         if signal_set := set_with(name):
             weights = signal_set.weights[signal_set.names.index(name)]
-            terms += [
-                (slot, source, weight) for source, weight in zip(signal_set.sources, weights, strict=True) if weight
-            ]
-        elif name in TRUTHS:
+            sources = [f"{each}/{signal_set.companion}".rstrip("/") for each in signal_set.sources]
+            terms += [(slot, source, weight) for source, weight in zip(sources, weights, strict=True) if weight]
+        elif name in (*COMPANIONS, *TRUTHS):
             terms.append((slot, name, 1.0))
     return terms
 
@@ -177,5 +190,6 @@ def _wiring(config: Config) -> dict[str, object]:
         "reply_timeout": min(timeout, LONGEST_DELAY),
         "deadline": round(settings.reply_deadline / period),
         "modulus": counter_modulus(config.link) or 1 << 16,
+        "dc_voltage": _dc_voltage(config),
         "dead_time_voltage": _dc_voltage(config) * _sharp_dead_time(config) / period,
     }

@@ -70,6 +70,11 @@ cdef class Controller:
         self.torque_integral += self.model.period * SPEED_BANDWIDTH * (gain * miss + torque - demand)
         return direct - extra + 1j * (torque / torque_per_amp)
 
+    cdef cplx axis_of(self, cplx flux) noexcept nogil:
+        """The direction of the d axis, when the control is oriented on `flux`."""
+        cdef double size = magnitude(flux)
+        return flux * (1 / size) if size > 0.01 * self.model.flux else 1
+
     cdef cplx limited(self, cplx demand) noexcept nogil:
         """Serving a negative d voltage first lets the flux fall under load, where scaling both axes can stall it.
 
@@ -83,7 +88,7 @@ cdef class Controller:
     cdef cplx command(self, cplx flux, double speed_reference) noexcept nogil:
         """The voltage for the period after this one, with the control oriented on `flux`."""
         cdef double size = magnitude(flux), omega = self.model.pole_pairs * self.last_speed
-        cdef cplx axis = flux * (1 / size) if size > 0.01 * self.model.flux else 1
+        cdef cplx axis = self.axis_of(flux)
         cdef cplx current = self.last_current * axis.conjugate()
         cdef double extra = (self.extra_current * axis.conjugate()).real
         cdef cplx miss = self.current_reference(size, extra, self.last_speed, speed_reference) - current

@@ -1,7 +1,7 @@
 """The simulated drive: plant, sensors, controller and serial link, stepped together."""
 
 cimport cython
-from libc.math cimport M_PI, floor, isfinite, remainder
+from libc.math cimport M_PI, atan2, floor, isfinite, remainder
 from libc.stdint cimport int64_t, uint8_t, uint64_t
 
 from deltaflux.ext.wire.decoder cimport Decoder
@@ -27,11 +27,21 @@ cdef enum:  # what the drive knows at a sample. Each channel is a weighted sum o
     VOLTAGES = 3  # three phases
     SPEED = 6
     ANGLE = 7
-    TRUTHS = 8    # flux alpha, flux beta, torque
-    KNOWN = 11
+    TRUTHS = 8    # flux alpha, flux beta, torque, speed
+    ELECTRICAL_SPEED = 12  # from here on, they are worked out only if a channel needs one
+    SPEED_PERIOD = 13
+    DC_BUS = 14
+    DUTIES = 15           # three phases
+    FRAME_ANGLE = 18
+    TURNED_CURRENTS = 19  # three phases of the vector as the drive's frame sees it
+    TURNED_VOLTAGES = 22
+    KNOWN = 25
 
 KNOWN_NAMES = (
-    "i_a", "i_b", "i_c", "u_a", "u_b", "u_c", "omega_m", "theta_m", "psi_alpha_true", "psi_beta_true", "torque_true"
+    "i_a", "i_b", "i_c", "u_a", "u_b", "u_c", "omega_m", "theta_m",
+    "psi_alpha_true", "psi_beta_true", "torque_true", "omega_m_true",
+    "omega_e", "speed_period", "u_dc", "u_a/u_dc", "u_b/u_dc", "u_c/u_dc", "theta_dq",
+    "i_a/theta_dq", "i_b/theta_dq", "i_c/theta_dq", "u_a/theta_dq", "u_b/theta_dq", "u_c/theta_dq",
 )
 LONGEST_DELAY = MEMORY - 1
 
@@ -46,6 +56,7 @@ cdef struct Settings:
     int orientation
     int64_t reply_delay, reply_timeout, deadline  # steps
     int64_t modulus
+    double dc_voltage
     double dead_time_voltage  # of a loss that is held through each period, in place of the plant's own
 
 
@@ -99,6 +110,7 @@ cdef class Drive:
     cdef Settings settings
     cdef Term terms[3 * SLOTS]
     cdef int term_count, slot_count
+    cdef bint sends_derived
     cdef uint64_t seed
     cdef cplx voltage  # commanded for the period that has just begun
     cdef double last_angle
@@ -120,6 +132,7 @@ cdef class Drive:
             if not 0 <= slot < SLOTS or self.term_count == 3 * SLOTS:
                 raise ValueError("no such slot")
             self.terms[self.term_count] = Term(slot, KNOWN_NAMES.index(name), weight)
+            self.sends_derived |= self.terms[self.term_count].known >= ELECTRICAL_SPEED
             self.term_count += 1
         self.slot_count = SLOT_FIRST_SIGNAL + transmitter.layout.field_count
         self.last_answered = self.newest.step = -1
@@ -187,28 +200,37 @@ cdef class Drive:
         cdef cplx applied = self.voltage
         if self.settings.dead_time_voltage:
             applied -= sharp_loss(self.plant.stator_current(), self.settings.dead_time_voltage)
+        if self.settings.orientation == ON_HOST:
+            self.newest = self.reply_at(now)
+            self.missed_deadlines += now - self.newest.step > self.settings.deadline
+            self.fallback_steps += not self.can_use(self.newest, now)
         self.voltage = self.controller.command(self.orientation(now), self.speed.at(time))
         self.plant.heating = self.heating.at(time)
         self.plant.advance(applied, self.load.at(time), NULL)
 
+    cdef Reply reply_at(self, int64_t now) noexcept nogil:
+        return self.on_the_way[now % MEMORY] if self.on_the_way[now % MEMORY].due == now else self.newest
+
+    cdef bint can_use(self, Reply reply, int64_t now) noexcept nogil:
+        return reply.usable and now - reply.step <= self.settings.reply_timeout
+
     cdef cplx orientation(self, int64_t now) noexcept nogil:
+        """The flux to control on at the newest sample, with the replies that have come so far."""
         cdef cplx own = self.controller.flux_estimate, then
+        cdef Reply reply
         cdef double size
         if self.settings.orientation == ON_TRUE:
             return self.plant.machine.flux_scale * self.plant.motion.rotor_flux
         if self.settings.orientation == ON_OWN:
             return own
         self.own_flux[now % MEMORY] = own
-        if self.on_the_way[now % MEMORY].due == now:
-            self.newest = self.on_the_way[now % MEMORY]
-        self.missed_deadlines += now - self.newest.step > self.settings.deadline
-        if not self.newest.usable or now - self.newest.step > self.settings.reply_timeout:
-            self.fallback_steps += 1
+        reply = self.reply_at(now)
+        if not self.can_use(reply, now):
             return own
         # A late reply is carried forward by as much as the drive's own estimate has moved since.
-        then = self.own_flux[self.newest.step % MEMORY]
+        then = self.own_flux[reply.step % MEMORY]
         size = then.real * then.real + then.imag * then.imag
-        return self.newest.flux * own * then.conjugate() * (1 / size) if size > 1e-12 else self.newest.flux
+        return reply.flux * own * then.conjugate() * (1 / size) if size > 1e-12 else reply.flux
 
     cdef void sample(self) noexcept nogil:
         cdef double known[KNOWN]
@@ -233,8 +255,26 @@ cdef class Drive:
         to_phases(self.voltage, known + VOLTAGES)
         known[SPEED], known[ANGLE] = speed, angle
         put_vector(self.plant.machine.flux_scale * self.plant.motion.rotor_flux, known + TRUTHS)
-        known[TRUTHS + 2] = self.plant.torque()
+        known[TRUTHS + 2], known[TRUTHS + 3] = self.plant.torque(), self.plant.motion.speed
+        if self.sends_derived:
+            self.derive(known)
         self.send(known)
+
+    cdef void derive(self, double *known) noexcept nogil:
+        cdef cplx axis = self.controller.axis_of(self.orientation(self.steps))
+        cdef const double *u = known + VOLTAGES
+        cdef double middle = 0.5 * (max(u[0], u[1], u[2]) + min(u[0], u[1], u[2]))  # as in space-vector modulation
+        cdef int k
+        known[ELECTRICAL_SPEED] = self.plant.machine.pole_pairs * known[SPEED]
+        known[SPEED_PERIOD] = 2 * M_PI / known[SPEED] if known[SPEED] else 0
+        known[DC_BUS] = self.settings.dc_voltage
+        for k in range(3):
+            known[DUTIES + k] = 0.5 + (u[k] - middle) / self.settings.dc_voltage
+        known[FRAME_ANGLE] = atan2(axis.imag, axis.real)
+        if known[FRAME_ANGLE] < 0:  # so that an unsigned channel can carry it
+            known[FRAME_ANGLE] += 2 * M_PI
+        to_phases(to_vector(known + CURRENTS) * axis.conjugate(), known + TURNED_CURRENTS)
+        to_phases(self.voltage * axis.conjugate(), known + TURNED_VOLTAGES)
 
     cdef void send(self, const double *known) noexcept nogil:
         cdef double raw[SLOTS]

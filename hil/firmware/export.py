@@ -16,7 +16,7 @@ from deltaflux.config.log import Conditioning
 from deltaflux.errors import InputError
 from deltaflux.observers.observer_set import Member, build_observer_set, for_signals
 from deltaflux.observers.result import input_names
-from deltaflux.signals import Status
+from deltaflux.signals import FRAME_ANGLE, TRUTHS, Status
 from deltaflux.wire.formats import frame_layout
 
 log = logging.getLogger(__name__)
@@ -55,8 +55,10 @@ def _with_includes(name: str, seen: set[str]) -> str:
 
 
 def _say_what_differs(config: Config, channels: list[Channel]) -> None:
-    inputs = [channel for channel in channels if channel.signal != "unused" and not channel.signal.endswith("_true")]
-    is_plain = all(each == Channel(signal=each.signal) and each.signal in input_names(True) for each in inputs)
+    inputs = [
+        channel for channel in channels if not channel.record and channel.signal not in ("unused", FRAME_ANGLE, *TRUTHS)
+    ]
+    is_plain = all(each == Channel(signal=each.signal) and each.signal in input_names(True, True) for each in inputs)
     if not channels:
         log.warning('The kit has no encoder, since link.format is not "native".')
     elif not is_plain or config.conditioning != Conditioning() or config.observer.speed_median > 1:
@@ -104,7 +106,7 @@ def _config_lines(config: Config, member: Member, channels: list[Channel]) -> li
         _macro("DELTAFLUX_TABLE {", [*fields, "}"]),
     ]
     if channels:
-        names = [f"unused_{k}" if each.signal == "unused" else each.signal for k, each in enumerate(channels, 1)]
+        names = [_member_name(each, number) for number, each in enumerate(channels, 1)]
         entries = [
             f"X({name}, {each.type}, {_literal(each.scale)}, {_literal(each.offset)})"
             for name, each in zip(names, channels, strict=True)
@@ -117,11 +119,20 @@ def _config_lines(config: Config, member: Member, channels: list[Channel]) -> li
     return lines
 
 
+def _member_name(channel: Channel, number: int) -> str:
+    """In `deltaflux_signals`. A prefix keeps the user's own names apart from C's keywords and macros."""
+    if channel.record:
+        return f"record_{channel.signal}"
+    return f"unused_{number}" if channel.signal == "unused" else channel.signal
+
+
 def _vector_lines(member: Member, channels: list[Channel]) -> list[str]:
     """The inputs sweep the speed range both ways, and include what the guard must mend, a spike and a lasting step."""
     rng, limit = np.random.default_rng(0), member.table.kernel["speed_limit"]
     jump = member.table.settling["current_jump"]
-    inputs = (rng.normal(size=(6, _STEPS)) * np.array([[jump / 10], [jump / 10], [0], [200], [200], [20]])).astype(np.float32)
+    inputs = (rng.normal(size=(6, _STEPS)) * np.array([[jump / 10], [jump / 10], [0], [200], [200], [20]])).astype(
+        np.float32
+    )
     inputs[5] += 540
     inputs[:2, 0] = 0  # a start from rest, so that the first steps are not in doubt and the resistances adapt
     inputs[0, 30:32] += 5 * jump

@@ -75,7 +75,9 @@ class Diagnosis:
 
     def findings(self, stream: Stream | None, is_final: bool = True) -> dict[str, str]:
         """By kind. The `stream` that made the rows knows the measured currents; a recording has none."""
-        currents = complete_set(CURRENTS, stream.signals if stream else ()) or sets_of(CURRENTS)[0]
+        currents = complete_set(CURRENTS, stream.signals if stream else ())
+        if not currents or currents.companion:  # an offset of d and q is taken off once they are alpha and beta
+            currents = sets_of(CURRENTS)[0]
         found = {
             **self._slip(3 if is_final else _LIVE_PATIENCE),
             "current offset": self._offset(currents),

@@ -16,7 +16,7 @@ import numpy as np
 
 from ..config.checks import Check
 from ..observers.accuracy import angle_error
-from ..signals import Columns, Status, signal_of, vector
+from ..signals import FRAME_ANGLE, Columns, Status, signal_of, vector
 
 DriveCounts = Mapping[str, Any]  # the summary of a simulated drive; empty if there was none
 RowValues = Callable[[Columns, str], np.ndarray]  # takes rows, and the suffix of the checked observer's columns
@@ -70,7 +70,7 @@ class Meter(ABC):
 class Measure:
     meter: Callable[[Scope], Meter]
     unit: str = ""  # as it follows a number in a message
-    truth: tuple[str, ...] = ()  # the true values that it needs; rows in which the first is unknown are left out
+    truth: tuple[str, ...] = ()  # what it compares with; rows in which the first is unknown are left out
     needs_drive: bool = False  # only the simulated drive can report it
 
 
@@ -165,6 +165,21 @@ class _AngleError(_Largest):
         return angle_error(vector(rows, "psi", suffix), truth)[size > np.maximum(0.1 * peaks, 50 * _FAINT)]
 
 
+class _OrientationError(_Largest):
+    """The largest |orientation_error|, over settled rows whose flux is above 0.05 Wb and a tenth of its peak so far."""
+
+    def __init__(self, scope: Scope) -> None:
+        super().__init__(self._angles, scope)
+        self._peak = 0.0  # Wb
+
+    def _angles(self, rows: Columns, suffix: str) -> np.ndarray:
+        size = np.where(_status(rows, suffix) & Status.SETTLING.value, 0, rows[f"psi_magnitude{suffix}"])
+        peaks = np.maximum(np.maximum.accumulate(size), self._peak)
+        self._peak = float(peaks[-1])
+        is_faint = size <= np.maximum(0.1 * peaks, 50 * _FAINT)  # which a diverged estimate is not
+        return np.abs(rows[f"orientation_error{suffix}"][~is_faint])
+
+
 class _SettlingTime(Meter):
     """The time from the window's start until the estimate stays within 1 % of the true flux; infinite if never."""
 
@@ -230,6 +245,7 @@ MEASURES = {
     "angle_error": Measure(_AngleError, "°", truth=_TRUE_FLUX),
     "torque_error": Measure(partial(_Largest, _torque_error), " N·m", truth=("torque_true",)),
     "settling_time": Measure(_SettlingTime, " s", truth=_TRUE_FLUX),
+    "orientation_error": Measure(_OrientationError, " rad", truth=(FRAME_ANGLE,)),
     "flux": Measure(partial(_Range, _estimate("psi_magnitude")), " Wb"),
     "torque": Measure(partial(_Range, _estimate("torque")), " N·m"),
     "current": Measure(partial(_Range, _input("current")), " A"),

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..config import Config
 from ..config.loading import resolve, validate
+from ..config.own_names import find_clash
 from ..errors import InputError
 from ..logs.readers import open_source
 from ..logs.samples import Samples
@@ -16,8 +17,8 @@ from ..observers.observer_set import build_observer_set, for_signals, needed_qua
 from ..observers.rerun import Checkpoints, Rerun
 from ..observers.stream import Stream
 from ..recording.reader import Recording, is_recording
-from ..signals import VOLTAGES, Columns, Status, complete_set
-from ..wire.formats import link_stream, make_receiver
+from ..signals import VOLTAGES, Columns, Status, complete_set, own_names
+from ..wire.formats import link_signals, link_stream, make_receiver
 
 log = logging.getLogger(__name__)
 
@@ -60,7 +61,7 @@ class Replay:
     def _signals(self) -> Sequence[str]:
         if self.recording:
             return self.recording.schema.names + ["theta_m"] * self.recording.observer_set[0].table.speed_from_angle
-        return self._samples.signals if self._samples else [channel.signal for channel in self.config.link.channels]
+        return self._samples.signals if self._samples else link_signals(self.config)
 
     @property
     def has_voltage(self) -> bool:
@@ -136,6 +137,8 @@ class Replay:
         self._set_period(old.observer.period)
         if VOLTAGES in needed_quantities(new) and not self.has_voltage:
             raise InputError(f'{self.path} holds no voltages, which this observer needs. Use kind = "current-model".')
+        if name := find_clash(own_names(recording.schema.names), new.observers):
+            raise InputError(f"{self.path} has a channel {name!r}, as would one of [observers]. Rename that observer.")
         if (new.conditioning, new.observer.speed_median) != (old.conditioning, old.observer.speed_median):
             raise InputError(
                 f"{self.path} holds its inputs as they were conditioned, so [conditioning] and observer.speed_median "

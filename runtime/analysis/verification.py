@@ -10,6 +10,7 @@ from ..background import ahead
 from ..observers.accuracy import FluxError, Tally
 from ..observers.reference import Recomputation
 from ..observers.rerun import Rerun
+from ..observers.result import wrapped
 from ..recording.reader import Recording
 from ..signals import Columns, vector
 
@@ -83,8 +84,8 @@ def _rows_differing(name: str, recorded: np.ndarray, again: np.ndarray | None) -
     differs = recorded.view(f"u{recorded.itemsize}") != again.view(f"u{again.itemsize}")
     if differs.any() and recorded.dtype.kind == "f":
         differs &= ~(np.isnan(recorded) & np.isnan(again))  # a NaN's sign depends on the processor
-        if name.startswith("psi_angle"):
-            differs &= ~(np.abs(recorded - again) <= _ANGLE_TOLERANCE)
+        if name.startswith(("psi_angle", "orientation_error")):
+            differs &= ~(np.abs(wrapped(recorded.astype(float) - again)) <= _ANGLE_TOLERANCE)
     return int(np.count_nonzero(differs))
 
 

@@ -115,9 +115,8 @@ def _inspect_bytes(path: Path, args: argparse.Namespace, seconds: float | None) 
 def _inspect_log(path: Path, args: argparse.Namespace, config: "Config") -> Outcome:
     from ..config.toml_text import to_document
     from ..live.health import format_duration
-    from ..logs.contents import list_contents, suggest_section
+    from ..logs.contents import likely_unit, list_contents, suggest_section
     from ..logs.readers import open_source
-    from ..signals import unit_of
 
     source = open_source(path, config.log)
     contents = list_contents(source, config.log)
@@ -126,8 +125,7 @@ def _inspect_log(path: Path, args: argparse.Namespace, config: "Config") -> Outc
     if missing:
         section += "" if tables["log"]["signals"] else "\n\n[log.signals]"
         for signal in missing:
-            unit = "rpm" if signal == "omega_m" else unit_of(signal)
-            section += f'\n# to fill in: {signal} = {{ column = "NAME", unit = "{unit}" }}'
+            section += f'\n# to fill in: {signal} = {{ column = "NAME", unit = "{likely_unit(signal)}" }}'
     parts = [f"{path}: {source.format}"]
     for raster in contents:
         timing = "at uneven steps" if not raster["even"] else "with no time"

@@ -3,10 +3,11 @@
 import re
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Field, field_validator, model_validator
+from pydantic import AfterValidator, Field, ValidationInfo, field_validator, model_validator
 
 from ..errors import suggest
-from ..signals import QUANTITIES, measured_names, names_of, sets_of
+from ..signals import FRAME_ANGLE, QUANTITIES, complete_set, measured_names, names_of, sets_of
+from .own_names import check_own_name
 from .section import NonZero, Positive, Section
 
 NATIVE_HEADER, REPLY_HEADER = b"\xa5\x5a", b"\xa5\x5b"
@@ -32,6 +33,7 @@ Marker = Annotated[str, AfterValidator(_is_hex)]
 
 
 class Channel(Section):
+    record: bool = False  # under the name in `signal`, which is then the user's own
     signal: str
     type: Literal["i8", "u8", "i16", "u16", "i32", "u32", "f32", "f64"] = "f32"
     scale: NonZero = 1.0
@@ -39,9 +41,13 @@ class Channel(Section):
 
     @field_validator("signal")
     @classmethod
-    def _is_known(cls, signal: str) -> str:
-        if signal not in (known := [*measured_names(), "counter", "unused"]):
-            raise ValueError(f"unknown signal {signal!r}. {suggest(signal, known)}")
+    def _is_known(cls, signal: str, info: ValidationInfo) -> str:
+        if info.data.get("record"):
+            check_own_name(signal)
+        elif signal not in (known := [*measured_names(), "counter", "unused"]):
+            raise ValueError(
+                f"unknown signal {signal!r}. {suggest(signal, known)} To only record it, add record = true."
+            )
         return signal
 
 
@@ -78,6 +84,8 @@ class Link(Section):
                 raise ValueError(
                     f'`channels` gives one quantity in two ways: {", ".join(given)}. Mark one way as signal = "unused".'
                 )
+            if (found := complete_set(quantity, names)) and found.companion == FRAME_ANGLE and FRAME_ANGLE not in names:
+                raise ValueError(f"{' and '.join(found.names)} need their frame's angle. Add a channel {FRAME_ANGLE}.")
         return self
 
     @model_validator(mode="after")

@@ -7,6 +7,7 @@ from pydantic import Discriminator, Field, Tag, field_validator
 
 from ..errors import suggest
 from ..signals import measured_names
+from .own_names import check_own_name
 from .section import NonZero, Section
 
 PhaseOrder = Literal["abc", "acb", "bac", "bca", "cab", "cba"]
@@ -32,6 +33,7 @@ Choice = Annotated[
 class Log(Section):
     time: Choice | None = None
     signals: dict[str, Choice] = {}
+    record: Annotated[dict[str, Choice], Field(max_length=48)] = {}
     separator: Annotated[str, Field(pattern=r"^[\t -/:-@|]$")] | None = None
     decimal: Literal[".", ","] | None = None
     encoding: str | None = None
@@ -43,8 +45,19 @@ class Log(Section):
     def _are_known(cls, signals: dict[str, Choice]) -> dict[str, Choice]:
         for name in signals:
             if name not in measured_names():
-                raise ValueError(f"unknown signal {name!r}. {suggest(name, measured_names())}")
+                raise ValueError(
+                    f"unknown signal {name!r}. {suggest(name, measured_names())} To only record it, use [log.record]."
+                )
         return signals
+
+    @field_validator("record")
+    @classmethod
+    def _can_be_recorded(cls, channels: dict[str, Choice]) -> dict[str, Choice]:
+        for name, choice in channels.items():
+            check_own_name(name)
+            if isinstance(choice, ColumnChoice) and choice.unit:
+                raise ValueError(f"{name} is recorded with no unit. Remove `unit`, and convert it with `scale`.")
+        return channels
 
     @field_validator("encoding")
     @classmethod
@@ -61,3 +74,5 @@ class Conditioning(Section):
     phase_order: PhaseOrder = "abc"
     voltage_phase_order: PhaseOrder | None = None
     speed_scale: NonZero = 1.0
+    constant_speed_rpm: float | None = None
+    voltage_angle_advance: Annotated[float, Field(ge=-8, le=8)] = 0.0  # periods

@@ -6,6 +6,7 @@ from typing import Annotated, Self
 from pydantic import Field, field_validator, model_validator
 
 from ..errors import suggest
+from ..signals import DC_BUS, SPEED, VOLTAGES, complete_set
 from .checks import Check, Scenario
 from .drive import DriveSettings
 from .inverter import Inverter
@@ -13,6 +14,7 @@ from .link import Link, Realtime
 from .log import Conditioning, Log
 from .machine import Machine
 from .observer import Estimator, ObserverSettings
+from .own_names import find_clash
 from .section import Section
 from .trigger import Trigger
 
@@ -50,3 +52,27 @@ class Config(Section):
                 remedy = suggest(check.observer, self.observers) if self.observers else "Remove it to check [observer]."
                 raise ValueError(f"checks[{number}].observer: there is no [observers.{check.observer}]. {remedy}")
         return self
+
+    @model_validator(mode="after")
+    def _own_names_are_free(self) -> Self:
+        sent = [channel.signal for channel in self.link.channels if channel.record]
+        for key, names in (("link.channels", sent), ("log.record", list(self.log.record))):
+            if name := find_clash(names, self.observers):
+                raise ValueError(f"{key}: {name!r} is a column of the results. Use a name such as 'drive_{name}'.")
+        return self
+
+    @model_validator(mode="after")
+    def _duty_ratios_have_a_bus(self) -> Self:
+        sent = [channel.signal for channel in self.link.channels]
+        voltages = complete_set(VOLTAGES, sent)
+        if voltages and voltages.companion == DC_BUS and DC_BUS not in (*sent, *stand_ins(self)):
+            raise ValueError(
+                "link.channels: duty ratios need the DC bus. Add a channel u_dc, or set inverter.dc_voltage."
+            )
+        return self
+
+
+def stand_ins(config: Config) -> list[str]:
+    """What the config gives as a constant, so that it need not be measured."""
+    constants = {SPEED: config.conditioning.constant_speed_rpm, DC_BUS: config.inverter.dc_voltage}
+    return [name for name, value in constants.items() if value is not None]

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from ..config.log import Log
-from ..signals import CURRENTS, SPEED, choose_signals, complete_set, names_of
-from .mapping import Pick, Place, places_of, recognise
+from ..signals import CURRENTS, DC_BUS, FRAME_ANGLE, SPEED, VOLTAGES, choose_signals, complete_set, names_of, unit_of
+from .mapping import Pick, Place, is_duty, places_of, recognise
 from .readers.source import Raster, Source
 from .stamps import simplest
 from .timed_columns import TimedColumns, find_time
@@ -23,11 +23,19 @@ def suggest_section(source: Source, contents: list[dict[str, Any]]) -> tuple[dic
     found = {signal: places[0] for signal, places in recognise(source).items()}
     names = [place.column.name for place in places_of(source)]
     signals: dict[str, Any] = {}
-    missing = [] if complete_set(CURRENTS, found) else ["i_a", "i_b"]
+    chosen = choose_signals(found, (), "", "")
+    missing = (
+        [] if complete_set(CURRENTS, chosen) else [FRAME_ANGLE] if complete_set(CURRENTS, found) else ["i_a", "i_b"]
+    )
     missing += [] if complete_set(SPEED, found) else ["omega_m"]
-    for signal in choose_signals(found, (), "", ""):
+    if missing[:1] == [FRAME_ANGLE]:
+        chosen = ("i_d", "i_q", *chosen)
+    largest = {column["number"]: column["max"] for raster in contents for column in raster["columns"]}
+    for signal in chosen:
         place = found[signal]
-        if signal in names_of(SPEED) and not lookup(place.unit) and squeeze(place.column.name) != squeeze(signal):
+        if signal == DC_BUS and not complete_set(VOLTAGES, chosen):
+            continue
+        if _needs_unit(signal, place, largest.get(place.number, 0.0)):
             missing.append(signal)
         else:
             signals[signal] = place.column.name if names.count(place.column.name) == 1 else place.number
@@ -37,8 +45,20 @@ def suggest_section(source: Source, contents: list[dict[str, Any]]) -> tuple[dic
     return tables | {"log": time | {"signals": signals}}, missing
 
 
+def likely_unit(signal: str) -> str:
+    """The unit to show in the line for a signal that the user must still map."""
+    return "%" if is_duty(signal) else {"omega_m": "rpm", FRAME_ANGLE: "deg"}.get(signal, unit_of(signal))
+
+
+def _needs_unit(signal: str, place: Place, largest: float) -> bool:
+    if signal in names_of(SPEED):
+        return not lookup(place.unit) and squeeze(place.column.name) != squeeze(signal)
+    return not place.unit and ((is_duty(signal) and largest > 1.05) or (signal == FRAME_ANGLE and largest > 7))
+
+
 def _raster_contents(source: Source, raster: Raster, settings: Log) -> dict[str, Any]:
-    used = [place for places in recognise(source).values() for place in places]
+    found = recognise(source)
+    used = [place for signal in choose_signals(found, (), "", "") for place in found[signal]]
     axis = find_time(source, raster, settings, used, 1.0)
     own: list[Place] = [place for place in places_of(source) if place.raster is raster]
     places = [place for place in own if place != axis.place] or own

@@ -2,23 +2,31 @@
 
 import logging
 import re
-from collections.abc import Collection
-from dataclasses import dataclass
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, replace
+
+import numpy as np
 
 from ..config.log import ColumnChoice, Log
 from ..config.toml_text import to_toml
 from ..errors import InputError, suggest
 from ..signals import (
+    DC_BUS,
+    FRAME_ANGLE,
     QUANTITIES,
     SPEED,
+    TRUE_FLUX_AND_TORQUE,
+    VOLTAGES,
     choose_signals,
     complete_set,
     measured_names,
+    names_in_sets,
     names_of,
     set_with,
     sets_of,
     unit_of,
 )
+from .plausibility import doubt_angle, doubt_duty
 from .readers.source import Column, Raster, Source
 from .units import lookup, split_unit, squeeze
 
@@ -39,6 +47,24 @@ _USUAL_NAMES = {
     ),
     "theta_m": re.compile(r"(theta|θ)(m|mech)|(mech|mechanical|shaft|encoder)(angle|position)"),
 }
+_LINES = {"ab": "ab|uv|rs|12|l12|l1l2", "bc": "bc|vw|st|23|l23|l2l3"}
+# These count only where the above do not fit: `Uu (V)` is phase U in volts, and not the voltage from U to V.
+_FURTHER_NAMES = {
+    signal: re.compile(pattern)
+    for signal, pattern in {
+        **{
+            f"{letter}_{axis}": rf"(motor|stator)?({words}){axis}(meas)?"
+            for letter, words in _QUANTITIES.items()
+            for axis in "dq"
+        },
+        **{f"u_{line}": rf"(motor|stator|line)?({_QUANTITIES['u']})({ends})(meas)?" for line, ends in _LINES.items()},
+        **{f"d_{axis}": rf"d{axis}|duty(cycle|ratio)?(ph|phase)?({_AXES[axis]})" for axis in "abc"},
+        DC_BUS: r"(u|v|volt|voltage)(dc|bus|dcbus|dclink|zk)(meas)?|(dc|bus|dcbus|dclink)(volt|voltage)",
+        FRAME_ANGLE: r"(theta|θ|angle)(dq|park)|(dq|park)angle",
+        "omega_e": r"(omega|ω)(e|el|elec)|(electrical|elec)speed|speed(el|elec|electrical)|erpm",
+    }.items()
+}
+_SHARES = {"%": 0.01, "percent": 0.01, "pu": 1.0, "p.u.": 1.0, "1": 1.0}  # the units of a duty ratio
 
 
 @dataclass(frozen=True)
@@ -73,6 +99,8 @@ class Pick:
     scale: float = 1.0
     offset: float = 0.0
     unit: str = ""
+    is_optional: bool = False  # found by its name alone, and the observers can run without it
+    doubt: Callable[[np.ndarray], str] = lambda _: ""  # a message, if some of its values cannot be this signal
 
 
 def places_of(source: Source) -> list[Place]:
@@ -110,7 +138,7 @@ def recognise(source: Source) -> dict[str, list[Place]]:
     found: dict[str, list[Place]] = {}
     for place in places_of(source):
         name = place.column.name
-        if signal := _signal_called(name) or _signal_called(split_unit(name)[0]):
+        if signal := _signal_called(name, split_unit(name)[0]):
             found.setdefault(signal, []).append(place)
     for signal, places in found.items():
         exact = [
@@ -121,16 +149,21 @@ def recognise(source: Source) -> dict[str, list[Place]]:
     return found
 
 
-def map_signals(source: Source, settings: Log, needed: Collection[str]) -> dict[str, Pick]:
-    """A Pick for each signal, in the order of `choose_signals`: as the config maps it, or else by its usual name.
+def map_signals(
+    source: Source, settings: Log, needed: Collection[str], stand_ins: Collection[str] = ()
+) -> dict[str, Pick]:
+    """A Pick for each signal, in the order of `choose_signals`, and then for each of [log.record].
 
-    A set that the config maps completely is not added to. Raises InputError if a needed signal is missing or ambiguous.
+    A signal is read as the config maps it, or else by its usual name. A set that the config maps completely is not
+    added to, except that i_b joins i_a and i_c. Raises InputError if a needed signal is missing or ambiguous.
     """
-    picks = {}
-    for signal, given in settings.signals.items():
-        choice = given if isinstance(given, ColumnChoice) else ColumnChoice(column=given)
-        picks[signal] = _configured(source, signal, choice)
-    taken = [pick.place for pick in picks.values()]
+    picks = {
+        signal: _configured(source, signal, _as_choice(given))
+        for signal, given in settings.signals.items()
+        if not (SPEED in stand_ins and signal in names_of(SPEED))
+    }
+    recorded = {name: _recorded(source, name, _as_choice(given)) for name, given in settings.record.items()}
+    taken = [pick.place for pick in (picks | recorded).values()]
     usual = {
         signal: free
         for signal, places in recognise(source).items()
@@ -139,23 +172,36 @@ def map_signals(source: Source, settings: Log, needed: Collection[str]) -> dict[
     for quantity in QUANTITIES:
         given_names = set(names_of(quantity)) & set(picks)
         allowed = {name for each in sets_of(quantity) if given_names <= set(each.names) for name in each.names}
-        for name in set(names_of(quantity)) - (set() if complete_set(quantity, picks) else allowed):
+        is_closed = complete_set(quantity, picks) and given_names != {"i_a", "i_c"}
+        for name in set(names_of(quantity)) - (set() if is_closed else allowed):
             usual.pop(name, None)
 
     names = ", ".join(place.column.name for place in places_of(source)[:30])
     remedy = f'Its columns are: {names}. Map them under [log.signals], as in i_a = "NAME"; `deltaflux inspect` helps.'
-    signals = choose_signals([*picks, *usual], needed, str(source.path), remedy)
+    signals = choose_signals([*picks, *usual], needed, str(source.path), remedy, stand_ins)
     if unused := [signal for signal in picks if signal not in signals]:
+        whole = ", ".join(each.all_names) if (each := set_with(unused[0])) else ""
         raise InputError(
-            f"log.signals.{unused[0]} cannot be used with {', '.join(signals)}. Complete its set or remove it."
+            f"log.signals.{unused[0]} cannot be used with {', '.join(signals)}. Complete its set ({whole}) or remove it."
         )
+    required = {*names_in_sets(signals, needed), *TRUE_FLUX_AND_TORQUE}
     for signal in signals:
+        if signal in picks or (signal == DC_BUS and not complete_set(VOLTAGES, picks)):
+            continue
         try:
-            picks[signal] = picks.get(signal) or _recognised(source, signal, usual[signal])
-        except InputError:
-            if not (signal_set := set_with(signal)) or signal_set.quantity in needed:
+            picks[signal] = replace(_recognised(source, signal, usual[signal]), is_optional=signal not in required)
+        except InputError as error:
+            if signal in required:
                 raise
-    return {signal: picks[signal] for signal in choose_signals(picks, needed, str(source.path), remedy)}
+            if not set_with(signal):
+                log.warning("%s is left out. %s", signal, error)
+    signals = choose_signals(picks, needed, str(source.path), remedy, stand_ins)
+    return {signal: _watched(signal, picks[signal]) for signal in signals} | recorded
+
+
+def is_duty(signal: str) -> bool:
+    signal_set = set_with(signal)
+    return signal_set is not None and signal_set.companion == DC_BUS
 
 
 def describe_mapping(picks: dict[str, Pick]) -> str:
@@ -168,15 +214,51 @@ def describe_mapping(picks: dict[str, Pick]) -> str:
     return ", ".join(one(signal, pick) for signal, pick in picks.items())
 
 
-def _signal_called(name: str) -> str | None:
-    usual = (signal for signal, pattern in _USUAL_NAMES.items() if pattern.fullmatch(squeeze(name)))
-    return next(usual, None) or next((each for each in measured_names() if squeeze(each) == squeeze(name)), None)
+def _signal_called(*spellings: str) -> str | None:
+    """The signal for which one of these is a usual name, or its own."""
+    own = {signal: re.compile(squeeze(signal)) for signal in measured_names()}
+    squeezed = [squeeze(each) for each in spellings]
+    for patterns in (_USUAL_NAMES, own, _FURTHER_NAMES):
+        for name in squeezed:
+            if found := next((signal for signal, pattern in patterns.items() if pattern.fullmatch(name)), None):
+                return found
+    return None
+
+
+def _as_choice(given: ColumnChoice | int | str) -> ColumnChoice:
+    return given if isinstance(given, ColumnChoice) else ColumnChoice(column=given)
+
+
+def _recorded(source: Source, name: str, choice: ColumnChoice) -> Pick:
+    return Pick(find_column(source, choice.column, f"log.record.{name}"), choice.scale, choice.offset)
+
+
+def _watched(signal: str, pick: Pick) -> Pick:
+    """The same Pick, with a test of its values if the signal is one that is often logged in other units."""
+    if signal != FRAME_ANGLE and not is_duty(signal):
+        return pick
+    test, unit = (doubt_angle, "deg") if signal == FRAME_ANGLE else (doubt_duty, "%")
+    remedy = (
+        f"Give its unit, or a scale and an offset, under [log.signals], as in {_line(signal, pick.place, unit=unit)}"
+    )
+
+    def doubt(values: np.ndarray) -> str:
+        cause = test(values)
+        return cause and f"{signal}, read from {pick.place.column.name!r}, {cause}. {remedy}"
+
+    return replace(pick, doubt=doubt)
 
 
 def _size_in(unit: str, signal: str) -> float | None:
     """The size of one `unit` in the signal's own unit; None if it is unknown or measures something else."""
+    if is_duty(signal):
+        return _SHARES.get(unit.lower())
     given, own = lookup(unit), lookup(unit_of(signal))
     return given[1] / own[1] if given and own and given[0] == own[0] else None
+
+
+def _spelt_unit(signal: str) -> str:
+    return "pu" if is_duty(signal) else unit_of(signal)
 
 
 def _line(signal: str, place: Place, **more: object) -> str:
@@ -200,7 +282,7 @@ def _recognised(source: Source, signal: str, places: list[Place]) -> Pick:
         example = _line(
             signal,
             place,
-            unit="rpm" if signal == "omega_m" else unit_of(signal),
+            unit="rpm" if signal == "omega_m" else _spelt_unit(signal),
             **({} if is_speed else {"scale": 1.0}),
         )
         cause = f"is in {place.unit!r}, which is no unit that {signal} can take" if place.unit else "has no unit"
@@ -220,17 +302,17 @@ def _configured(source: Source, signal: str, choice: ColumnChoice) -> Pick:
     if choice.unit and size is None:
         raise InputError(
             f"{key}: {unit!r} is no unit of this signal. "
-            f"Use {unit_of(signal)!r} or a multiple, and `scale` for the rest."
+            f"Use {_spelt_unit(signal)!r} or a multiple, and `scale` for the rest."
         )
     if not choice.unit and size not in (None, 1) and abs(choice.scale) != 1:
         raise InputError(
             f"{source.path}: {place.column.name!r} is in {unit}, and {key} has a scale, which may or may not convert "
             "that. Say which unit the scaled value has: "
-            f"{_line(signal, place, scale=choice.scale, unit=unit_of(signal))}"
+            f"{_line(signal, place, scale=choice.scale, unit=_spelt_unit(signal))}"
         )
     if unit and size is None and "scale" not in choice.model_fields_set:
         log.warning(
             "%s: %r is in %s, but is taken as %s in %s. Give %s a scale.",
-            *(source.path, place.column.name, unit, signal, unit_of(signal), key),
+            *(source.path, place.column.name, unit, signal, _spelt_unit(signal), key),
         )
     return Pick(place, choice.scale * (size or 1), choice.offset * (size or 1), unit if size else "")

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ..signals import FRAME_ANGLE
 from .timed_columns import TimedColumns
 
 _FINE = 8  # boxes in a period
@@ -23,7 +24,7 @@ class Resampler:
     def __init__(self, columns: TimedColumns, period: float) -> None:
         self._period, self._step = period, columns.spacing.period
         self._filters = self._step < period / 1.5 or (not columns.spacing.is_even and self._step < period)
-        self._angles = [row for row, signal in enumerate(columns.picks) if signal == "theta_m"]
+        self._angles = [row for row, signal in enumerate(columns.picks) if signal in ("theta_m", FRAME_ANGLE)]
         self._chunks: Iterator = columns.chunks()
         self._t, self._values = np.empty(0), np.empty((len(columns.picks), 0))
         self._start = columns.start

@@ -8,19 +8,20 @@ import numpy as np
 
 from ..background import ahead
 from ..config import Config
+from ..config.schema import stand_ins
 from ..errors import InputError
-from ..signals import VOLTAGES, complete_set
+from ..signals import DC_BUS, TRUE_FLUX_AND_TORQUE, VOLTAGES, complete_set, names_in_sets, names_of
+from .grouping import group_by_timing, rider_groups, with_riders
 from .mapping import Pick, describe_mapping, map_signals
 from .readers.source import Source
 from .resampling import Resampler
 from .stamps import Numbering, simplest
-from .timed_columns import TimedColumns, find_time
+from .timed_columns import TimedColumns
 
 log = logging.getLogger(__name__)
 
 _SAME_CLOCK = 2e-4  # how far two crystals can disagree
 _SLOWEST = 0.02  # s: no flux can be followed at a longer period
-_SPARSE = 0.6  # a column with fewer values than this share of the rows has a rate of its own
 
 
 class Samples:
@@ -28,11 +29,19 @@ class Samples:
 
     def __init__(self, source: Source, config: Config, needed: Collection[str]) -> None:
         self._path = source.path
-        picks = map_signals(source, config.log, needed)
-        self.signals = tuple(picks)
-        self._groups = _group_by_timing(source, config, picks)
+        picks = map_signals(source, config.log, needed, stand_ins(config))
+        self._groups, picks = _bearing_groups(source, config, picks)
         self._lead = self._groups[0]  # the group with the currents
         self.period, self.is_resampled = self._choose_period(config)
+        # Riders are read along, but have no say in which samples there are.
+        if not self.is_resampled:
+            self._groups[0] = self._lead = with_riders(
+                self._lead, _ungrouped(picks, self._groups), config.observer.period
+            )
+        self._riders = rider_groups(self._lead, config, _ungrouped(picks, self._groups))
+        left_out = _ungrouped(picks, self._groups + self._riders)
+        picks = {name: pick for name, pick in picks.items() if name not in left_out}
+        self.signals = tuple(picks)
         self.start_time = self._lead.start
         self.progress = 0.0
         self._first = max(
@@ -56,12 +65,14 @@ class Samples:
 
     def chunks(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """The samples' numbers, and their values with a row for each of `signals`."""
-        others = [Resampler(group, self.period) for group in self._groups[1:]]
-        order = [[*itertools.chain(*(group.picks for group in self._groups))].index(name) for name in self.signals]
+        groups = self._groups + self._riders
+        others = [Resampler(group, self.period) for group in groups[1:]]
+        order = [[*itertools.chain(*(group.picks for group in groups))].index(name) for name in self.signals]
         found = False
         for index, values in self._resampled() if self.is_resampled else self._numbered():
             if others:
                 index, values = self._joined(index, values, others)
+            if order != sorted(order):
                 values = values[order]
             if len(index):
                 found = True
@@ -72,22 +83,22 @@ class Samples:
             )
 
     def _joined(self, index: np.ndarray, values: np.ndarray, others: list[Resampler]) -> tuple[np.ndarray, np.ndarray]:
-        """Add the other groups' values to the leading group's, over the time that all groups cover."""
+        """Add the other groups' values to the leading group's, over the time that all but the riders cover."""
         size = min(other.rows_per_call for other in others)
         cuts = np.flatnonzero(np.diff(index // size)) + 1
         pieces = []
         for part in np.split(index, cuts):
             times = self.start_time + self.period * np.arange(part[0], part[-1] + 1)
             pieces.append(np.vstack([other.at(times) for other in others])[:, part - part[0]])
-        ends = [other.end + group.spacing.period for other, group in zip(others, self._groups[1:], strict=True)]
-        kept = (index >= self._first) & (self.start_time + self.period * index <= min(ends))
+        ends = [other.end + group.spacing.period for other, group in zip(others, self._groups[1:], strict=False)]
+        kept = (index >= self._first) & (self.start_time + self.period * index <= min(ends, default=np.inf))
         return index[kept], np.vstack([values, np.hstack(pieces)])[:, kept]
 
     def _numbered(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """The leading group's own samples, numbered by their stamps. Raises InputError if those stop being even."""
         numbering, last, repeats = Numbering(simplest(self._lead.spacing), self.start_time), -1, 0
         # Other groups read the same file meanwhile, and the libraries are not safe for two threads.
-        for t, chunk in (ahead if len(self._groups) == 1 else iter)(self._lead.chunks()):
+        for t, chunk in (ahead if len(self._groups + self._riders) == 1 else iter)(self._lead.chunks()):
             index, values = numbering.of(t), chunk.values
             if index is None:
                 is_coarse = np.mean(np.diff(t) == 0) > 0.1
@@ -160,23 +171,21 @@ class Samples:
         return period, True
 
 
-def _group_by_timing(source: Source, config: Config, picks: dict[str, Pick]) -> list[TimedColumns]:
-    """The signals in groups that share their times: one for each raster, and one more for each sparse column."""
-    period, used = config.observer.period, [pick.place for pick in picks.values()]
-    groups = []
-    for raster in {id(place.raster): place.raster for place in used}.values():
-        own = {signal: pick for signal, pick in picks.items() if pick.place.raster is raster}
-        axis = find_time(source, raster, config.log, used, period)
-        group = TimedColumns(source, axis, own, period)
-        sparse = [signal for signal, share in zip(own, group.filled_shares, strict=True) if share < _SPARSE]
-        signal_groups = [[signal for signal in own if signal not in sparse], *([signal] for signal in sparse)]
-        signal_groups = sorted(filter(None, signal_groups), key=lambda signals: list(own).index(signals[0]))
-        groups += (
-            [TimedColumns(source, axis, {name: own[name] for name in signals}, period) for signals in signal_groups]
-            if sparse
-            else [group]
-        )
-    if len({id(group.raster) for group in groups}) > 1 and not all(group.axis.is_stated for group in groups):
-        names = " and ".join(next(iter(group.picks)) for group in groups)
-        raise InputError(f"{source.path}: {names} differ in length, and not each has a time. Save a time with each.")
-    return groups
+def _bearing_groups(
+    source: Source, config: Config, picks: dict[str, Pick]
+) -> tuple[list[TimedColumns], dict[str, Pick]]:
+    """The groups that decide which samples there are, and the picks: without optional voltages that cannot be read."""
+    bearing = {*names_in_sets(picks), *TRUE_FLUX_AND_TORQUE}
+    try:
+        return group_by_timing(source, config, {name: picks[name] for name in picks if name in bearing}), picks
+    except InputError as error:
+        spare = [name for name in (*names_of(VOLTAGES), DC_BUS) if name in picks and picks[name].is_optional]
+        if not complete_set(VOLTAGES, spare):
+            raise
+        found = _bearing_groups(source, config, {name: picks[name] for name in picks if name not in spare})
+        log.warning("The voltages are left out. %s", error)
+        return found
+
+
+def _ungrouped(picks: dict[str, Pick], groups: list[TimedColumns]) -> dict[str, Pick]:
+    return {name: pick for name, pick in picks.items() if not any(name in group.picks for group in groups)}

@@ -89,7 +89,12 @@ class TimedColumns:
     The first rows give `start` (s), `spacing`, and `filled_shares`: for each column, the share of rows with a value.
     """
 
-    def __init__(self, source: Source, axis: TimeAxis, picks: dict[str, Pick], expected_period: float) -> None:
+    def __init__(
+        self, source: Source, axis: TimeAxis, picks: dict[str, Pick], expected_period: float, riders: int = 0
+    ) -> None:
+        """A value in one of the last so many picks, the `riders`, does not keep a row."""
+        self._keepers = len(picks) - riders
+        self._doubted: set[str] | None = None  # None while the first rows are read
         self.source, self.axis, self.picks = source, axis, picks
         self.raster = next(iter(picks.values())).place.raster
         self._has_warned = False
@@ -101,7 +106,7 @@ class TimedColumns:
         if not head:
             raise InputError(f"{source.path} has no values for {', '.join(picks)}. Check what was exported.")
         t = np.concatenate([each for each, _ in head])
-        self.start = float(t[0])
+        self.start, self._doubted = float(t[0]), set()
         self.filled_shares = np.isfinite(np.concatenate([values for _, values in head], axis=1)).mean(axis=1)
         self.spacing = (
             find_spacing(t, expected_period) if len(t) > 1 else Spacing(self.raster.period or expected_period, True)
@@ -130,11 +135,12 @@ class TimedColumns:
                         if (pick.scale, pick.offset) != (1, 0):
                             row[:] = row * pick.scale + pick.offset
                     is_whole = -_LATEST < t.min() <= t.max() < _LATEST and not np.isnan(values[0].min())
+                self._check_values(values)
                 rows += count
                 chunk = Chunk(values, chunk.locate, chunk.progress)
                 if not is_whole:
                     t[~(np.abs(t) < _LATEST)] = np.nan
-                    has_values = ~np.isnan(values).all(axis=0)
+                    has_values = ~np.isnan(values[: self._keepers]).all(axis=0)
                     if len(timeless := np.flatnonzero(has_values & ~np.isfinite(t))) and not self._has_warned:
                         self._has_warned = True
                         log.warning(
@@ -145,6 +151,15 @@ class TimedColumns:
                     self._check_order(t, last, chunk)
                     last = t[-1]
                     yield t, chunk
+
+    def _check_values(self, values: np.ndarray) -> None:
+        """Raises InputError for values in a wrong unit. If it is too late to leave an optional signal out, it warns."""
+        for row, (name, pick) in zip(values, self.picks.items(), strict=True):
+            if name not in (self._doubted or ()) and (doubt := pick.doubt(row)):
+                if self._doubted is None or not pick.is_optional:
+                    raise InputError(f"{self.source.path}: {doubt}")
+                self._doubted.add(name)
+                log.warning("%s: %s", self.source.path, doubt)
 
     def _check_order(self, t: np.ndarray, last: float, chunk: Chunk) -> None:
         if t[0] < last or (t[1:] < t[:-1]).any():

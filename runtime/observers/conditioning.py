@@ -1,5 +1,6 @@
 """Sets up the compiled conditioner for the signals at hand."""
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -8,7 +9,7 @@ import numpy as np
 from ..config import Config
 from ..errors import InputError
 from ..ext.stream.conditioner import Conditioner
-from ..signals import CLARKE, CURRENTS, SPEED, VOLTAGES, SignalSet, complete_set
+from ..signals import CLARKE, CURRENTS, DC_BUS, FRAME_ANGLE, RPM, SPEED, VOLTAGES, SignalSet, complete_set
 
 _TO_PHASES = 1.5 * np.transpose(CLARKE)
 
@@ -24,14 +25,18 @@ def make_conditioner(
         raise InputError(
             f"conditioning.current_offset has three values. Give one for each of {', '.join(currents.names)}."
         )
+    if settings.voltage_angle_advance and voltages and voltages.companion != FRAME_ANGLE:
+        raise InputError(
+            f"conditioning.voltage_angle_advance is for u_d and u_q, but the voltages are {', '.join(voltages.names)}. "
+            "Remove it."
+        )
+    voltage_order = settings.voltage_phase_order or settings.phase_order
     return Conditioner(
         _vector_recipe(currents, slots, settings.phase_order, settings.current_offset),
-        {
-            "slot": slots[speed.names[0]] if speed else -1,
-            "scale": settings.speed_scale / speed.weights[0][0] if speed else 1.0,
-            "is_angle": bool(speed and speed.is_angle),
-        },
-        _vector_recipe(voltages, slots, settings.voltage_phase_order or settings.phase_order) if voltages else None,
+        _speed_recipe(speed, slots, config),
+        _vector_recipe(voltages, slots, voltage_order, advance=settings.voltage_angle_advance) if voltages else None,
+        _frame_recipe(slots[FRAME_ANGLE] if FRAME_ANGLE in signals else -1, settings.phase_order),
+        {"slot": slots[DC_BUS] if DC_BUS in signals else -1, "constant": config.inverter.dc_voltage or 0.0},
         [slots[name] for name in passed],
         config.observer.speed_median,
         config.observer.period,
@@ -48,8 +53,30 @@ def to_alpha_beta(signal_set: SignalSet, phase_order: str) -> np.ndarray:
     return np.linalg.pinv(np.array(signal_set.weights) @ measured).round(14)
 
 
+def _speed_recipe(speed: SignalSet | None, slots: Mapping[str, int], config: Config) -> dict[str, Any]:
+    settings = config.conditioning
+    if not speed:
+        constant = settings.speed_scale * settings.constant_speed_rpm * RPM if settings.constant_speed_rpm else 0.0
+        return {"slot": -1, "scale": constant, "is_angle": False, "is_period": False}
+    weight, scale = speed.weights[0][0], settings.speed_scale
+    is_period = speed.sources == ("speed_period",)
+    weight *= config.machine.pole_pairs if speed.sources == ("omega_e",) else 1
+    return {
+        "slot": slots[speed.names[0]],
+        "scale": 2 * math.pi * scale * weight if is_period else scale / weight,
+        "is_angle": speed.is_angle,
+        "is_period": is_period,
+    }
+
+
+def _frame_recipe(slot: int, phase_order: str) -> dict[str, Any]:
+    """The drive counts its angle from the phase that it takes for a, towards the one that it takes for b."""
+    first, second = ("abc".index(phase) for phase in phase_order[:2])
+    return {"slot": slot, "sign": 1.0 if (second - first) % 3 == 1 else -1.0, "shift": first * 2 * math.pi / 3}
+
+
 def _vector_recipe(
-    signal_set: SignalSet, slots: Mapping[str, int], phase_order: str, offsets: Sequence[float] = ()
+    signal_set: SignalSet, slots: Mapping[str, int], phase_order: str, offsets: Sequence[float] = (), advance: float = 0
 ) -> dict[str, Any]:
     count = len(signal_set.names)
     return {
@@ -57,4 +84,7 @@ def _vector_recipe(
         "slots": [*(slots[name] for name in signal_set.names), 0][:3],
         "offsets": [*offsets, 0.0, 0.0, 0.0][:3],
         "matrix": np.pad(to_alpha_beta(signal_set, phase_order), ((0, 0), (0, 3 - count))).tolist(),
+        "is_turned": signal_set.companion == FRAME_ANGLE,
+        "advance": advance,
+        "is_duty": signal_set.companion == DC_BUS,
     }

@@ -7,8 +7,8 @@ from numpy.typing import ArrayLike
 
 from ..config import Config
 from ..config.observer import LONGEST_VOLTAGE_LAG
-from ..ext.kernel.kernel import blank_state
 from ..errors import InputError
+from ..ext.kernel.kernel import blank_state
 from ..ext.stream.conditioner import Median
 from ..signals import SPEED, VOLTAGES
 from .observer_set import build_observer_set, for_signals
@@ -38,16 +38,18 @@ class Observer:
         omega_m: ArrayLike | None = None,
         u_alpha: ArrayLike | None = None,
         u_beta: ArrayLike | None = None,
+        u_dc: ArrayLike | None = None,
     ) -> Result:
         """Estimate the flux at each sample, from currents in A and the mechanical speed in rad/s.
 
-        The observers with feedback also need the voltages, in V.
+        The observers with feedback also need the voltages, in V. `u_dc`, the DC bus, sizes the dead time's loss.
         A single number stands for a constant signal. The state carries over to the next call.
         """
         needed = self._member.kind.inputs
-        has_voltage = VOLTAGES in needed or u_alpha is not None or u_beta is not None
+        has_voltage = VOLTAGES in needed or any(each is not None for each in (u_alpha, u_beta, u_dc))
         speed = 0.0 if omega_m is None and SPEED not in needed else omega_m
-        signals = dict(zip(input_names(has_voltage), (i_alpha, i_beta, speed, u_alpha, u_beta), strict=False))
+        names = input_names(has_voltage, u_dc is not None)
+        signals = dict(zip(names, (i_alpha, i_beta, speed, u_alpha, u_beta, u_dc), strict=False))
         if missing := [name for name, values in signals.items() if values is None]:
             raise InputError(
                 f"{' and '.join(missing)} missing. kind = {self._member.settings.kind!r} needs the "

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..signals import TRUTHS, Columns, Status
+from ..signals import COMPANIONS, DC_BUS, TRUTHS, Columns, Status, own_names
 from .observer_set import Member
 from .result import estimate_columns, input_names
 
@@ -48,7 +48,9 @@ class Rerun:
         self._stretches = Stretches(observer_set[0].settings.period, self._checkpoints)
 
     def run(self, rows: Columns) -> Columns:
-        names = input_names("u_alpha" in rows)
+        names = input_names("u_alpha" in rows, DC_BUS in rows)
+        handed_on = {*COMPANIONS, *TRUTHS, *own_names(rows)}.difference(names)
+        passed = {name: values for name, values in rows.items() if name in handed_on}
         inputs = np.array([rows[name] for name in names], np.float32)
         columns = {"t": rows["t"]} | dict(zip(names, inputs, strict=True))
         stretches = list(self._stretches.of(rows))
@@ -67,8 +69,8 @@ class Rerun:
                     kernel.resume(flux_at(rows, span.start, recorded))
                     status[span.start] |= Status.RESUMED.value
                 kernel.run(inputs, estimates, status, span.start, span.stop)
-            columns |= estimate_columns(member, columns, estimates, status)
-        return columns | {name: rows[name] for name in TRUTHS if name in rows}
+            columns |= estimate_columns(member, columns | passed, estimates, status)
+        return columns | passed
 
 
 def flux_at(rows: Columns, row: int, suffix: str) -> complex:

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..signals import Columns
+from ..signals import DC_BUS, ESTIMATES, FRAME_ANGLE, Columns
 from .observer_set import Member
 from .real_machine import torque_share
 
@@ -14,12 +14,10 @@ if TYPE_CHECKING:
     import pyarrow as pa
     from matplotlib.figure import Figure
 
-ESTIMATES = ("psi_alpha", "psi_beta", "psi_magnitude", "psi_angle", "torque", "status")
 
-
-def input_names(has_voltage: bool) -> tuple[str, ...]:
+def input_names(has_voltage: bool, has_dc_voltage: bool = False) -> tuple[str, ...]:
     """The kernel's inputs, in the order in which it takes them."""
-    return ("i_alpha", "i_beta", "omega_m", *(("u_alpha", "u_beta") if has_voltage else ()))
+    return ("i_alpha", "i_beta", "omega_m", "u_alpha", "u_beta", DC_BUS)[: 5 + has_dc_voltage if has_voltage else 3]
 
 
 def sample_times(index: np.ndarray, period: float, start: float = 0.0) -> np.ndarray:
@@ -36,7 +34,16 @@ def estimate_columns(member: Member, inputs: Columns, estimates: np.ndarray, sta
             torque *= torque_share(member.table.kernel["machine"], alpha, beta, inputs["i_alpha"], inputs["i_beta"])
         values = (alpha, beta, np.sqrt(alpha * alpha + beta * beta), np.arctan2(beta, alpha), torque, status, *outputs)
     names = (*ESTIMATES, *member.kind.outputs)
-    return {name + member.suffix: column for name, column in zip(names, values, strict=True)}
+    columns = dict(zip(names, values, strict=True))
+    if FRAME_ANGLE in inputs:
+        error = inputs[FRAME_ANGLE].astype(float) - columns["psi_angle"]
+        columns["orientation_error"] = wrapped(error).astype(np.float32)
+    return {name + member.suffix: column for name, column in columns.items()}
+
+
+def wrapped(angle: np.ndarray) -> np.ndarray:
+    """From −π to π."""
+    return angle - 2 * np.pi * np.rint(angle / (2 * np.pi))
 
 
 class Result:

@@ -7,7 +7,7 @@ import numpy as np
 from ..config import Config
 from ..ext.stream.pipeline import Pipeline
 from ..ext.stream.ring import Ring
-from ..signals import TRUTHS, Columns, slots_of
+from ..signals import DC_BUS, FRAME_ANGLE, VOLTAGES, Columns, complete_set, names_in_sets, slots_of
 from .conditioning import make_conditioner
 from .observer_set import Member, for_signals
 from .rerun import Checkpoints
@@ -27,13 +27,15 @@ class Stream:
     ) -> None:
         """`signals` are those to use, of all that the source `listed`. Rows from number `samples` on are left out."""
         self._slots = slots_of(signals if listed is None else listed)
-        self._truths = tuple(name for name in TRUTHS if name in signals)
-        self.conditioner = conditioner = make_conditioner(config, signals, self._truths, self._slots)
+        self._inputs = input_names(bool(complete_set(VOLTAGES, signals)), DC_BUS in signals)
+        converted = {*names_in_sets(signals), *self._inputs, FRAME_ANGLE}
+        untouched = tuple(name for name in signals if name not in converted)
+        self._passed = (FRAME_ANGLE,) * (FRAME_ANGLE in signals) + untouched
+        self.conditioner = conditioner = make_conditioner(config, signals, untouched, self._slots)
         observer_set = for_signals(observer_set, signals)
         self.config, self.observer_set, self.signals, self.start_time = config, observer_set, signals, start_time
         self.pipeline = Pipeline(conditioner, [member.make_kernel() for member in observer_set], samples)
         self.checkpoints: Checkpoints = {}  # of the holes in all rings, as far as those have been read
-        self._inputs = input_names(conditioner.has_voltage)
 
     def take(self, ring: Ring, most: int) -> Columns:
         """Remove up to `most` rows from one of the pipeline's rings."""
@@ -41,14 +43,14 @@ class Stream:
         if checkpoint := ring.take_checkpoint():
             time = sample_times(np.array(checkpoint[0]), self.config.observer.period, self.start_time)
             self.checkpoints[float(time)] = checkpoint[1]
-        rest = values[len(self._inputs) + len(self._truths) :]
-        passed = dict(zip(self._inputs + self._truths, values, strict=False))
+        rest = values[len(self._inputs) + len(self._passed) :]
+        passed = dict(zip(self._inputs + self._passed, values, strict=False))
         columns = {"t": sample_times(index, self.config.observer.period, self.start_time)}
         columns |= {name: passed[name] for name in self._inputs}
         for number, member in enumerate(self.observer_set):
             estimates, rest = rest[: member.estimate_count], rest[member.estimate_count :]
             columns |= estimate_columns(member, passed, estimates, status[number])
-        return columns | {name: passed[name] for name in self._truths}
+        return columns | {name: passed[name] for name in self._passed}
 
     def run(self, chunks: Iterable[tuple[np.ndarray, np.ndarray]]) -> Iterator[Columns]:
         """Offline. A chunk is the samples' numbers and their float64 values, a row for each signal."""

@@ -11,7 +11,7 @@ from ..errors import InputError, import_extra
 from ..files import atomic_path, check_writable
 from ..observers.observer_set import Member
 from ..observers.rerun import Checkpoints
-from ..signals import Columns, join, unit_of
+from ..signals import Columns, join, units_of
 from .recorder import SUFFIX, Recorder
 
 MOST_MAT_ROWS = 10_000_000
@@ -84,19 +84,18 @@ def _write_mat(first: Columns, chunks: Iterator[Columns], path: Path) -> None:
             raise InputError(
                 f"A MAT file is written whole, up to {MOST_MAT_ROWS} rows. Use .parquet, which MATLAB reads."
             )
-    units = {name: unit_of(name).replace("·", "*") for name in first}
+    units = {name: unit.replace("·", "*") for name, unit in units_of(first).items()}
     with path.open("wb") as file:
         savemat(file, join(kept) | {"units": units}, oned_as="column", long_field_names=True)
 
 
 def _write_mdf(first: Columns, chunks: Iterator[Columns], path: Path) -> None:
     asammdf = import_extra("asammdf", "formats", "Writing MDF4")
+    units = units_of(first)
     with asammdf.MDF(version="4.10") as file:
         for rows in chunks:
             if rows is first:
-                file.append(
-                    [asammdf.Signal(rows[name], rows["t"], unit_of(name), name) for name in rows if name != "t"]
-                )
+                file.append([asammdf.Signal(rows[name], rows["t"], units[name], name) for name in rows if name != "t"])
             else:
                 file.extend(0, [(values, None) for values in rows.values()])
         with path.open("w+b") as target:

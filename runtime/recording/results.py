@@ -11,8 +11,8 @@ from ..logs.mapping import Pick, places_of
 from ..logs.readers import open_source
 from ..logs.stamps import simplest
 from ..logs.timed_columns import TimedColumns, find_time
-from ..observers.result import ESTIMATES, input_names
-from ..signals import Columns
+from ..observers.result import input_names
+from ..signals import ESTIMATES, Columns, own_names
 from .reader import Recording, is_recording
 
 
@@ -48,12 +48,13 @@ class ResultFile:
         if self.recording:
             yield from self.recording.chunks()
             return
+        own = own_names(self.names)
         for t, chunk in self._columns.chunks():
             self._progress = chunk.progress
             with np.errstate(all="ignore"):
                 named = zip(self.names[1:], chunk.values, strict=True)
                 rows = {
-                    name: values.astype(np.uint16 if name.startswith("status") else np.float32)
+                    name: values.astype(np.uint16 if name.startswith("status") and name not in own else np.float32)
                     for name, values in named
                 }
             yield {"t": t} | rows

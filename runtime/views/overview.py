@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..analysis.envelope import Envelope
-from ..signals import DERIVED, Columns, has_truth, signal_of, vector
+from ..signals import DERIVED, Columns, has_truth, own_names, signal_of, vector
 from .style import BLACK, BLUE, COLOURS, FLAG_COLOURS, VERMILION, WIDTH, styled_figure
 
 if TYPE_CHECKING:
@@ -25,7 +25,10 @@ class Overview:
         """`float64_error` is each row's distance from the float64 recomputation, in Wb."""
         with np.errstate(all="ignore"):
             signals = {name: signal_of(rows, name) for name in DERIVED}
-            signals |= {name: values for name, values in rows.items() if name.startswith(("psi_magnitude", "torque"))}
+            own = own_names(rows)
+            signals |= {
+                name: rows[name] for name in rows if name.startswith(("psi_magnitude", "torque")) and name not in own
+            }
             if has_truth(rows):
                 truth = vector(rows, "psi", "_true")
                 signals |= {"psi_magnitude_true": np.abs(truth), "true flux": np.abs(vector(rows, "psi") - truth)}

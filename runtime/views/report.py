@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from ..config.toml_text import to_document
 from ..files import atomic_path
 from ..live.health import format_duration
-from ..signals import unit_of
+from ..signals import units_of
 from .style import BLUE, VERMILION, WIDTH, save_figure, styled_figure
 
 if TYPE_CHECKING:
@@ -104,7 +104,7 @@ def _details(data: "ReportData") -> Iterable[str]:
         yield "<h2>Timing</h2>" + _picture(
             [_timing_figure(timing, width) for width in (WIDTH, _NARROW)], "Histogram of the loop's times"
         )
-    channels = ", ".join(f"{name} ({unit_of(name)})".removesuffix(" ()") for name in data.file.names)
+    channels = ", ".join(f"{name} ({unit})".removesuffix(" ()") for name, unit in units_of(data.file.names).items())
     yield f"<h2>Channels</h2><p>{escape(channels)}</p>"
     if recording:
         shown = {key: value for key, value in recording.settings.items() if key != "drive" or "frames_sent" in data.run}

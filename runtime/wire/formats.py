@@ -2,6 +2,7 @@
 
 from ..config import Config
 from ..config.link import REPLY_HEADER, Link, framing_of
+from ..config.schema import stand_ins
 from ..errors import InputError
 from ..ext.wire.decoder import Decoder, FrameDecoder
 from ..ext.wire.frames import Layout
@@ -60,12 +61,17 @@ def make_decoder(link: Link) -> Decoder:
     return (TextDecoder if link.format == "text" else FrameDecoder)(frame_layout(link))
 
 
+def link_signals(config: Config) -> tuple[str, ...]:
+    """The channels that are used or recorded. Raises InputError if the observers lack one."""
+    names = [channel.signal for channel in config.link.channels]
+    remedy = "Have the drive send that, and list it there."
+    signals = choose_signals(names, needed_quantities(config), "link.channels", remedy, stand_ins(config))
+    return signals + tuple(channel.signal for channel in config.link.channels if channel.record)
+
+
 def link_stream(config: Config, observer_set: list[Member], samples: int | None = None) -> Stream:
     names = [channel.signal for channel in config.link.channels]
-    signals = choose_signals(
-        names, needed_quantities(config), "link.channels", "Have the drive send that, and list it there."
-    )
-    return Stream(config, observer_set, signals, listed=names, samples=samples)
+    return Stream(config, observer_set, link_signals(config), listed=names, samples=samples)
 
 
 def make_receiver(stream: Stream, uses_clock: bool) -> Receiver:

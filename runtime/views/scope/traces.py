@@ -8,7 +8,7 @@ import pyqtgraph as pg
 from PySide6 import QtCore, QtGui
 
 from ...analysis.envelope import runs_of
-from ...signals import RPM, Columns, Status, select_rows
+from ...signals import RPM, Columns, Status, own_names, select_rows
 from ..style import BLACK, BLUE, COLOURS, FLAG_COLOURS
 from .history import History, between
 
@@ -25,7 +25,8 @@ _LOCUS_ROWS = 3000
 
 def shown_columns(rows: Columns) -> Columns:
     names = ("t", "status", "psi_alpha", "psi_beta")
-    return {name: values for name, values in rows.items() if name in names or name.startswith(tuple(_PANELS.values()))}
+    prefixes, own = tuple(_PANELS.values()), own_names(rows)
+    return {name: rows[name] for name in rows if name in names or (name.startswith(prefixes) and name not in own)}
 
 
 class _Spans(pg.GraphicsObject):
@@ -107,7 +108,7 @@ class Traces(pg.GraphicsLayoutWidget):
             for flag in FLAG_COLOURS
         }
         for plot, members, shading in zip(self.plots, self._members, self.shading, strict=True):
-            values = np.array([rows[name] / (RPM if name == "omega_m" else 1) for name in members], float)
+            values = np.array([rows[name] / (RPM if name.startswith("omega_m") else 1) for name in members], float)
             for name, line in zip(members, values, strict=True):
                 is_finite = np.isfinite(line)
                 self.curves[name].setData(
