@@ -130,20 +130,21 @@ def observer_units(suffixes: Iterable[str]) -> dict[str, str]:
     return {name + suffix: unit for suffix in suffixes for name, unit in OBSERVER_UNITS.items()}
 
 
-def _suffixes_in(columns: Collection[str]) -> list[str]:
+def suffixes_in(columns: Collection[str]) -> list[str]:
+    """Those of the observers whose columns these are."""
     found = (name.removeprefix("status") for name in columns if name.startswith("status_"))
     return ["", *(suffix for suffix in found if all(name + suffix in columns for name in ESTIMATES))]
 
 
 def units_of(columns: Collection[str]) -> dict[str, str]:
     """The unit of each column of a result. A channel that was recorded under its own name has none."""
-    units = observer_units(_suffixes_in(columns))
+    units = observer_units(suffixes_in(columns))
     return {name: units.get(name) or unit_of(name) for name in columns}
 
 
 def own_names(columns: Collection[str]) -> list[str]:
     """The columns of a result that are channels recorded under their own names."""
-    known = {"t", *measured_names(), *observer_units(_suffixes_in(columns))}
+    known = {"t", *measured_names(), *observer_units(suffixes_in(columns))}
     return [name for name in columns if name not in known]
 
 

@@ -1,5 +1,6 @@
 """Helpers that share no code with what they test."""
 
+import collections
 import contextlib
 import fcntl
 import functools
@@ -23,7 +24,7 @@ from deltaflux.wire.formats import link_stream, make_receiver
 DATA = Path(__file__).parent / "data"
 MACHINE_OF = {"traction": "reference", "small": "small"}
 DELTAFLUX = [sys.executable, "-m", "deltaflux"]
-KINDS = ("current-model", "reduced-order", "full-order")
+KINDS = ("current-model", "reduced-order", "full-order", "adaptive")
 T = 100e-6
 RPM = np.pi / 30
 ALPHA = 7.548e-3 / (4.265e-3 + 0.231e-3)  # of the reference machine
@@ -33,6 +34,55 @@ L_M = 4.265e-3
 def config(name="reference", **overrides):
     """`observer__hold="smooth"` sets observer.hold."""
     return deltaflux.load_config(name, {key.replace("__", "."): value for key, value in overrides.items()})
+
+
+def pump_config(**overrides):
+    """The true values of pump.csv.gz, with the rotor cold."""
+    machine = {"magnetizing_inductance": 0.34, "saturation_flux": 1.190476, "saturation_exponent": 7}
+    inverter = {"dead_time": 2e-6, "switching_frequency": 5e3, "device_drop": 1.0, "transition_current": 0.1}
+    return config("small", machine=machine, inverter=inverter, **overrides)
+
+
+RealMachine = collections.namedtuple(
+    "RealMachine", "stator_resistance rotor_resistance leakage magnetizing flux peak_current torque inertia dc_voltage"
+)
+REAL_MACHINES = {
+    "100 W": RealMachine(62, 48, 0.28, 2.9, 1.0, 1.2, 0.66, 7e-4, 560),
+    "2.2 kW": RealMachine(3.7, 2.5, 0.023, 0.34, 1.0, 10.6, 13, 0.015, 540),
+    "1 MW": RealMachine(2.4e-3, 2.6e-3, 0.26e-3, 7.5e-3, 1.72, 2100, 6400, 8, 980),
+}
+
+
+def real_drive(name, rate=10_000, **overrides):
+    """The shipped demo, with the manoeuvre of pump.csv.gz, on a machine of another size."""
+    size = REAL_MACHINES[name]
+    machine = dict(
+        zip(
+            ("stator_resistance", "rotor_resistance", "leakage_inductance", "magnetizing_inductance"),
+            size,
+            strict=False,
+        )
+    )
+    drive = {
+        "flux": size.flux,
+        "dc_voltage": size.dc_voltage,
+        "max_current": size.peak_current,
+        "inertia": size.inertia,
+    }
+    drive["load"] = [[time, torque / 13 * size.torque] for time, torque in config("demo").drive.load]
+    return config(
+        "demo",
+        machine=machine | {"saturation_flux": 1.19 * size.flux},
+        inverter={
+            "switching_frequency": rate / 2,
+            "transition_current": size.peak_current / 100,
+            "dc_voltage": size.dc_voltage,
+        },
+        observer__period=1 / rate,
+        link__channels=[{"signal": each} for each in ("i_a", "i_b", "theta_m", "u_alpha", "u_beta")],
+        drive=drive | {"sensors": {"current_noise": size.peak_current / 1000}},
+        **overrides,
+    )
 
 
 @functools.cache

@@ -72,6 +72,7 @@ static inline void df_count_steps(const df_table *table, df_track *track, unsign
     track->current = df_flush(track->current);
     df_flush_small(track->smooth_speed, 3);
     df_flush_small(&track->jitter, 1);
+    df_flush_small(&track->fit.worst, 1);
     if (table->outputs) df_flush_small(track->own, DF_OWN);
     track->fit.misfit = df_zero_below(track->fit.misfit, track->fit.misfit, DF_TINY_STATE);
     if (!table->watch.is_on) return;

@@ -50,15 +50,18 @@ static inline void df_compare_models(const df_watch *watch, df_track *track, df_
                                      float speed)
 {
     df_fit *fit = &track->fit;
-    float flux = df_rough_size(track->flux.value), sureness = watch->turn_per_speed * watch->rate * speed / DF_VOLTAGE_IS_SURE;
-    float allowed;
+    float flux = df_rough_size(track->flux.value), allowed;
+    float sureness = watch->turn_per_speed * watch->rate * speed / DF_VOLTAGE_IS_SURE;
     fit->misfit = df_add(fit->misfit, df_add(df_mul(pole, fit->misfit), correction));
+    /* An error swings as it decays, so a misfit that passes through zero does not show that it has gone. */
+    fit->worst = df_max(df_rough_size(fit->misfit), fit->worst * (1.0f - df_decay_at(watch, speed)));
     /* After a gap the current model would stay wrong for far longer than the observer does. */
     if (track->doubt.bound < 0.5f * DF_SETTLED * flux) track->doubt.spoils_current_model = 0;
-    else if (track->doubt.spoils_current_model && track->doubt.bound > DF_SETTLED * flux) fit->misfit = df_make(0.0f, 0.0f);
+    if (track->doubt.spoils_current_model && track->doubt.bound > DF_SETTLED * flux)
+        fit->misfit.re = fit->misfit.im = fit->worst = 0.0f;
     sureness = (sureness * sureness) * (sureness * sureness);
     allowed = DF_SLOW_DISAGREEMENT + DF_FAST_DISAGREEMENT * sureness / (1.0f + sureness);
-    fit->is_contradicted = df_rough_size(fit->misfit) > allowed * flux + 5.0f * watch->least_kick;
+    fit->is_contradicted = fit->worst > allowed * flux + 5.0f * watch->least_kick;
 }
 
 #endif

@@ -122,6 +122,7 @@ typedef struct {
 /* How well the voltages fit the model. */
 typedef struct {
     df_complex misfit;    /* V, along and across the current; with feedback, Wb from the current model */
+    float worst;          /* Wb: with feedback, the largest misfit so far, fading as the observer's error does */
     int blind;            /* steps that will still use a voltage that was not given */
     int is_contradicted;
 } df_fit;

@@ -67,6 +67,7 @@ cdef extern from "df_block.h" nogil:
 
     ctypedef struct df_fit:
         df_complex misfit
+        float worst
         int blind, is_contradicted
 
     ctypedef struct df_track:

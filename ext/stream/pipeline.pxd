@@ -28,6 +28,7 @@ cdef class Pipeline:
     cdef list owned  # keeps the borrowed pointers below alive
     cdef PyObject *kernels[MAX_OBSERVERS]
     cdef PyObject *rings[MAX_RINGS]
+    cdef int order[MAX_OBSERVERS]         # in which they run
     cdef int first_column[MAX_OBSERVERS]  # of each observer's estimates
     cdef int observers, columns, ring_count
     cdef int64_t index[BLOCK]

@@ -33,6 +33,10 @@ cdef class Pipeline:
             self.first_column[self.observers] = self.columns
             self.columns += 2 + kernel.table.outputs
             self.observers += 1
+        # Those that mend the voltages go first, so that the others see what a replay of the recording will see.
+        waits = [not (<Kernel>each).table.uses_voltage for each in kernels]
+        for turn, number in enumerate(sorted(range(len(kernels)), key=waits.__getitem__)):
+            self.order[turn] = number
         kernel = kernels[0]
         self.max_gap, self.turn_per_speed = kernel.table.watch.max_gap, kernel.table.watch.turn_per_speed
         self.end_index = INT64_MAX if samples is None else samples
@@ -149,15 +153,18 @@ cdef class Pipeline:
         """Run the kernels over the rows gathered so far. `deliver` must follow, but a reply can go first."""
         cdef df_rows rows
         cdef int64_t row
-        cdef int k
+        cdef int turn, earlier
+        cdef uint16_t mended
         if not self.filled:
             return
-        for k in range(self.observers):
-            rows = self.rows_of(k)
-            if k:  # an earlier observer has mended the inputs, so this one would not notice
+        for turn in range(self.observers):
+            rows, mended = self.rows_of(self.order[turn]), DF_INPUT_REPLACED
+            if (<Kernel>self.kernels[self.order[turn]]).table.uses_speed:
+                mended |= DF_SPEED_LIMITED
+            for earlier in range(turn):  # they have mended the inputs, so this one would not notice
                 for row in range(self.filled):
-                    rows.status[row] |= self.status[k - 1][row] & (DF_SPEED_LIMITED | DF_INPUT_REPLACED)
-            (<Kernel>self.kernels[k]).run_rows(&rows, 0, self.filled)
+                    rows.status[row] |= self.status[self.order[earlier]][row] & mended
+            (<Kernel>self.kernels[self.order[turn]]).run_rows(&rows, 0, self.filled)
         rows = self.rows_of(0)
         self.newest_flux = df_make(rows.psi_alpha[self.filled - 1], rows.psi_beta[self.filled - 1])
         self.newest_status = rows.status[self.filled - 1]

@@ -136,14 +136,16 @@ class _DriveCount(Meter):
 class _FluxError(_Largest):
     """The largest distance from the true flux, as a fraction of that flux's peak within the window."""
 
-    def __init__(self, scope: Scope) -> None:
+    def __init__(self, scope: Scope, only_unflagged: bool = False) -> None:
         super().__init__(self._distances, scope)
+        self._only_unflagged = only_unflagged
         self._peak = 0.0  # Wb
 
     def _distances(self, rows: Columns, suffix: str) -> np.ndarray:
         truth = vector(rows, "psi", "_true")
         self._peak = max(self._peak, float(np.abs(truth).max()))
-        return np.abs(vector(rows, "psi", suffix) - truth)
+        distances = np.abs(vector(rows, "psi", suffix) - truth)
+        return distances[_status(rows, suffix) == 0] if self._only_unflagged else distances
 
     def reading(self, drive_counts: DriveCounts) -> tuple[float, float]:
         error = self.high / self._peak if self._peak else (math.inf if self.high else 0.0)
@@ -242,6 +244,7 @@ def _input(name: str) -> RowValues:
 
 MEASURES = {
     "flux_error": Measure(_FluxError, truth=_TRUE_FLUX),
+    "unflagged_flux_error": Measure(partial(_FluxError, only_unflagged=True), truth=_TRUE_FLUX),
     "angle_error": Measure(_AngleError, "°", truth=_TRUE_FLUX),
     "torque_error": Measure(partial(_Largest, _torque_error), " N·m", truth=("torque_true",)),
     "settling_time": Measure(_SettlingTime, " s", truth=_TRUE_FLUX),

@@ -92,7 +92,9 @@ class Sweep:
             current, steps = vector(rows, "i"), np.arange(len(speed))
             voltage = np.interp(steps[1:] - voltage_lag(config.observer), steps, vector(rows, "u"))  # each step's mean
             bus = rows["u_dc"][1:] if "u_dc" in rows else None
-            voltage -= inverter_loss(dynamics_of(config.machine, config.inverter), (current[1:] + current[:-1]) / 2, bus)
+            voltage -= inverter_loss(
+                dynamics_of(config.machine, config.inverter), (current[1:] + current[:-1]) / 2, bus
+            )
             unusable = (rows["status"] & ~np.uint16(Status.SETTLING | Status.RESUMED) != 0)[1:] | ~np.isfinite(voltage)
             self._usable = np.diff(self._running_sum(unusable)) == 0
             self._volt_seconds = period * np.diff(self._running_sum(np.where(unusable, 0, voltage)))
@@ -130,7 +132,9 @@ class Sweep:
         truth = vector(self._ends, "psi", "_true") if has_truth(self._ends) else None
         for changes, (machine, flux) in zip(sets, self._run(sets), strict=True):
             size = np.abs(flux)
-            torque = machine.torque_factor * float(np.vdot(flux, linear_current(machine, flux, current)).imag) / len(flux)
+            torque = (
+                machine.torque_factor * float(np.vdot(flux, linear_current(machine, flux, current)).imag) / len(flux)
+            )
             summary = {
                 "parameters": changes,
                 "mean_flux": float(size.mean(dtype=float)),

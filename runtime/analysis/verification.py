@@ -29,7 +29,11 @@ def verify(
 ) -> dict[str, Any]:
     """`watch` sees each chunk with its first observer's distance from the recomputation, in Wb."""
     observer_set = recording.observer_set
-    rerun, tally, clock = Rerun(observer_set, recording.checkpoints), Tally(), _Clock(recording.config.observer.period)
+    rerun, tally, clock = (
+        Rerun(observer_set, recording.checkpoints),
+        Tally(recording.config.machine.rotor_resistance),
+        _Clock(recording.config.observer.period),
+    )
     references = [Recomputation(member, recording.checkpoints, number) for number, member in enumerate(observer_set)]
     errors = [FluxError() for _ in observer_set]
     outputs = {name + member.suffix: FluxError() for member in observer_set for name in member.kind.outputs}

@@ -1,53 +1,75 @@
-"""Start a simulated drive, run the observer against it over a pseudo-terminal while it magnetises, runs up and takes
-load, then verify the recording and plot it."""
+"""Start a simulated drive, run the observers against it over a pseudo-terminal, then verify the recording and plot it.
+By default its machine saturates and heats, its inverter has dead time, and its speed comes from an encoder.
+That is the shipped config `demo`; --set with no --config changes the ideal machine of `reference` instead."""
 
 import argparse
 import itertools
 import logging
 from pathlib import Path
 
-from .common import Outcome, add_config, add_force, config_from, positive
+from .common import Outcome, add_config, add_force, aligned, config_from, positive
 
 log = logging.getLogger(__name__)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add_config(parser, default="reference")
-    parser.add_argument("--duration", type=positive, default=3.0, metavar="SECONDS", help="(default: 3)")
+    add_config(parser)
+    parser.add_argument(
+        "--duration", type=positive, metavar="SECONDS", help="(default: the config's scenario.duration)"
+    )
     parser.add_argument("-o", "--output", type=Path, metavar="FOLDER", help="(default: a new deltaflux-demo folder)")
     add_force(parser)
 
 
 def main(args: argparse.Namespace) -> Outcome:
+    import numpy as np
+
     from ..analysis.verification import verify
     from ..hil.drive.building import with_truth
     from ..hil.process import VirtualDrive
     from ..live.follower import Follower
     from ..live.session import Session
+    from ..observers.accuracy import FluxError
     from ..recording.reader import Recording
+    from ..signals import Columns, vector
     from ..views.overview import Overview
     from ..views.style import check_picture, save_figure
     from .live import describe_run, follow
     from .verify import describe_verdict
 
+    args.config = args.config or ("reference" if args.set else "demo")  # scripts have set keys of the reference machine
     config = with_truth(config_from(args))
+    duration = args.duration or config.scenario.duration
     names = (Path(f"deltaflux-demo{f'-{number}' if number > 1 else ''}") for number in itertools.count(1))
     folder = args.output or next(name for name in names if not name.exists())
     folder.mkdir(parents=True, exist_ok=True)
     recording, plot = folder / "demo.arrows", folder / "demo.png"
     check_picture(plot, args.force)
 
-    log.info("A simulated drive magnetises, runs up and takes load, for %g s.", args.duration)
-    with VirtualDrive(config, duration=args.duration + 1) as drive:
+    story = config.scenario.description or "the machine magnetises, runs up and takes load"
+    log.info("Simulating for %g s: %s.", duration, story)
+    with VirtualDrive(config, duration=duration + 1) as drive:
         summary = follow(
-            Follower(Session(config, drive.port, duration=args.duration, record=recording, overwrite=args.force))
+            Follower(Session(config, drive.port, duration=duration, record=recording, overwrite=args.force))
         )
     text = describe_run(summary, config.observer.period)
     if summary["problem"]:
         return Outcome(summary, text, [summary["problem"]])
 
-    overview = Overview(config.observer.period)
-    verdict = verify(Recording(recording), watch=overview.add)
+    overview = Overview(config.observer.period, config.machine.rotor_resistance)
+    others = {name: FluxError() for name in config.observers}
+
+    def watch(rows: Columns, float64_error: np.ndarray) -> None:
+        overview.add(rows, float64_error)
+        for name, error in others.items():
+            error.add(rows["t"], vector(rows, "psi", f"_{name}"), vector(rows, "psi", "_true"))
+
+    verdict = verify(Recording(recording), watch=watch)
     save_figure(overview.figure(), plot, args.force)
-    text += f"\n\n{describe_verdict(verdict)}\n\nrecording  {recording}\nplot       {plot}"
+    errors = [(config.observer.kind, verdict["error_against_truth"])]
+    errors += [(f"{config.observers[name].kind} ({name})", error.relative) for name, error in others.items()]
+    table = aligned(
+        [("observer", "worst error, of the peak flux"), *((name, f"{100 * error:.2g} %") for name, error in errors)]
+    )
+    text += f"\n\n{describe_verdict(verdict)}\n\n{table}\n\nrecording  {recording}\nplot       {plot}"
     return Outcome(summary | verdict | {"recording": str(recording), "plot": str(plot)}, text, verdict["problems"])

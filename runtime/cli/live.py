@@ -7,9 +7,10 @@ from typing import Any
 
 from ..live.follower import Follower
 from ..live.health import format_duration
+from ..observers.heating import describe_heating
 from .common import aligned
 
-_COUNTED_FLAGS = ("bridged", "settling", "speed_limited", "input_replaced", "impossible")
+_COUNTED_FLAGS = ("bridged", "settling", "speed_limited", "input_replaced", "impossible", "mismatch")
 _REFRESH = 0.25 if sys.stderr.isatty() else 1.0  # s
 
 
@@ -48,6 +49,7 @@ def describe_run(summary: dict[str, Any], period: float) -> str:
         ("breaks", listed("long_gaps", "restarts", "reconnects", "pauses")),
         ("step time", f"{step} (median, decoding included); slowest read {slowest}"),
     ]
+    rows += describe_heating(summary)
     losses = ("replies_dropped", "rows_not_recorded", "raw_bytes_lost", "rows_missed_by_trigger", "rows_not_checked")
     rows += [(name.replace("_", " "), summary[name]) for name in losses if summary[name]]
     if summary.get("captures"):

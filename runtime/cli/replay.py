@@ -68,7 +68,7 @@ class _Job:
             check_distinct(self._output, *args.logs, *([Path(args.config)] if args.config else []))
             check_output(self._output, args.force)
         self._replay = replay = Replay(self.log, args.config, overrides_from(args), args.raw)
-        tally, diagnosis = Tally(), Diagnosis(replay.config)
+        tally, diagnosis = Tally(replay.config.machine.rotor_resistance), Diagnosis(replay.config)
 
         def watched() -> "Iterator[Columns]":
             for rows in replay.rows():
@@ -143,6 +143,7 @@ def _outputs(args: argparse.Namespace) -> list[Path | None]:
 
 
 def _describe(summary: dict[str, Any]) -> str:
+    from ..observers.heating import describe_heating
     from .verify import describe_rows
 
     rows = [("log", summary["log"]), ("rows", describe_rows(summary))]
@@ -150,4 +151,6 @@ def _describe(summary: dict[str, Any]) -> str:
         rows.append(("mean flux", f"{summary['mean_flux']:.4g} Wb, over the rows that are not settling"))
     if "error_against_truth" in summary:
         rows.append(("vs true flux", f"{summary['error_against_truth']:.1e} of the peak flux"))
-    return aligned([*rows, ("written to", summary["output"] or "nowhere; -o FILE keeps the rows")])
+    return aligned(
+        [*rows, *describe_heating(summary), ("written to", summary["output"] or "nowhere; -o FILE keeps the rows")]
+    )

@@ -35,7 +35,10 @@ def main(args: argparse.Namespace) -> Outcome:
         raise InputError('--triplets gives the coefficients of the current model. Set observer.kind = "current-model".')
     found = survey(machine, choose_methods(config, args.method), choose_arithmetics(args.arithmetic))
     data: dict[str, Any] = {"margins": [each.summary() for each in found], "certificate": certify(table)}
-    parts = [_describe_margins(data["margins"]), "\n".join([_describe_certificate(data["certificate"]), *data["certificate"]["caveats"]])]
+    parts = [
+        _describe_margins(data["margins"]),
+        "\n".join([_describe_certificate(data["certificate"]), *data["certificate"]["caveats"]]),
+    ]
     if args.triplets is not None:
         data["triplets"] = triplets(machine, settings, args.triplets * RPM)
         parts.append(_describe_triplets(data["triplets"]))

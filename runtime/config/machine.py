@@ -99,5 +99,13 @@ def dynamics_of(machine: Machine, inverter: Inverter | None = None) -> Dynamics:
     leakage = stator_leakage + g * rotor_leakage
     loss = loss_of(inverter, mutual + stator_leakage) if inverter else None
     return Dynamics(
-        alpha, mutual * alpha, g, leakage, machine.stator_resistance, machine.pole_pairs, machine.rotor_resistance, machine._saturation(), loss
+        alpha,
+        mutual * alpha,
+        g,
+        leakage,
+        machine.stator_resistance,
+        machine.pole_pairs,
+        machine.rotor_resistance,
+        machine._saturation(),
+        loss,
     )

@@ -8,6 +8,7 @@ from typing import Any
 from ..analysis.checks import Checks
 from ..analysis.diagnosis import Diagnosis
 from ..endings import explain_failure
+from ..observers.heating import heating_summary
 from ..signals import RPM, Columns, Status
 from .health import format_duration
 from .session import Session
@@ -69,6 +70,8 @@ class Follower:
         rate = (counts["frames_received"] - before) / max(now - then, 1e-3)
         flags = str(Status(int(rows["status"][-1])).name or "").lower().replace("_", " ")
         flags = flags if rate or now == then else "no frames: these are old" if self.session.running else "ended"
+        rise = self._heating().get("rotor_temperature_rise")
+        flags = flags if rise is None else f"rotor {rise:+.0f} K   {flags}"
         unrecorded = f"   {counts['rows_not_recorded']} rows not recorded" if counts["rows_not_recorded"] else ""
         return (
             f"t {rows['t'][-1]:.1f} s   {rows['omega_m'][-1] / RPM:.0f} rpm   flux {rows['psi_magnitude'][-1]:.4f} "
@@ -86,10 +89,13 @@ class Follower:
             self._diagnose(is_final=True)
         except Exception as error:
             self.fail(error)
-        remarks: dict[str, Any] = {"findings": self._findings}
+        remarks: dict[str, Any] = {"findings": self._findings, **self._heating()}
         if self._failure:
             remarks["rows_not_checked"] = self.session.counts()["samples"] - self._rows_checked
         return self.session.finish(remarks)
+
+    def _heating(self) -> dict[str, float]:
+        return heating_summary(self._newest, self.session.config.machine.rotor_resistance)
 
     def _diagnose(self, is_final: bool) -> None:
         self._diagnosed_at = time.monotonic()

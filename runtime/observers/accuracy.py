@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..signals import Columns, Status, has_truth, vector
+from .heating import heating_summary
 
 
 class FluxError:
@@ -51,7 +52,10 @@ def magnitude_and_angle_errors(estimate: np.ndarray, truth: np.ndarray, peak: fl
 class Tally:
     """Counts rows and flags, and measures the error where the rows hold the true flux."""
 
-    def __init__(self) -> None:
+    def __init__(self, rotor_resistance: float | None = None) -> None:
+        """`rotor_resistance` is the configured one, in Ω, if that is known."""
+        self._rotor_resistance = rotor_resistance
+        self._heating: dict[str, float] = {}
         self.samples = 0
         self.flags = dict.fromkeys(Status, 0)
         self.error = FluxError()
@@ -65,6 +69,7 @@ class Tally:
             settled = settled[status & Status.SETTLING.value == 0]
             for flag in Status:
                 self.flags[flag] += int(np.count_nonzero(status & flag.value))
+        self._heating = heating_summary(rows, self._rotor_resistance) or self._heating
         self._flux_sum += float(settled.sum(dtype=float))
         if has_truth(rows):
             self.error.add(rows["t"], vector(rows, "psi"), vector(rows, "psi", "_true"))
@@ -73,4 +78,4 @@ class Tally:
         settled = self.samples - self.flags[Status.SETTLING]
         summary: dict[str, Any] = {"samples": self.samples, "mean_flux": self._flux_sum / settled if settled else None}
         summary |= {f"rows_{str(flag.name).lower()}": count for flag, count in self.flags.items()}
-        return summary | ({"error_against_truth": self.error.relative} if self.error.rows else {})
+        return summary | self._heating | ({"error_against_truth": self.error.relative} if self.error.rows else {})

@@ -53,7 +53,11 @@ def torque_share(
     It reads the curve in df_machine's `fields` with float32 arithmetic alone, so that a recording's torque has the same
     bits on every computer and in every release.
     """
-    coupling, leakage, curve = np.float32(fields["coupling"]), np.float32(fields["leakage"]), np.float32(fields["curve"])
+    coupling, leakage, curve = (
+        np.float32(fields["coupling"]),
+        np.float32(fields["leakage"]),
+        np.float32(fields["curve"]),
+    )
     level = (coupling * psi_alpha + leakage * i_alpha) ** 2 + (coupling * psi_beta + leakage * i_beta) ** 2
     place = np.fmin(level * np.float32(fields["points_per_level"]), np.float32(CURVE_POINTS - 1))
     below = np.minimum(np.floor(place), np.float32(CURVE_POINTS - 2))

@@ -5,20 +5,25 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..analysis.envelope import Envelope
-from ..signals import DERIVED, Columns, has_truth, own_names, signal_of, vector
-from .style import BLACK, BLUE, COLOURS, FLAG_COLOURS, VERMILION, WIDTH, styled_figure
+from ..observers.heating import temperature_rise
+from ..signals import DERIVED, Columns, has_truth, own_names, signal_of, suffixes_in, vector
+from .style import BLACK, COLOURS, FLAG_COLOURS, WIDTH, styled_figure
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+_ESTIMATES = ("psi_magnitude", "torque", "rotor_resistance")  # the starts of the names of the columns that are drawn
+_GREY = "#999999"
 _LEAST_ERROR = 1e-9  # Wb: where the logarithmic axis ends
 
 
 class Overview:
     """Gathers the rows of a run of any length in fixed memory, and draws them. `period` is in seconds."""
 
-    def __init__(self, period: float) -> None:
+    def __init__(self, period: float, rotor_resistance: float | None = None) -> None:
+        """With the configured `rotor_resistance`, in Ω, an estimated one is drawn as the rise in temperature."""
+        self._rotor_resistance = rotor_resistance
         self.envelope = Envelope(period)
 
     def add(self, rows: Columns, float64_error: np.ndarray | None = None) -> None:
@@ -26,35 +31,41 @@ class Overview:
         with np.errstate(all="ignore"):
             signals = {name: signal_of(rows, name) for name in DERIVED}
             own = own_names(rows)
-            signals |= {
-                name: rows[name] for name in rows if name.startswith(("psi_magnitude", "torque")) and name not in own
-            }
+            signals |= {name: rows[name] for name in rows if name.startswith(_ESTIMATES) and name not in own}
+            if configured := self._rotor_resistance:
+                resistances = [name for name in signals if name.startswith("rotor_resistance")]
+                signals |= {name: temperature_rise(signals[name], configured) for name in resistances}
             if has_truth(rows):
                 truth = vector(rows, "psi", "_true")
-                signals |= {"psi_magnitude_true": np.abs(truth), "true flux": np.abs(vector(rows, "psi") - truth)}
+                signals |= {"psi_magnitude_true": np.abs(truth)}
+                for suffix in suffixes_in(rows):
+                    signals[f"error{suffix}"] = np.abs(vector(rows, "psi", suffix) - truth)
         if float64_error is not None:
             signals["float64"] = float64_error
         self.envelope.add(rows["t"], signals, rows["status"])
 
     def figure(self, width: float = WIDTH, in_pyplot: bool = False) -> "Figure":
         """`width` is in inches. With `in_pyplot`, a notebook or `pyplot.show()` can display the figure."""
-        errors = [name for name in ("true flux", "float64") if name in self.envelope]
+        errors = [name for name in self.envelope.names if name.startswith(("error", "float64"))]
         panels = {
             "speed_rpm": "speed (rpm)",
             "current": "|i| (A)",
             "psi_magnitude": "|ψ| (Wb)",
             "torque": "torque (N·m)",
         }
+        if any(name.startswith("rotor_resistance") for name in self.envelope.names):
+            panels["rotor_resistance"] = "rotor rise (K)" if self._rotor_resistance else "R_R (Ω)"
         count = len(panels) + bool(errors)
         with styled_figure(0.6 + 1.25 * count, width, in_pyplot) as figure:
             axes = figure.subplots(count, sharex=True)
             for axis, (prefix, label) in zip(axes, panels.items(), strict=False):
                 self._draw_panel(axis, prefix)
                 axis.set_ylabel(label)
-            for name in errors:
-                colour = BLUE if name == "float64" else VERMILION
+            for number, name in enumerate(errors):
+                colour = _GREY if name == "float64" else COLOURS[number % len(COLOURS)]
+                label = "against float64" if name == "float64" else f"{name[6:] or 'estimate'} against true"
                 worst = np.maximum(self.envelope.bounds(name)[1], _LEAST_ERROR)
-                axes[-1].semilogy(self.envelope.times(), worst, color=colour, label=f"against {name}", linewidth=0.8)
+                axes[-1].semilogy(self.envelope.times(), worst, color=colour, label=label, linewidth=0.8)
                 axes[-1].set_ylabel("error (Wb)")
             if errors:
                 _legend_above(axes[-1])

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 from ..config.toml_text import to_document
 from ..files import atomic_path
 from ..live.health import format_duration
+from ..observers.heating import describe_heating
 from ..signals import units_of
 from .style import BLUE, VERMILION, WIDTH, save_figure, styled_figure
 
@@ -74,6 +75,7 @@ def _verdict(data: "ReportData") -> str:
     facts.append(("Losses", f"{lost}{verdict['rows_bridged']} rows bridged; {verdict['rows_resumed']} long gap(s)"))
     if "error_against_truth" in verdict:
         facts.append(("Against the true flux", f"{verdict['error_against_truth']:.1e} of its peak"))
+    facts += [(label.capitalize(), text) for label, text in describe_heating(verdict)]
     if verdict["verified"] is None:
         facts.append(("Why not", "Only a recording carries what verifying needs. Replay to a .arrows file for that."))
     else:

@@ -26,7 +26,7 @@ class ReportData:
 
     def __init__(self, file: ResultFile) -> None:
         self.file, recording = file, file.recording
-        self.overview = Overview(file.period)
+        self.overview = Overview(file.period, recording.config.machine.rotor_resistance if recording else None)
         config = recording.config if recording else load_config("reference", {"observer.period": file.period})
         diagnosis, checks = Diagnosis(config, knows_machine=bool(recording)), Checks(config)
 

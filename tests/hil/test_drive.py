@@ -42,9 +42,14 @@ def test_a_t_model_plant_gives_the_t_model_flux(tmp_path):
 
 def test_demo(cli):
     summary = cli("demo", "--json").json
-    assert (summary["verified"], summary["frames_lost"], summary["samples"]) == (True, 0, 30_000)
-    assert summary["error_against_truth"] < 1e-4
+    assert (summary["verified"], summary["frames_lost"], summary["samples"]) == (True, 0, 50_000)
+    assert summary["error_against_truth"] < 4e-3
+    assert summary["rotor_temperature_rise"] == pytest.approx(0.25 / 0.004, rel=0.03)
     assert Path(summary["plot"]).read_bytes().startswith(b"\x89PNG")
+
+
+def test_demo_of_the_ideal_machine(cli):
+    assert cli("demo", "--set", "drive.seed=1", "--duration", 1, "--json").json["error_against_truth"] < 1e-4
 
 
 def test_every_spoiled_frame_is_counted_by_the_host(cli):

@@ -6,9 +6,10 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 
-from support import started
+from support import KINDS, recorded, started
 
 STRICT = ["-std=c99", "-pedantic", "-Wall", "-Wextra", "-Wdouble-promotion", "-Werror", "-O2"]
 EXAMPLE = Path(__file__).parents[2] / "hil" / "cortex_m4"
@@ -88,9 +89,28 @@ def test_a_wide_char_changes_nothing(cli):
     assert self_test() == 0
 
 
-def emulate(kind):
+@pytest.mark.parametrize("kind", KINDS)
+def test_the_kit_for_a_real_machine_passes_its_self_test(cli, kind):
+    cli("export-c", "--config", "demo", "--set", f"observer.kind={kind}", "-o", "kit")
+    assert self_test() == 0
+
+
+def test_the_self_test_covers_the_adaptation(cli):
+    cli("export-c", "--config", "demo", "-o", "kit")
+    kernel = Path("kit/df_kernel.h")
+    kernel.write_text(kernel.read_text().replace("df_min(excess, 1.0f)", "df_min(0.5f * excess, 1.0f)"))
+    assert self_test() == 1
+
+
+REAL = (
+    "--set machine.saturation_flux=0.3 --set machine.saturation_exponent=7 --set inverter.dead_time=1e-7 "
+    "--set inverter.switching_frequency=1e4 --set inverter.dc_voltage=800 --set observer.initial_flux=[0,0]"
+)
+
+
+def emulate(kind, more=""):
     command = ["make", "-s", "-C", EXAMPLE, f"OUT={Path.cwd()}", f"DELTAFLUX={sys.executable} -m deltaflux"]
-    subprocess.run([*command, f"SET=--set observer.kind={kind}"], check=True, capture_output=True)
+    subprocess.run([*command, f"SET=--set observer.kind={kind} {more}"], check=True, capture_output=True)
     qemu = "qemu-system-arm -M mps2-an386 -display none -monitor none -serial pty -semihosting -icount shift=0"
     return subprocess.Popen(
         ["timeout", "170", *qemu.split(), "-kernel", "example.elf"],
@@ -102,17 +122,19 @@ def emulate(kind):
 
 @needs_arm
 def test_a_cortex_m4f_and_the_host_agree_bit_for_bit(cli):
-    with emulate("current-model") as board:
+    more = [*REAL.split(), "--set", "observer.kind=adaptive", "--record", "run.arrows"]
+    with emulate("adaptive", REAL) as board:
         port = re.search(r"/dev/pts/\d+", board.stdout.readline() + board.stdout.readline())[0]
-        with started("run", "--config", "firmware", "--port", port, "--duration", 0.5001, "--json") as host:
+        with started("run", "--config", "firmware", "--port", port, "--duration", 0.5001, *more, "--json") as host:
             said = board.communicate()[0]
             summary = json.loads(host.communicate()[0])
     assert "5000 of 5000 steps equal" in said
     assert (board.returncode, summary["samples"], summary["frames_lost"]) == (0, 5001, 0)
+    assert np.ptp(recorded("run.arrows")["stator_resistance"]) > 1e-4
 
 
 @needs_arm
-@pytest.mark.parametrize("kind", ["reduced-order", "full-order"])
+@pytest.mark.parametrize("kind", [each for each in KINDS if each != "adaptive"])
 def test_the_other_kinds_pass_their_self_test_on_it(cli, kind):
     with emulate(kind) as board:
         said = board.stdout.readline() + board.stdout.readline()

@@ -105,6 +105,12 @@ def test_rows_that_a_scenario_misses_are_counted_and_fail_it(tmp_path, monkeypat
     assert (result.checks[-1].name, result.passed) == ("the run", False)
 
 
+@pytest.mark.parametrize("name", SHIPPED)
+def test_each_shipped_scenario_checks_the_estimate_over_its_whole_run(name):
+    errors = ("flux_error", "unflagged_flux_error", "angle_error")
+    assert any(each.measure in errors and each.max and each.start is each.end is None for each in config(name).checks)
+
+
 def test_the_seed_decides_the_run(tmp_path):
     runs = [rows_of(tmp_path, "bad-cable", {"drive.seed": seed})[1]["psi_alpha"] for seed in (1, 1, 2)]
     assert np.array_equal(runs[0], runs[1])

@@ -1,8 +1,8 @@
 """The reduced-order observer, following the rotor's and the stator's resistance as they heat.
 
-A change of R_R by the share ρ adds ρ·T·(b·i − α·ψ) to a step's flux, and a change of R_S takes its drop from the voltage,
-so the tables stay as they are. For each resistance the observer carries s = ∂ψ/∂ρ along, which gives m = ∂miss/∂ρ. With
-m and the miss smoothed in flux coordinates, it finds the two excesses e that minimise
+A change of R_R by the share ρ adds ρ·T·(b·i − α·ψ) to a step's flux, and a change of R_S takes its drop from the
+voltage, so the tables stay as they are. For each resistance the observer carries s = ∂ψ/∂ρ along, which gives
+m = ∂miss/∂ρ. With m and the miss smoothed in flux coordinates, it finds the two excesses e that minimise
 
     |miss − Σ e·m|² + Σ (e·floor/w)²        and steps        ρ ← ρ − T·γ·e
 
