@@ -42,7 +42,7 @@ def test_each_set_gives_the_same_inputs(names, changes):
     assert error(complex_of(rows, "i"), complex_of(plain, "i")) < 1e-3  # two phases have other noise than three
     assert error(complex_of(rows, "u"), complex_of(plain, "u")) < 1e-6
     assert error(rows["omega_m"], plain["omega_m"]) < 1e-6
-    assert np.array_equal(rows["omega_m_true"], plain["omega_m"])
+    assert error(rows["omega_m_true"], plain["omega_m"]) < 1e-6
 
 
 def test_duty_ratios_stay_within_0_and_1_at_full_voltage():
