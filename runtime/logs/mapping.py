@@ -182,7 +182,7 @@ def map_signals(
     if unused := [signal for signal in picks if signal not in signals]:
         whole = ", ".join(each.all_names) if (each := set_with(unused[0])) else ""
         raise InputError(
-            f"log.signals.{unused[0]} cannot be used with {', '.join(signals)}. Complete its set ({whole}) or remove it."
+            f"log.signals.{unused[0]} cannot be used with {', '.join(signals)}. Map all of {whole}, or remove it."
         )
     required = {*names_in_sets(signals, needed), *TRUE_FLUX_AND_TORQUE}
     for signal in signals:
