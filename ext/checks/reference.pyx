@@ -409,7 +409,8 @@ cdef class Adaptive(ReducedOrder):
             pulls[k] = scales[k] * dot(state.slopes[k], state.miss)
         shared = scales[0] * scales[1] * dot(state.slopes[0], state.slopes[1])
         for k in range(2):
-            excess = scales[k] * (sizes[1 - k] * pulls[k] - shared * pulls[1 - k]) / (sizes[0] * sizes[1] - shared * shared)
+            excess = scales[k] * (sizes[1 - k] * pulls[k] - shared * pulls[1 - k])
+            excess /= sizes[0] * sizes[1] - shared * shared
             state.changes[k] -= self.law.descent * fmax(-1, fmin(excess, 1))
             state.changes[k] = fmax(self.law.least_change, fmin(state.changes[k], self.law.most_change))
 

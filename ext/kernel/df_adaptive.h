@@ -60,7 +60,8 @@ static inline df_complex df_smoothed(const df_table *table, float *stored, df_co
 static inline void df_adapt(const df_table *table, df_track *track, df_complex miss, const df_complex *slopes, float x)
 {
     const float *own = table->own;
-    float flux = df_size(track->flux.value) + DF_NO_FLUX, fast = x * x / (x * x + own[DF_CROSSOVER] * own[DF_CROSSOVER]);
+    float flux = df_size(track->flux.value) + DF_NO_FLUX;
+    float fast = x * x / (x * x + own[DF_CROSSOVER] * own[DF_CROSSOVER]);
     float weights[2], sizes[2], pulls[2], shared, determinant;
     df_complex axis = df_make(track->flux.value.re / flux, -track->flux.value.im / flux), smooth[2];
     int k;
@@ -70,9 +71,10 @@ static inline void df_adapt(const df_table *table, df_track *track, df_complex m
     for (k = 0; k < 2; k++) {
         float least = own[DF_FLOOR + k] * df_max(flux, 0.1f);
         /* In units of its floor, and weighted, so that a resistance that is held takes no share of the miss. */
-        smooth[k] = df_scale(df_smoothed(table, track->own + DF_SMOOTH_SLOPE + 2 * k, df_mul(slopes[k], axis)), weights[k] / least);
-        sizes[k] = df_dot(smooth[k], smooth[k]) + 1.0f;
         weights[k] /= least;
+        smooth[k] = df_smoothed(table, track->own + DF_SMOOTH_SLOPE + 2 * k, df_mul(slopes[k], axis));
+        smooth[k] = df_scale(smooth[k], weights[k]);
+        sizes[k] = df_dot(smooth[k], smooth[k]) + 1.0f;
         pulls[k] = df_dot(smooth[k], miss);
     }
     shared = df_dot(smooth[0], smooth[1]);
@@ -97,8 +99,8 @@ static inline df_effect df_voltage_effect(const df_sampled *e, df_complex volts)
 }
 
 /* The rotor pulls its flux towards the current's. The stator flux stays, so to the current that is an EMF. */
-static inline df_effect df_rotor_effect(const df_table *table, const df_sampled *e, const df_drive *drive, df_complex flux,
-                                        df_complex flux_ahead)
+static inline df_effect df_rotor_effect(const df_table *table, const df_sampled *e, const df_drive *drive,
+                                        df_complex flux, df_complex flux_ahead)
 {
     df_complex first = df_rotor_pull(table, flux, drive->old_current);
     df_complex turned = df_add(first, df_mul(df_rounded(e->flux_from_flux), first));  /* to the step's end */
@@ -130,7 +132,8 @@ static inline void df_adaptive_step(const df_table *table, df_track *track, cons
     df_drive drive = df_drive_of(table, track, sample, &e, stator_resistance * changes[DF_STATOR]);
     df_complex flux = track->flux.value, to_flux = df_to_flux(&e, drive.old_current, drive.voltage);
     df_effect rotor = df_rotor_effect(table, &e, &drive, flux, df_flux_ahead(flux, e.flux_from_flux, to_flux));
-    df_effect stator = df_voltage_effect(&e, df_scale(df_mean(track->last.current, sample->current), stator_resistance));
+    df_complex drop = df_scale(df_mean(track->last.current, sample->current), stator_resistance);
+    df_effect stator = df_voltage_effect(&e, drop);
     df_complex miss = df_add(df_miss(&e, &drive, flux), df_scale(rotor.to_miss, changes[DF_ROTOR]));
     df_complex gain = df_reduced_gain_at(table, smooth), correction = df_mul(gain, miss), slopes[2];
     df_complex forcing = df_add(df_add(to_flux, df_scale(rotor.to_flux, changes[DF_ROTOR])), correction);

@@ -145,7 +145,7 @@ static inline void df_doubt_made_up(const df_table *table, df_track *track, cons
     if (!is_made_up) doubt->made_up = doubt->has_lost_turn = 0;
 }
 
-/* The share of a miss that feedback moves the flux by: about 1 at speed, and 0 at standstill unless a gain forces it. */
+/* The share of a miss by which feedback moves the flux: about 1 at speed, and for most gains 0 at standstill. */
 static inline float df_trust_in_voltage(const df_watch *watch, float speed)
 {
     float turn = watch->turn_per_speed * df_abs(speed);

@@ -122,7 +122,8 @@ static inline unsigned df_follow(const df_table *table, df_track *track, const d
     df_count_steps(table, track, steps);
     if (!watch->is_on) return 0;
     if (track->doubt.origin != DF_KNOWN) df_doubt_origin(watch, track, sample->current, causes & DF_INPUT_REPLACED);
-    return status | df_verdict(&track->doubt, track->flux.value) | (track->fit.is_contradicted ? (unsigned)DF_MISMATCH : 0u);
+    if (track->fit.is_contradicted) status |= DF_MISMATCH;
+    return status | df_verdict(&track->doubt, track->flux.value);
 }
 
 /* The spare track passes over a suspect sample, as over one that is missing. */
@@ -138,7 +139,8 @@ static inline unsigned df_pass_over(const df_table *table, df_track *spare, cons
 }
 
 /* After the estimate has taken a suspect sample. Returns the flags of its row. */
-static inline unsigned df_follow_suspect(const df_table *table, df_state *state, const df_sample *sample, unsigned status)
+static inline unsigned df_follow_suspect(const df_table *table, df_state *state, const df_sample *sample,
+                                         unsigned status)
 {
     const df_watch *watch = &table->watch;
     if (!(status & DF_SPEED_LIMITED)) status |= DF_IMPOSSIBLE;

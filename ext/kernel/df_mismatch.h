@@ -10,7 +10,6 @@
 #define DF_WARM_STATOR 0.3f          /* of R_S, by which it may be off */
 #define DF_SLOW_DISAGREEMENT 0.04f   /* of the flux */
 #define DF_FAST_DISAGREEMENT 0.35f
-#define DF_VOLTAGE_IS_SURE 160.0f    /* electrical rad/s: above this, an inverter's errors move the flux little */
 
 /* For the current model, after its step. The residual u - R_S i - dpsi_s/dt is about j omega times the flux's error.
  * Its part across the current owes nothing to R_S or to dead time, so that part has the tighter limit. */
@@ -40,7 +39,8 @@ static inline void df_compare_voltage(const df_table *table, df_track *track, co
     allowed = emf_per_flux * (DF_EMF_SHARE * flux + 2.0f * track->doubt.bound) + watch->least_voltage;
     flux = df_max(flux, 0.3f * watch->inductance * amperes);  /* while it builds up, the size that it will reach */
     fit->is_contradicted = df_abs(fit->misfit.im) > allowed + watch->loss_across * flux
-        || df_abs(fit->misfit.re) > allowed + watch->loss_along * flux + DF_WARM_STATOR * table->machine.stator_resistance * amperes;
+        || df_abs(fit->misfit.re) > allowed + watch->loss_along * flux
+                                        + DF_WARM_STATOR * table->machine.stator_resistance * amperes;
 }
 
 /* Feedback hides its own residual, so it is held against the current model instead: `correction` (Wb) is what it adds
@@ -51,7 +51,7 @@ static inline void df_compare_models(const df_watch *watch, df_track *track, df_
 {
     df_fit *fit = &track->fit;
     float flux = df_rough_size(track->flux.value), allowed;
-    float sureness = watch->turn_per_speed * watch->rate * speed / DF_VOLTAGE_IS_SURE;
+    float sureness = speed / watch->sure_speed;
     fit->misfit = df_add(fit->misfit, df_add(df_mul(pole, fit->misfit), correction));
     /* An error swings as it decays, so a misfit that passes through zero does not show that it has gone. */
     fit->worst = df_max(df_rough_size(fit->misfit), fit->worst * (1.0f - df_decay_at(watch, speed)));

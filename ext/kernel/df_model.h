@@ -45,6 +45,7 @@ typedef struct {
     float misfit_smoothing; /* share of a new residual in the smoothed one */
     float loss_across;      /* V/Wb: a residual that the inverter's unknown loss explains, across the current */
     float loss_along;       /* and along it */
+    float sure_speed;       /* rad/s: above this, that loss moves the flux little */
     float least_voltage;    /* V */
 } df_watch;
 
@@ -53,8 +54,8 @@ typedef struct {
     float coupling, leakage;       /* g, and L_sigma in H */
     float stator_resistance;       /* ohms */
     int saturates;
-    float points_per_level;        /* 1/Wb^2: the curve's points are even in |g psi + L_sigma i|^2 */
-    float curve[DF_CURVE];         /* 1/H: the extra magnetising current per unit of that flux */
+    float knee_level, points;      /* with v = |g psi + L_sigma i|^2, in Wb^2, point number points v / (v + knee_level) */
+    float curve[DF_CURVE];         /* 1/H: has the extra magnetising current per unit of that flux */
     float per_transition_current;  /* 1/A; 0 if the inverter loses nothing */
     float dead_share;              /* of the DC voltage, lost in each phase */
     float device_drop;             /* V */

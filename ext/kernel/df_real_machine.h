@@ -17,7 +17,8 @@ static inline df_complex df_stator_flux(const df_machine *machine, df_complex fl
 /* i_x per Wb of `linked`, by a cubic through the four nearest points of the curve. */
 static inline float df_extra_per_flux(const df_machine *machine, df_complex linked)
 {
-    float place = df_min(df_dot(linked, linked) * machine->points_per_level, (float)(DF_CURVE - 1));
+    float level = df_dot(linked, linked);
+    float place = df_min(machine->points * level / (level + machine->knee_level), (float)(DF_CURVE - 1));
     int nearest = (int)place, first = nearest < 1 ? 0 : nearest > DF_CURVE - 3 ? DF_CURVE - 4 : nearest - 1;
     const float *h = machine->curve + first;
     float t = place - (float)first, step = h[1] - h[0], bend = (h[2] - h[1]) - step;
@@ -73,7 +74,8 @@ static inline df_complex df_step_voltage(const df_table *table, df_track *track,
     int k;
     for (k = DF_VOLTAGES - 1; k > 0; k--) track->voltages[k] = track->voltages[k - 1];
     track->voltages[0] = newest;
-    u = df_between(track->voltages[table->voltage_lag], track->voltages[table->voltage_lag + 1], table->voltage_fraction);
+    u = df_between(track->voltages[table->voltage_lag], track->voltages[table->voltage_lag + 1],
+                   table->voltage_fraction);
     if (table->machine.per_transition_current == 0.0f) return u;
     return df_sub(u, df_inverter_loss(&table->machine, track->dc_voltage, df_mean(track->last.current, current)));
 }

@@ -30,9 +30,11 @@ static inline void df_reduced_order_step(const df_table *table, df_track *track,
     float x = df_step_speed(table, track->last.speed, sample->speed), smooth = df_gain_speed(table, track, x);
     df_sampled e = df_sampled_at(table, x);
     df_drive drive = df_drive_of(table, track, sample, &e, 0.0f);
-    df_complex miss = df_miss(&e, &drive, track->flux.value), correction = df_mul(df_reduced_gain_at(table, smooth), miss);
+    df_complex miss = df_miss(&e, &drive, track->flux.value);
+    df_complex correction = df_mul(df_reduced_gain_at(table, smooth), miss);
     df_watch_feedback(table, track, &e, miss, correction, smooth);
-    track->flux = df_advance(track->flux, e.flux_from_flux, df_add(df_to_flux(&e, drive.old_current, drive.voltage), correction));
+    track->flux = df_advance(track->flux, e.flux_from_flux,
+                             df_add(df_to_flux(&e, drive.old_current, drive.voltage), correction));
 }
 
 #endif

@@ -22,7 +22,7 @@ static inline float df_usual_jump(const df_watch *watch, const df_speed_watch *s
                   df_max(DF_COUNTS_IN_A_JUMP * speed->count, DF_SCATTERS_IN_A_JUMP * speed->scatter));
 }
 
-/* For a sensor of which nothing is known yet: an encoder's speed is a whole number of counts, and jumps by one or two. */
+/* For a sensor that is still unknown: an encoder's speed is a whole number of counts, and jumps by one or two. */
 static inline int df_could_be_a_count(const df_watch *watch, float from, float jump)
 {
     float half_jumps = 2.0f * df_abs(from) / jump, rest;
@@ -68,7 +68,8 @@ static inline void df_learn_speed(const df_watch *watch, df_speed_watch *speed, 
     int is_stepping = peak > harmless / DF_COUNTS_IN_A_JUMP;
     int is_noisy = speed->rough >= DF_ROUGH_IN_A_BLOCK && speed->peak < 4.0f * watch->coarse_count;
     if (speed->count > 0.0f && (is_smooth || is_stepping)) speed->count = df_min(speed->count, peak);
-    else if (is_smooth || (is_stepping && peak <= harmless && df_could_be_a_count(watch, now, peak))) speed->count = peak;
+    else if (is_smooth || (is_stepping && peak <= harmless && df_could_be_a_count(watch, now, peak)))
+        speed->count = peak;
     speed->scatter = df_max(speed->scatter, harmless / DF_SCATTERS_IN_A_JUMP);
     if (is_noisy && speed->peak > 0.5f * df_usual_jump(watch, speed)) speed->scatter *= 1.5f;
     speed->last_peak = speed->peak;

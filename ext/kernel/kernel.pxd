@@ -21,11 +21,11 @@ cdef extern from "df_block.h" nogil:
         float inductance, rotor_decay, decay, decay_per_speed, overshoot, turn_per_speed
         float current_jump, max_voltage, emf_per_speed, coarse_count, flux_per_miss, least_kick
         int compares_voltage
-        float rate, misfit_smoothing, loss_across, loss_along, least_voltage
+        float rate, misfit_smoothing, loss_across, loss_along, sure_speed, least_voltage
 
     ctypedef struct df_machine:
         int saturates
-        float coupling, leakage, stator_resistance, points_per_level
+        float coupling, leakage, stator_resistance, knee_level, points
         float curve[DF_CURVE]
         float per_transition_current, dead_share, device_drop, dc_voltage
 

@@ -27,6 +27,7 @@ from deltaflux.wire.formats import counter_modulus, frame_layout, reply_layout
 
 from .drive import LONGEST_DELAY, Controller, Drive, Plant, Transmitter
 
+_ENCODER_TRACKING = 150.0  # rad/s
 _ADC_STEPS = 1 << 14  # across twice the largest current, either way
 _USUAL_DC_VOLTAGE = 800.0  # V
 _USUAL_EXPONENT = 8.0
@@ -69,6 +70,7 @@ def make_drive(config: Config) -> Drive:
     speed = settings.speed_rpm or [[0.6, 0.0], [1.6, usual_speed / RPM]]
     load = settings.load or [[2.2, 0.0], [2.2, usual_torque]]
     rates = {key: getattr(settings.faults, key) for key in ("loss", "cut", "corruption", "repeat")}
+    limits["tracking"] = min(_ENCODER_TRACKING, 0.2 / period) if settings.sensors.encoder_counts else 0.0
     return Drive(
         make_plant(config, inertia),
         Controller(

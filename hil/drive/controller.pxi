@@ -5,6 +5,7 @@ from libc.math cimport cos, fabs, pow, sin, sqrt
 
 
 cdef struct ControlParameters:
+    double tracking  # rad/s: the bandwidth with which it follows an encoder's speed; 0 takes the speed as it is
     double alpha, b, g, leakage, stator_resistance, pole_pairs  # the model that the controller believes
     double saturation_flux, saturation_exponent  # the first is 0 for none
     double flux, max_current, max_voltage, inertia, period
@@ -25,7 +26,7 @@ cdef class Controller:
     cdef ControlParameters model
     cdef cplx flux_estimate, last_current, voltage_integral
     cdef cplx extra_current  # what saturation takes. The rest, `last_current`, acts as in a linear machine
-    cdef double last_speed, torque_integral, stator_flux
+    cdef double last_speed, smooth_speed, acceleration, torque_integral, stator_flux
 
     def __init__(self, dict model):
         self.model = model
@@ -41,6 +42,15 @@ cdef class Controller:
             current -= self.extra_current
         self.flux_estimate = (carried + half * self.model.b * current) * (1 / (1 + half * self.model.alpha))
         self.last_current, self.last_speed = current, speed
+        self.track_speed(speed)
+
+    cdef void track_speed(self, double speed) noexcept nogil:
+        """An encoder's raw speed would shake the voltage from limit to limit. This filter has no lag on a ramp."""
+        cdef double rate = self.model.tracking, miss = speed - self.smooth_speed
+        self.acceleration += self.model.period * rate * rate * miss
+        self.smooth_speed += self.model.period * (2 * rate * miss + self.acceleration)
+        if not rate:
+            self.smooth_speed = speed
 
     cdef void follow_saturation(self, cplx flux, cplx current) noexcept nogil:
         """The stator flux moves little in a period, so one step of Newton's method keeps up with it."""
@@ -87,11 +97,11 @@ cdef class Controller:
 
     cdef cplx command(self, cplx flux, double speed_reference) noexcept nogil:
         """The voltage for the period after this one, with the control oriented on `flux`."""
-        cdef double size = magnitude(flux), omega = self.model.pole_pairs * self.last_speed
+        cdef double size = magnitude(flux), omega = self.model.pole_pairs * self.smooth_speed
         cdef cplx axis = self.axis_of(flux)
         cdef cplx current = self.last_current * axis.conjugate()
         cdef double extra = (self.extra_current * axis.conjugate()).real
-        cdef cplx miss = self.current_reference(size, extra, self.last_speed, speed_reference) - current
+        cdef cplx miss = self.current_reference(size, extra, self.smooth_speed, speed_reference) - current
         cdef double frequency = omega + self.model.b * current.imag / max(size, 0.1 * self.model.flux)
         cdef double gain = CURRENT_BANDWIDTH / self.model.period * self.model.leakage
         cdef double resistance = self.model.stator_resistance + self.model.g * self.model.b

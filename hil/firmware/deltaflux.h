@@ -31,7 +31,7 @@ void deltaflux_set_dc_voltage(df_state *state, float volts);
 /* At the last sample, in N m. */
 float deltaflux_torque(const df_state *state);
 
-/* One of the kind's own values at the last sample, such as DELTAFLUX_ROTOR_RESISTANCE; deltaflux_config.h lists them. */
+/* One of the kind's own values, such as DELTAFLUX_ROTOR_RESISTANCE; deltaflux_config.h lists them. */
 float deltaflux_output(const df_state *state, int which);
 
 /* The rotor flux at the last sample, in Wb. */

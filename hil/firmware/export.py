@@ -93,7 +93,7 @@ def _config_lines(config: Config, member: Member, channels: list[Channel]) -> li
     for name, value in (member.table.kernel | {"watch": member.table.settling}).items():
         fields += textwrap.wrap(f".{name} = {_literal(value)},", 110, subsequent_indent="    ", break_on_hyphens=False)
     lines = [
-        f"/* A {member.settings.kind} observer. */",
+        f"/* Kind: {member.settings.kind}. */",
         f"#define DELTAFLUX_PERIOD {member.settings.period:.9e}f /* s */",
         f"#define DELTAFLUX_TORQUE_FACTOR {member.machine.torque_factor:.9e}f /* times Im(conj(flux) current), in "
         "N m */",

@@ -10,7 +10,7 @@ from pydantic import Field
 
 from .section import Positive, Section
 
-DEEPEST = 16.0  # (|ψ_s|/ψ_sat)^S beyond which the inductance falls no further
+DEEPEST = 16.0  # (|ψ_s|/ψ_sat)^S beyond which the observers take the inductance to fall no further
 _WORST_MISFIT = 0.03  # of a point's flux
 
 

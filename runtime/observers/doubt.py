@@ -15,6 +15,7 @@ _COARSEST_ENCODER = 495  # counts in a turn: 500, and a little for rounding
 _MISFIT_BANDWIDTH = 100.0  # rad/s
 _WITH_KNOWN_LOSS = {"loss_across": 2.0, "loss_along": 3.0}  # V/Wb: the error that is left in the voltage
 _WITH_UNKNOWN_LOSS = {"loss_across": 8.0, "loss_along": 30.0}
+_SURE_SPEEDS = {True: 140.0, False: 200.0}  # electrical rad/s, by whether the loss is known
 _LONGEST_GAP = 30_000  # samples
 
 
@@ -50,6 +51,7 @@ def watch_fields(machine: Dynamics, settings: ObserverSettings) -> dict[str, Any
         "rate": 1 / period,
         "misfit_smoothing": -math.expm1(-_MISFIT_BANDWIDTH * period),
         **(_WITH_KNOWN_LOSS if machine.loss else _WITH_UNKNOWN_LOSS),
+        "sure_speed": _SURE_SPEEDS[bool(machine.loss)] / machine.pole_pairs,
         "least_voltage": voltage / _LOW_VOLTAGE,
         "least_kick": voltage * _SHORTEST_JUMP_TIME / 150,
     }

@@ -20,10 +20,13 @@ def machine_fields(machine: Dynamics) -> dict[str, Any]:
     }
     if saturation := machine.saturation:
         highest = float(_linked_flux(machine, saturation, np.array(DEEPEST))) ** 2  # Wb²
-        curve = extra_per_flux(machine, np.sqrt(np.linspace(0, highest, CURVE_POINTS)))
+        knee = saturation.flux**2
+        shares = np.linspace(0, highest / (highest + knee), CURVE_POINTS)  # closest together at low flux
+        curve = extra_per_flux(machine, np.sqrt(knee * shares / (1 - shares)))
         fields |= {
             "saturates": 1,
-            "points_per_level": (CURVE_POINTS - 1) / highest,
+            "knee_level": knee,
+            "points": (CURVE_POINTS - 1) / float(shares[-1]),
             "curve": np.where(curve > 1e-12 * curve[-1], curve, 0).astype(np.float32).tolist(),
         }
     if loss := machine.loss:
@@ -59,7 +62,9 @@ def torque_share(
         np.float32(fields["curve"]),
     )
     level = (coupling * psi_alpha + leakage * i_alpha) ** 2 + (coupling * psi_beta + leakage * i_beta) ** 2
-    place = np.fmin(level * np.float32(fields["points_per_level"]), np.float32(CURVE_POINTS - 1))
+    place = np.fmin(
+        np.float32(fields["points"]) * level / (level + np.float32(fields["knee_level"])), np.float32(CURVE_POINTS - 1)
+    )
     below = np.minimum(np.floor(place), np.float32(CURVE_POINTS - 2))
     low, high = np.take(curve, below.astype(int)), np.take(curve, below.astype(int) + 1)
     return 1 - leakage * (low + (place - below) * (high - low))

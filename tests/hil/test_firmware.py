@@ -1,4 +1,3 @@
-import json
 import platform
 import re
 import shutil
@@ -9,7 +8,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from support import KINDS, recorded, started
+from deltaflux.config.loading import load_config, parse_overrides
+from deltaflux.live.session import Session
+from support import KINDS, recorded
 
 STRICT = ["-std=c99", "-pedantic", "-Wall", "-Wextra", "-Wdouble-promotion", "-Werror", "-O2"]
 EXAMPLE = Path(__file__).parents[2] / "hil" / "cortex_m4"
@@ -122,12 +123,14 @@ def emulate(kind, more=""):
 
 @needs_arm
 def test_a_cortex_m4f_and_the_host_agree_bit_for_bit(cli):
-    more = [*REAL.split(), "--set", "observer.kind=adaptive", "--record", "run.arrows"]
+    settings = load_config("firmware", parse_overrides([*REAL.split()[1::2], "observer.kind=adaptive"]))
     with emulate("adaptive", REAL) as board:
         port = re.search(r"/dev/pts/\d+", board.stdout.readline() + board.stdout.readline())[0]
-        with started("run", "--config", "firmware", "--port", port, "--duration", 0.5001, *more, "--json") as host:
-            said = board.communicate()[0]
-            summary = json.loads(host.communicate()[0])
+        # With a clock, a pause of the emulator would put the host in doubt, and stop its adaptation.
+        host = Session(settings, port, duration=0.5001, record=Path("run.arrows"), uses_clock=False)
+        host.start()
+        said = board.communicate()[0]
+        summary = host.finish()
     assert "5000 of 5000 steps equal" in said
     assert (board.returncode, summary["samples"], summary["frames_lost"]) == (0, 5001, 0)
     assert np.ptp(recorded("run.arrows")["stator_resistance"]) > 1e-4

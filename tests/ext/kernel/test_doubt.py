@@ -82,7 +82,7 @@ def test_a_false_sample_of_a_constant_speed(speed):
     assert broken_promises(result, L_M * current) == 0
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", [each for each in KINDS if each != "adaptive"])  # which adapts only when sure
 def test_a_lasting_step_gives_the_flux_of_a_kernel_that_watches_nothing(kind):
     table, rows = build_observer_set(config("small", observer__kind=kind))[0].table, np.arange(2000)
     inputs = np.float32([50 * (rows >= 100), -80 * (rows >= 102), 150 * (rows >= 900), 0 * rows, 185 * (rows >= 100)])

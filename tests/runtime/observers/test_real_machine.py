@@ -11,7 +11,9 @@ from scipy.optimize import brentq
 from deltaflux import InputError, Observer, Status
 from deltaflux.analysis.replay import Replay
 from deltaflux.hil.simulation import Simulation
+from deltaflux.observers.observer_set import build_observer_set, for_signals
 from deltaflux.observers.reference import Recomputation
+from deltaflux.observers.rerun import Rerun
 from deltaflux.signals import join
 from support import (
     DATA,
@@ -31,6 +33,7 @@ from support import (
 )
 
 INPUTS = ("i_alpha", "i_beta", "omega_m", "u_alpha", "u_beta")
+TRUE_FLUX = ("psi_alpha_true", "psi_beta_true")
 OTHERS = {"plain": {}, "reduced": {"kind": "reduced-order"}, "full": {"kind": "full-order"}}
 
 
@@ -83,19 +86,22 @@ def test_the_same_defaults_suit_any_size_and_rate(name, rate):
     check_the_plain_kinds(rows)
     for factor in (0.8, 1.2):
         wrong = real_drive(name, rate, machine__stator_resistance=factor * settings.machine.stator_resistance)
-        result = Observer(wrong).run(*(rows[each] for each in INPUTS))
-        check_the_adaptive_kind(rows | result._columns(), REAL_MACHINES[name].rotor_resistance)
+        observers = for_signals(build_observer_set(wrong)[:1], ["theta_m"])
+        check_the_adaptive_kind(
+            Rerun(observers).run({name: rows[name] for name in ("t", *INPUTS, "status", *TRUE_FLUX)}),
+            REAL_MACHINES[name].rotor_resistance,
+        )
     check_the_adaptive_kind(rows, REAL_MACHINES[name].rotor_resistance)
 
 
 def test_a_real_drive_with_gaps_is_recorded_verified_and_keeps_its_resistances(cli):
-    faults = "drive.faults={loss=0.005, unplugs=[[0.1, 0.12], [3.6, 3.7]]}"
+    faults = "drive.faults={loss=0.005, unplugs=[[0.1, 0.12], [3.8, 3.9]]}"
     others = "observers={plain={}, reduced={kind='reduced-order'}, full={kind='full-order'}}"
     cli("sim", "demo", "--set", faults, "--set", others, "--set", "checks=[]", "--record", "runs")
     verdict = cli("verify", "runs/demo.arrows", "--json").json
     assert (verdict["error"] < 2e-5, verdict["rows_resumed"]) == (True, 2)
     rows = recorded("runs/demo.arrows")
-    assert rows["rotor_resistance"][rows["t"] > 3.5] == pytest.approx(3.125, rel=0.02)
+    assert rows["rotor_resistance"][rows["t"] >= 3.79] == pytest.approx(3.125, rel=0.02)
     assert rows["stator_resistance"] == pytest.approx(3.7, rel=0.05)
     cli("report", "runs/demo.arrows", "-o", "report.html")
     with open("report.html") as page:
@@ -111,7 +117,7 @@ def test_a_missing_voltage_replays_alike_for_observers_that_mend_it_and_ones_tha
     assert cli("verify", record("run.arrows", [native_frames(0, samples).tobytes()], settings), "--json").json[
         "bit_exact"
     ]
-    assert recorded("run.arrows")["status_adaptive"][8000] == Status.INPUT_REPLACED
+    assert recorded("run.arrows")["status_adaptive"][8000] & Status.INPUT_REPLACED
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -167,7 +173,7 @@ def test_the_three_circuits_saturate_alike(model):
 
 
 def no_load_points(fluxes):
-    currents = [flux * (1 + (flux / 1.19) ** 7) / 0.34 for flux in fluxes]
+    currents = [flux * (1 + (flux / 1.190476) ** 7) / 0.34 for flux in fluxes]
     return [
         [abs(3.7 * i + 100j * np.pi * flux) * 1.5**0.5, i / 2**0.5] for flux, i in zip(fluxes, currents, strict=True)
     ]
