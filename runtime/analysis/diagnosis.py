@@ -10,11 +10,13 @@ from ..config.machine import dynamics_of
 from ..observers.conditioning import to_alpha_beta
 from ..observers.stream import Stream
 from ..signals import CURRENTS, RPM, Columns, SignalSet, Status, complete_set, join, select_rows, sets_of, vector
+from .model_check import ModelCheck
 
 _WINDOW = 0.05  # s
 _MOST_WINDOWS = 64  # kept; a longer run is sampled ever more thinly
 _LEAST_FREQUENCY = 30.0  # rad/s: below it, a normal slip is most of the frequency
 _LEAST_OFFSET = 0.01  # of the current's amplitude
+_ENCODER_JITTER = 4e-3  # rad: what an encoder of 4096 counts can add to a step's change of angle
 _LIVE_PATIENCE = 30  # windows: a start on the mains has full slip for a while
 _FLAG_TEXTS = {
     Status.BRIDGED: "{} missing samples were bridged; their rows are flagged.",
@@ -44,7 +46,7 @@ class _Window:
 class Diagnosis:
     """Add the rows of a run in order, and ask for the findings at any time.
 
-    Without `knows_machine`, the config's machine is a stand-in, and the size of the slip is not judged.
+    Without `knows_machine`, the config's machine is a stand-in, and the slip's size and the voltages are not judged.
     """
 
     def __init__(self, config: Config, knows_machine: bool = True) -> None:
@@ -57,12 +59,15 @@ class Diagnosis:
         self._jumps = 0
         self._first_jump = 0.0
         self._flags = dict.fromkeys(_FLAG_TEXTS, 0)
+        self._model_check = ModelCheck(config)
 
     def add(self, rows: Columns) -> None:
         if rows["status"].any():
             for flag in self._flags:
                 self._flags[flag] += int(np.count_nonzero(rows["status"] & flag.value))
         self._count_jumps(rows)
+        if self._knows_machine:
+            self._model_check.add(rows)
         rest = {name: rows[name] for name in ("i_alpha", "i_beta", "omega_m", "status")}
         while (count := len(rest["status"])) > self._skip:
             needed = self._size - sum(len(piece["status"]) for piece in self._partial)
@@ -83,8 +88,12 @@ class Diagnosis:
             "current offset": self._offset(currents),
             "clipping": self._clipping(currents.names, stream.conditioner.get_clips() if stream else []),
             "speed glitches": self._glitches(),
-            **(self._flagged() if is_final else {}),
         }
+        # With a wrong speed or clipped currents no machine fits, and the values that come nearest would mislead.
+        if not (self._slip(3) or found["clipping"] or found["speed glitches"]):
+            found |= self._model_check.findings(is_final)
+        if is_final:
+            found |= self._flagged()
         return {kind: text for kind, text in found.items() if text}
 
     def _count_jumps(self, rows: Columns) -> None:
@@ -93,7 +102,7 @@ class Diagnosis:
         steps = np.abs(np.diff(speed))
         if len(steps) < 8 or steps.max() < 2:
             return
-        counts = min(4.5 * steps[steps > 0].min(), 40)
+        counts = min(4.5 * steps[steps > 0].min(), max(40, _ENCODER_JITTER / self._config.observer.period))
         least = max(2 + 0.05 * np.median(np.abs(speed)), 8 * np.quantile(steps, 0.75), counts)
         jumps = (steps > least) & (rows["status"][1:] & Status.RESUMED.value == 0)
         if jumps.any() and not self._jumps:

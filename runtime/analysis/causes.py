@@ -1,0 +1,135 @@
+"""Looks for the fewest changes to a config with which the current model fits the voltages."""
+
+import cmath
+import math
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..config import Config
+from ..config.inverter import Inverter, dead_share, loss_of
+from ..config.machine import Machine, dynamics_of
+from ..config.observer import LONGEST_VOLTAGE_LAG
+from ..observers.feedback import voltage_lag
+from .residual_fit import ResidualFit, Trial, Values
+from .stretches import Stretch
+from .voltage_residual import Model, Windows
+
+HEAT = "heat"  # R_R varies in time; every other cause is a value of the fit
+LEAKAGES = ("leakage_inductance", "stator_leakage_inductance", "rotor_leakage_inductance")
+_USUAL_EXPONENT = 7.0
+_LOSS_UNIT = 30.0  # V for each Wb of the usual flux
+_REACH, _SCALE_REACH = math.log(4), math.log(2000)
+_WORTH = 0.25  # a cause must take this much off the misfit's logarithm
+_FAINT = 0.002  # a misfit that is not worth explaining
+_MOST_ROUNDS = 6
+# What a round may add. Only together can the inductance and the knee follow a saturation curve. The last is what most
+# real drives have all at once: tried one by one, these would lose to a wrong scale, which imitates some of each.
+_MOVES = [
+    {"rotor"}, {"rotor", HEAT}, {"inductance"}, {"inductance", "knee"}, {"loss"}, {"stator"}, {"leakage"}, {"delay"},
+    {"voltage scale"}, {"current scale"}, {"inductance", "knee", "loss", "rotor", HEAT},
+]  # fmt: skip
+_SCALES = {"voltage scale", "current scale"}
+
+
+@dataclass(frozen=True)
+class Explanation:
+    causes: frozenset[str]
+    trial: Trial
+
+    @property
+    def score(self) -> float:
+        """Lower is better."""
+        return math.log(math.hypot(self.trial.misfit, _FAINT)) + _WORTH * len(self.causes)
+
+
+class Search:
+    """`configured` is how well the config fits as it is."""
+
+    def __init__(self, config: Config, stretches: Sequence[Stretch]) -> None:
+        self.config, self._dynamics = config, dynamics_of(config.machine, config.inverter)
+        self.windows = Windows(stretches, config.observer, config.machine.pole_pairs)
+        self._lag = voltage_lag(config.observer)
+        self._loss = self._dynamics.loss or loss_of(Inverter(device_drop=1.0), self._dynamics.stator_inductance)
+        # Of each phase, in V.
+        self.dead_voltage = dead_share(config.inverter) * (
+            self.windows.mean_dc_voltage() or config.inverter.dc_voltage or 0.0
+        )
+        self._fit = ResidualFit(self.windows, self.model_of)
+        least_loss = -(self.dead_voltage + config.inverter.device_drop) / (_LOSS_UNIT * self._fit.usual_flux)
+        self._limits = (
+            dict.fromkeys(("rotor", "stator", "inductance", "knee", "leakage"), (-_REACH, _REACH))
+            | dict.fromkeys(_SCALES, (-_SCALE_REACH, _SCALE_REACH))
+            | {"loss": (least_loss, 3.0), "delay": (-self._lag, LONGEST_VOLTAGE_LAG - self._lag)}
+        )
+        self.configured = self.fitted((), self._fit.start)
+
+    def machine_of(self, values: Values) -> Machine:
+        """The values are logarithms of factors on what is configured."""
+        machine, saturation = self.config.machine, self._dynamics.saturation
+        keys = {"rotor_resistance": "rotor", "stator_resistance": "stator", "magnetizing_inductance": "inductance"}
+        keys |= {key: "leakage" for key in LEAKAGES if getattr(machine, key)}
+        changes = {key: getattr(machine, key) * math.exp(values.get(name, 0)) for key, name in keys.items()}
+        if saturation or "knee" in values:
+            knee = saturation.flux if saturation else 1.5 * self._fit.usual_flux
+            changes["saturation_flux"] = knee * math.exp(values.get("knee", 0))
+            changes["saturation_exponent"] = saturation.exponent if saturation else _USUAL_EXPONENT
+        return machine._with(no_load_curve=None, **changes)
+
+    def device_drop_of(self, values: Values) -> float:
+        """In V. It is negative if the dead time alone is too much."""
+        more = values["loss"] * _LOSS_UNIT * self._fit.usual_flux if "loss" in values else 0.0
+        return self.config.inverter.device_drop + more
+
+    def model_of(self, values: Values) -> Model:
+        machine = dynamics_of(self.machine_of(values))
+        if self._loss and (self._dynamics.loss or "loss" in values):
+            machine = replace(machine, loss=replace(self._loss, device_drop=self.device_drop_of(values)))
+        voltage_gain = math.exp(values.get("voltage scale", 0)) * (self._line_gain() if "line" in values else 1)
+        current_gain = math.exp(values.get("current scale", 0)) * (-1 if "reversed" in values else 1)
+        return Model(machine, self._lag + values.get("delay", 0), voltage_gain, current_gain)
+
+    def fitted(self, causes: Collection[str], start: Trial, steps: int = 15) -> Explanation:
+        values = {name: start.values.get(name, 0.0) for name in sorted(causes)}
+        free = {name: self._limits[name] for name in values if name in self._limits}
+        return Explanation(frozenset(causes), self._fit.improve(Trial(values, start.own), free, HEAT in causes, steps))
+
+    def best(self) -> Explanation:
+        """Each round adds the cause that helps most, and then drops any that the others have made needless."""
+        wirings = ({"line"}, {"reversed"}, {"line", "reversed"})
+        best = min([self.configured, *(self.fitted(each, self._fit.start, 3) for each in wirings)], key=_score)
+        for _ in range(_MOST_ROUNDS):
+            if best.score <= math.log(_FAINT) + _WORTH * (len(best.causes) + 1):  # even a perfect fit would not pay
+                break
+            wider = [best.causes | move for move in _MOVES if not move <= best.causes]
+            glances = [self.fitted(each, best.trial, steps=3) for each in wider if not each >= _SCALES]
+            if not glances:
+                break
+            leader = min((self.fitted(each.causes, each.trial) for each in sorted(glances, key=_score)[:2]), key=_score)
+            if leader.score >= best.score:
+                break
+            best = self._pruned(leader)
+        return best
+
+    def rotor_resistances(self, explanation: Explanation) -> tuple[float, float]:
+        """The lowest and the highest that show, in Ω."""
+        trial = explanation.trial
+        heat = self._fit.seen_heat(trial) if HEAT in explanation.causes else np.ones(1)
+        resistances = self.machine_of(trial.values).rotor_resistance * heat
+        return float(resistances.min()), float(resistances.max())
+
+    def _pruned(self, explanation: Explanation) -> Explanation:
+        needed = {"rotor"} if HEAT in explanation.causes else set()
+        narrower = [explanation.causes - {each} for each in sorted(explanation.causes - needed)]
+        best = min([explanation, *(self.fitted(each, explanation.trial, steps=4) for each in narrower)], key=_score)
+        return explanation if best is explanation else self._pruned(self.fitted(best.causes, best.trial))
+
+    def _line_gain(self) -> complex:
+        """u_ab, u_bc and u_ca make a vector √3 times as long, and 30° ahead unless two phases are swapped."""
+        order = self.config.conditioning.voltage_phase_order or self.config.conditioning.phase_order
+        return cmath.rect(math.sqrt(3), math.pi / 6 if order in "abcab" else -math.pi / 6)
+
+
+def _score(explanation: Explanation) -> float:
+    return explanation.score

@@ -1,0 +1,123 @@
+"""Least squares on the voltage residual, with an unknown initial flux for each stretch and a rotor that may heat.
+
+The stretches do not affect each other, so one pass gives a derivative for all of them. That, and starting without
+SciPy's import, is why this has its own Levenberg-Marquardt loop.
+"""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .voltage_residual import Model, Windows
+
+Values = Mapping[str, float]
+Limits = Mapping[str, tuple[float, float]]
+
+_GROUP = 0.01  # s: residuals are averaged for this long, against an encoder's steps and the sensors' noise
+_SLOW = 50.0  # rad/s: the residual is a share of the voltage, but of no less than the back-EMF at this speed
+_KNOT_SPACING = 0.4  # s, at most
+_HEAT_STIFFNESS = 0.002  # the misfit that is worth a factor of e in R_R, which holds it where it cannot be seen
+_MOST_HEAT = math.log(2.5)
+_NUDGE = 1e-4
+
+
+@dataclass(frozen=True)
+class Trial:
+    values: Values  # what the stretches share, each scaled so that 1 is a large change
+    # A row for each stretch: its initial flux, as two shares of the usual flux, then log(R_R factor) at each knot.
+    own: np.ndarray
+    misfit: float = math.inf  # rms, as a share of the voltage
+    worst: float = math.inf  # the same, for the worst stretch
+
+
+class ResidualFit:
+    """`model_of` turns a trial's values into a model. It must give the configured one for no values."""
+
+    def __init__(self, windows: Windows, model_of: Callable[[Values], Model]) -> None:
+        self._windows, self._model_of = windows, model_of
+        model, counts = model_of({}), np.diff(windows.bounds)
+        volts, amperes = np.abs(windows.voltage(model.voltage_lag)), np.abs(windows.current)
+        is_fed = amperes > 0.05 * np.quantile(amperes, 0.9)
+        fluxes = np.minimum(model.machine.stator_inductance * amperes, volts / (np.abs(windows.omega) + 1e-9))
+        self.usual_flux = max(float(np.quantile(fluxes, 0.75)), 1e-9)  # Wb, roughly
+
+        self._stretch = np.repeat(np.arange(len(counts)), counts)  # of each window
+        place, size = np.arange(len(volts)) - windows.bounds[self._stretch], math.ceil(_GROUP / windows.duration)
+        self._groups = np.flatnonzero(place % size == 0)
+        self._weights = is_fed * windows.rotor.conj() / (size * np.hypot(volts, _SLOW * self.usual_flux))
+        self._weights /= math.sqrt(len(self._groups))
+        self._owner = np.repeat(self._stretch[self._groups], 2)  # the stretch of each real residual
+        knots = 1 + math.ceil(counts.max() * windows.duration / _KNOT_SPACING)
+        self._tents = np.maximum(0, 1 - np.abs(place[:, None] / counts.max() * (knots - 1) - np.arange(knots)))
+        self.start = Trial({}, np.zeros((len(counts), 2 + knots)))
+
+    def improve(self, trial: Trial, free: Limits, heats: bool = False, steps: int = 15) -> Trial:
+        """Fit the `free` values, within their limits, and the initial fluxes. If it `heats`, R_R varies in time too."""
+        names, (stretches, width) = list(free), trial.own.shape
+        varied = width if heats else 2
+        own_limit = np.tile([np.inf, np.inf, *[_MOST_HEAT] * (varied - 2)], stretches)
+        lowest, highest = (np.r_[[free[name][k] for name in names], sign * own_limit] for k, sign in ((0, -1), (1, 1)))
+        stiffness = np.where(np.isfinite(own_limit), _HEAT_STIFFNESS**2 / (stretches * (width - 2)), 0)
+        stiffness = np.r_[np.zeros(len(names)), stiffness]
+
+        def trial_at(point: np.ndarray) -> Trial:
+            own = np.zeros((stretches, width))
+            own[:, :varied] = point[len(names) :].reshape(stretches, varied)
+            return Trial({**trial.values, **dict(zip(names, point.tolist(), strict=False))}, own)
+
+        def tried(point: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
+            residual = self._residual(trial_at(point))
+            return point, residual, float(residual @ residual + stiffness @ point**2)
+
+        with np.errstate(all="ignore"):  # a wild step may overflow, and is then turned down
+            first = np.r_[[trial.values.get(name, 0.0) for name in names], trial.own[:, :varied].ravel()]
+            (point, residual, cost), damping = tried(np.clip(first, lowest, highest)), 1e-4
+            for _ in range(steps if math.isfinite(cost) else 0):
+                jacobian = self._jacobian(trial_at(point), residual, names, varied)
+                normal, slope = jacobian.T @ jacobian + np.diag(stiffness), jacobian.T @ residual + stiffness * point
+                is_held = ((point <= lowest) & (slope > 0)) | ((point >= highest) & (slope < 0))
+                normal[is_held], normal[:, is_held], slope[is_held] = 0, 0, 0
+                before = cost
+                while damping < 1e3 and np.isfinite(normal).all():
+                    step = np.linalg.solve(normal + np.diag(damping * normal.diagonal() + 1e-12), -slope)
+                    step /= np.abs(step[: len(names)]).max(initial=1.0)
+                    if (stepped := tried(np.clip(point + step, lowest, highest)))[2] <= cost:
+                        (point, residual, cost), damping = stepped, damping / 10
+                        break
+                    damping = max(10 * damping, 1e-3)
+                if cost > 0.98 * before - 1e-8:
+                    break
+        if not math.isfinite(cost):
+            return trial_at(point)
+        squares = np.bincount(self._owner, residual**2) / np.bincount(self._owner) * len(residual)
+        return replace(trial_at(point), misfit=math.sqrt(residual @ residual), worst=math.sqrt(squares.max()))
+
+    def seen_heat(self, trial: Trial) -> np.ndarray:
+        """The factors on R_R, at the knots where it shows well."""
+        width = trial.own.shape[1]
+        jacobian = self._jacobian(trial, self._residual(trial), [], width)
+        effects = np.linalg.norm(jacobian, axis=0).reshape(-1, width)[:, 2:]
+        return np.exp(trial.own[:, 2:][effects >= 0.4 * effects.max()])
+
+    def _residual(self, trial: Trial, model: Model | None = None) -> np.ndarray:
+        model = model or self._model_of(trial.values)
+        # In logged terms, so that a change of a gain leaves it about right.
+        initial_flux = (trial.own[:, 0] + 1j * trial.own[:, 1]) * (self.usual_flux / model.voltage_gain)
+        heat = np.exp(np.einsum("wk,wk->w", self._tents, trial.own[:, 2:].take(self._stretch, 0)))
+        residual = self._windows.residual(model, initial_flux, heat)
+        return np.add.reduceat(residual * self._weights, self._groups).view(float)
+
+    def _jacobian(self, trial: Trial, residual: np.ndarray, names: list[str], varied: int) -> np.ndarray:
+        """By the named values, and then by the first `varied` of each stretch's own."""
+        jacobian = np.zeros((len(residual), len(names) + len(trial.own) * varied))
+        for column, name in enumerate(names):
+            nudged = Trial({**trial.values, name: trial.values[name] + _NUDGE}, trial.own)
+            jacobian[:, column] = (self._residual(nudged) - residual) / _NUDGE
+        model, rows = self._model_of(trial.values), np.arange(len(residual))
+        for column in range(varied):
+            nudged = Trial(trial.values, trial.own + _NUDGE * (np.arange(trial.own.shape[1]) == column))
+            change = self._residual(nudged, model) - residual
+            jacobian[rows, len(names) + self._owner * varied + column] = change / _NUDGE
+        return jacobian

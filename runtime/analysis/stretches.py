@@ -1,0 +1,87 @@
+"""Keeps a few stretches of a run's inputs, spread evenly over all of its running, in bounded memory."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..signals import DC_BUS, Columns, Status, join, select_rows, vector
+
+_INPUTS = ("t", "i_alpha", "i_beta", "omega_m", "u_alpha", "u_beta", DC_BUS, "status")
+_BREAKS = Status.RESUMED | Status.PAUSED | Status.INPUT_REPLACED | Status.IMPOSSIBLE | Status.SPEED_LIMITED
+_SHORTEST, _LEAST_ROWS = 0.05, 32  # s; rows
+_MOST_ROWS = 1 << 15  # in a stretch
+_MOST_STRETCHES, _MOST_SECONDS = 16, 12.0
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """Consecutive samples, as the kernel took them."""
+
+    current: np.ndarray  # A
+    voltage: np.ndarray  # V
+    speed: np.ndarray  # mechanical rad/s
+    dc_voltage: np.ndarray  # V; 0 where it is not measured
+
+
+class Stretches:
+    """Add result rows that have voltages, in order. Each stretch lasts up to `duration` s."""
+
+    def __init__(self, period: float, duration: float) -> None:
+        self._period, self._size = period, min(max(_LEAST_ROWS, round(duration / period)), _MOST_ROWS)
+        self._most = 2 * max(1, min(_MOST_STRETCHES, round(_MOST_SECONDS / duration)) // 2)
+        self._kept: list[Stretch] = []
+        self._stride, self._skip = 1, 0  # every `_stride`th stretch is kept; `_skip` rows come before the next
+        self._partial: list[Columns] = []
+        self._gathered = 0  # rows in `_partial`
+
+    @property
+    def is_thinned(self) -> bool:
+        return self._stride > 1
+
+    def add(self, rows: Columns) -> None:
+        first, count = self._skip, len(rows["t"])
+        while first < count:
+            last = min(count, first + self._size - self._gathered)
+            self._partial.append({name: rows[name][first:last].copy() for name in _INPUTS if name in rows})
+            self._gathered += last - first
+            first = last
+            if self._gathered == self._size:
+                first += self._finish_stretch()
+        self._skip = first - count
+
+    def kept(self) -> list[Stretch]:
+        """With the one that is still being gathered."""
+        newest = self._usable(join(self._partial)) if self._partial else None
+        return [*self._kept, newest] if newest else list(self._kept)
+
+    def _finish_stretch(self) -> int:
+        """Returns how many rows to pass over."""
+        stretch = self._usable(join(self._partial))
+        self._partial, self._gathered = [], 0
+        if not stretch:
+            return 0
+        self._kept.append(stretch)
+        if len(self._kept) > self._most:
+            self._kept, self._stride = self._kept[::2], 2 * self._stride
+        return (self._stride - 1) * self._size
+
+    def _usable(self, rows: Columns) -> Stretch | None:
+        """The longest sound run of these rows, unless it is too short or the drive is idle."""
+        is_sound = (rows["status"] & _BREAKS.value == 0) & ((rows["u_alpha"] != 0) | (rows["u_beta"] != 0))
+        is_sound[1:] &= np.abs(np.diff(rows["t"]) / self._period - 1) < 0.5
+        for name in ("i_alpha", "i_beta", "omega_m", "u_alpha", "u_beta"):
+            is_sound &= np.abs(rows[name]) < 1e9
+        breaks = np.flatnonzero(np.r_[True, ~is_sound, True])
+        longest = int(np.diff(breaks).argmax())
+        rows = select_rows(rows, slice(breaks[longest], breaks[longest + 1] - 1))
+        if len(rows["t"]) < max(_LEAST_ROWS, _SHORTEST / self._period):
+            return None
+        current = vector(rows, "i")
+        turns = current[1:] * current[:-1].conj()
+        if abs(turns.sum()) <= 0.8 * np.abs(turns).sum():  # no current, or noise
+            return None
+        is_turning = np.std(current) > 0.3 * np.abs(current).mean()  # which a sensor's offset is not
+        if not is_turning and not (rows["status"] & Status.MISMATCH.value).any():
+            return None
+        bus = np.nan_to_num(rows[DC_BUS], posinf=0, neginf=0) if DC_BUS in rows else np.zeros(len(current))
+        return Stretch(current, vector(rows, "u"), rows["omega_m"], bus)
