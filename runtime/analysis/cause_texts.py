@@ -2,8 +2,6 @@
 
 import math
 
-import numpy as np
-
 from .causes import HEAT, LEAKAGES, Explanation, Search
 
 _SCALES = "in [log.signals] or link.channels"
@@ -13,25 +11,21 @@ _ONE_POINT = " The machine ran at one speed and load, so another cause may fit a
 def describe(search: Search, explanation: Explanation) -> dict[str, str]:
     """A text for each kind of finding."""
     causes = explanation.causes
+    is_scaled = bool(causes & {"voltage scale", "current scale"})  # then no value in V or Wb is sure yet
     texts = {
         "line voltages": "line" in causes and _line_voltages(),
         "reversed currents": "reversed" in causes and _reversed_currents(),
-        "scale": bool(causes & {"voltage scale", "current scale"}) and _scale(explanation),
-        "saturation": "knee" in causes and _saturation(search, explanation),
+        "scale": is_scaled and _scale(explanation),
+        "saturation": "knee" in causes and not is_scaled and _saturation(search, explanation),
         "inductance": "inductance" in causes and "knee" not in causes and _inductance(search, explanation),
         "leakage": "leakage" in causes and _leakage(search, explanation),
-        "inverter loss": "loss" in causes and _loss(search, explanation),
+        "inverter loss": "loss" in causes and not is_scaled and _loss(search, explanation),
         "voltage delay": "delay" in causes and _delay(search, explanation),
         "stator resistance": "stator" in causes and _stator(search, explanation),
         "rotor resistance": "rotor" in causes and _rotor(search, explanation),
     }
-    caveat = _ONE_POINT if _is_steady(search) and causes - {"line", "reversed"} else ""
+    caveat = _ONE_POINT if search.is_steady and causes - {"line", "reversed"} else ""
     return {kind: text + caveat for kind, text in texts.items() if text}
-
-
-def _is_steady(search: Search) -> bool:
-    sizes = np.abs(search.windows.current), np.abs(search.windows.omega)
-    return all(each.std() <= 0.05 * each.mean() for each in sizes)
 
 
 def _settings(search: Search, explanation: Explanation, *keys: str) -> str:
@@ -65,10 +59,10 @@ def _scale(explanation: Explanation) -> str:
 
 def _saturation(search: Search, explanation: Explanation) -> str:
     machine = search.config.machine
-    how = "saturates otherwise than configured" if machine.saturation_flux or machine.no_load_curve else "saturates"
+    how = "another curve" if machine.saturation_flux or machine.no_load_curve else "none"
     keys = _settings(search, explanation, "magnetizing_inductance", "saturation_flux", "saturation_exponent")
     return (
-        f"The voltages show saturation: the machine probably {how}. Set {keys}"
+        f"The voltages show saturation, and [machine] gives {how}. Set {keys}"
         f"{', and remove no_load_curve' if machine.no_load_curve else ''}. That inductance is the unsaturated one."
     )
 
@@ -108,7 +102,7 @@ def _delay(search: Search, explanation: Explanation) -> str:
     delay = settings.voltage_delay / settings.period + samples
     return (
         f"The voltages probably act {abs(samples):.2g} periods {'later' if samples > 0 else 'earlier'} than "
-        f"configured. Set observer.voltage_delay = {math.trunc(10 * round(delay, 1)) / 10 * settings.period:.9g}."
+        f"configured. Set observer.voltage_delay = {round(delay, 1) * settings.period:.9g}."
     )
 
 

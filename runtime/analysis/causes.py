@@ -22,7 +22,7 @@ _USUAL_EXPONENT = 7.0
 _LOSS_UNIT = 30.0  # V for each Wb of the usual flux
 _REACH, _SCALE_REACH = math.log(4), math.log(2000)
 _WORTH = 0.25  # a cause must take this much off the misfit's logarithm
-_FAINT = 0.002  # a misfit that is not worth explaining
+_FAINT = 0.004  # a misfit that is not worth explaining
 _MOST_ROUNDS = 6
 # What a round may add. Only together can the inductance and the knee follow a saturation curve. The last is what most
 # real drives have all at once: tried one by one, these would lose to a wrong scale, which imitates some of each.
@@ -30,6 +30,8 @@ _MOVES = [
     {"rotor"}, {"rotor", HEAT}, {"inductance"}, {"inductance", "knee"}, {"loss"}, {"stator"}, {"leakage"}, {"delay"},
     {"voltage scale"}, {"current scale"}, {"inductance", "knee", "loss", "rotor", HEAT},
 ]  # fmt: skip
+_FACTORS = ("rotor", "stator", "inductance", "knee", "leakage")
+_IMITATORS = {"inductance", "knee", "loss", "stator", "leakage"}
 _SCALES = {"voltage scale", "current scale"}
 
 
@@ -50,6 +52,8 @@ class Search:
     def __init__(self, config: Config, stretches: Sequence[Stretch]) -> None:
         self.config, self._dynamics = config, dynamics_of(config.machine, config.inverter)
         self.windows = Windows(stretches, config.observer, config.machine.pole_pairs)
+        sizes = np.abs(self.windows.current), np.abs(self.windows.omega)
+        self.is_steady = all(each.std() <= 0.1 * each.mean() for each in sizes)  # at one speed and load
         self._lag = voltage_lag(config.observer)
         self._loss = self._dynamics.loss or loss_of(Inverter(device_drop=1.0), self._dynamics.stator_inductance)
         # Of each phase, in V.
@@ -59,7 +63,7 @@ class Search:
         self._fit = ResidualFit(self.windows, self.model_of)
         least_loss = -(self.dead_voltage + config.inverter.device_drop) / (_LOSS_UNIT * self._fit.usual_flux)
         self._limits = (
-            dict.fromkeys(("rotor", "stator", "inductance", "knee", "leakage"), (-_REACH, _REACH))
+            dict.fromkeys(_FACTORS, (-_REACH, _REACH))
             | dict.fromkeys(_SCALES, (-_SCALE_REACH, _SCALE_REACH))
             | {"loss": (least_loss, 3.0), "delay": (-self._lag, LONGEST_VOLTAGE_LAG - self._lag)}
         )
@@ -110,7 +114,13 @@ class Search:
             if leader.score >= best.score:
                 break
             best = self._pruned(leader)
-        return best
+        return min([best, *self._by_scale_instead(best)], key=_score)
+
+    def is_credible(self, explanation: Explanation) -> bool:
+        """Not if a value ran to its limit, or if one operating point is explained by more than it can determine."""
+        values = [explanation.trial.values.get(name, 0.0) for name in _FACTORS]
+        is_overfitted = self.is_steady and len(explanation.causes & set(self._limits)) > 2
+        return max(map(abs, values)) < 0.99 * _REACH and not is_overfitted
 
     def rotor_resistances(self, explanation: Explanation) -> tuple[float, float]:
         """The lowest and the highest that show, in Ω."""
@@ -118,6 +128,16 @@ class Search:
         heat = self._fit.seen_heat(trial) if HEAT in explanation.causes else np.ones(1)
         resistances = self.machine_of(trial.values).rotor_resistance * heat
         return float(resistances.min()), float(resistances.max())
+
+    def _by_scale_instead(self, explanation: Explanation) -> list[Explanation]:
+        """Bending the machine and the loss can imitate a scale, or make the wrong one of the two scales fit."""
+        if not explanation.causes & _IMITATORS:
+            return []
+        values, others = explanation.trial.values, explanation.causes - _IMITATORS - _SCALES
+        ratio = values.get("voltage scale", 0) - values.get("current scale", 0)
+        start = Trial({"voltage scale": ratio, "current scale": -ratio}, explanation.trial.own)
+        found = min((self.fitted(others | {scale}, start, steps=6) for scale in sorted(_SCALES)), key=_score)
+        return [self._pruned(found)] if found.score < explanation.score + _WORTH else []
 
     def _pruned(self, explanation: Explanation) -> Explanation:
         needed = {"rotor"} if HEAT in explanation.causes else set()

@@ -16,7 +16,7 @@ _WINDOW = 0.05  # s
 _MOST_WINDOWS = 64  # kept; a longer run is sampled ever more thinly
 _LEAST_FREQUENCY = 30.0  # rad/s: below it, a normal slip is most of the frequency
 _LEAST_OFFSET = 0.01  # of the current's amplitude
-_ENCODER_JITTER = 4e-3  # rad: what an encoder of 4096 counts can add to a step's change of angle
+_ENCODER_JITTER = 6.5e-3  # rad: four counts of 4096, and a little
 _LIVE_PATIENCE = 30  # windows: a start on the mains has full slip for a while
 _FLAG_TEXTS = {
     Status.BRIDGED: "{} missing samples were bridged; their rows are flagged.",
@@ -102,7 +102,8 @@ class Diagnosis:
         steps = np.abs(np.diff(speed))
         if len(steps) < 8 or steps.max() < 2:
             return
-        counts = min(4.5 * steps[steps > 0].min(), max(40, _ENCODER_JITTER / self._config.observer.period))
+        # A speed from an angle has steps of half a count, of up to four as the shaft dithers, and of mere rounding.
+        counts = min(9 * steps[steps > 0.1].min(), max(40, _ENCODER_JITTER / self._config.observer.period))
         least = max(2 + 0.05 * np.median(np.abs(speed)), 8 * np.quantile(steps, 0.75), counts)
         jumps = (steps > least) & (rows["status"][1:] & Status.RESUMED.value == 0)
         if jumps.any() and not self._jumps:
@@ -121,10 +122,9 @@ class Diagnosis:
             terms = np.column_stack([2 * current.real, 2 * current.imag, self._drift])
             fit = np.linalg.lstsq(terms.T @ terms, terms.T @ squares)[0]
             centre = complex(fit[0], fit[1]) if np.std(squares - terms @ fit) < 0.2 * squares.mean() else centre
-        speed, is_clamped = (
-            float(np.median(rows["omega_m"])),
-            bool(np.mean(rows["status"] & Status.SPEED_LIMITED.value != 0) > 0.1),
-        )
+        # The median of the speeds themselves would be a whole number of an encoder's counts.
+        speed = float(np.median([part.mean() for part in np.array_split(rows["omega_m"], 8)]))
+        is_clamped = bool(np.mean(rows["status"] & Status.SPEED_LIMITED.value != 0) > 0.1)
         self._windows.append(
             _Window(angle / self._config.observer.period, speed, math.sqrt(squares.mean()), centre, is_clamped)
         )

@@ -61,7 +61,7 @@ class ModelCheck:
         if not self._flagged and (configured.worst < _TOLERATED or self._copes(search)):
             return {}
         best = search.best()
-        if best.trial.misfit < min(_MOST_LEFT, _MOST_SHARE_LEFT * configured.misfit):
+        if search.is_credible(best) and best.trial.misfit < min(_MOST_LEFT, _MOST_SHARE_LEFT * configured.misfit):
             texts, harmless = describe(search, best), self._harmless(search, best)
             harmful = {kind: text for kind, text in texts.items() if kind not in harmless}
             return texts if self._flagged and not harmful else harmful

@@ -101,5 +101,5 @@ class Follower:
         self._diagnosed_at = time.monotonic()
         for kind, text in self._diagnosis.findings(self.session.stream, is_final).items():
             if kind not in self._findings:
-                self._findings[kind] = text
                 log.warning(text)
+            self._findings[kind] = text  # a longer run gives better values
