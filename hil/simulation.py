@@ -6,9 +6,9 @@ from typing import Any
 from deltaflux.config import Config
 from deltaflux.errors import InputError
 from deltaflux.live.session import samples_in
-from deltaflux.observers.observer_set import build_observer_set, for_signals
-from deltaflux.signals import VOLTAGES, Columns, complete_set
-from deltaflux.wire.formats import link_signals, link_stream, make_receiver
+from deltaflux.observers.observer_set import build_observer_set, for_signals, measured_quantities
+from deltaflux.signals import SPEED, Columns
+from deltaflux.wire.formats import for_link, link_signals, link_stream, make_receiver
 
 from .drive.building import make_drive, with_truth
 from .server import burst_size, drive_counts, timeline
@@ -29,12 +29,14 @@ class Simulation:
                 "restart by "
                 "the frame counter, and a repeatable run has no other clock. Shorten it."
             )
+        config = for_link(config)
         replying = config._with(link=config.link._with(reply=config.link.format == "native"))
         self.config = with_truth(replying)
-        self.observer_set = for_signals(build_observer_set(config), link_signals(self.config))
+        signals = link_signals(self.config)
+        self.measured = measured_quantities(config, signals)
+        self.observer_set = for_signals(build_observer_set(config), signals, SPEED in self.measured)
         self._samples = samples_in(duration, config.observer.period)
         self.summary: dict[str, Any] = {}
-        self.has_voltage = bool(complete_set(VOLTAGES, [each.signal for each in self.config.link.channels]))
         self.progress = 0.0
 
     def rows(self) -> Iterator[Columns]:

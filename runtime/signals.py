@@ -18,6 +18,7 @@ CURRENTS, SPEED, VOLTAGES = QUANTITIES = ("currents", "speed", "voltages")
 TRUE_FLUX_AND_TORQUE = ("psi_alpha_true", "psi_beta_true", "torque_true")
 TRUTHS = (*TRUE_FLUX_AND_TORQUE, "omega_m_true")
 FRAME_ANGLE, DC_BUS = COMPANIONS = ("theta_dq", "u_dc")  # some sets need one of these, and each is of use alone
+SPEED_ESTIMATE = "omega_m_estimate"
 DERIVED = ("speed_rpm", "current")  # the second is |i|
 ESTIMATES = ("psi_alpha", "psi_beta", "psi_magnitude", "psi_angle", "torque", "status")  # what every observer gives
 # The columns that an observer can have, before its suffix.
@@ -25,7 +26,11 @@ OBSERVER_UNITS = dict(zip(ESTIMATES, ("Wb", "Wb", "Wb", "rad", "N·m", ""), stri
     "orientation_error": "rad",
     "rotor_resistance": "Ω",
     "stator_resistance": "Ω",
+    SPEED_ESTIMATE: "rad/s",
 }
+_WITHOUT_SPEED = (
+    ' If it is steady, set conditioning.constant_speed_rpm. With the voltages, kind = "sensorless" needs no speed.'
+)
 _OTHER_UNITS = {"t": "s", FRAME_ANGLE: "rad", DC_BUS: "V"} | dict(
     zip(TRUTHS, ("Wb", "Wb", "N·m", "rad/s"), strict=True)
 )
@@ -40,6 +45,7 @@ class Status(enum.IntFlag):
     INPUT_REPLACED = FLAGS["INPUT_REPLACED"]
     RESUMED = FLAGS["RESUMED"]
     MISMATCH = FLAGS["MISMATCH"]
+    UNOBSERVABLE = FLAGS["UNOBSERVABLE"]
     IMPOSSIBLE = FLAGS["IMPOSSIBLE"]
     PAUSED = FLAGS["PAUSED"]
 
@@ -166,7 +172,7 @@ def choose_signals(
             missing = " and ".join(name for name in nearest.all_names if name not in at_hand)
             ways = "; or ".join(", ".join(each.all_names) for each in sets)
             constant = " If it is steady, set inverter.dc_voltage." * (missing == DC_BUS)
-            constant += " If it is steady, set conditioning.constant_speed_rpm." * (quantity == SPEED)
+            constant += _WITHOUT_SPEED * (quantity == SPEED)
             raise InputError(
                 f"{place}: {missing} missing.{constant} This observer needs the {quantity} as {ways}. {remedy}"
             )
@@ -199,6 +205,11 @@ def signal_of(columns: Columns, name: str) -> np.ndarray:
 
 def has_truth(columns: Collection[str]) -> bool:
     return "psi_alpha_true" in columns and "psi_beta_true" in columns
+
+
+def speed_is_estimated(rows: Columns) -> bool:
+    """Whether no speed was measured, so that `omega_m` repeats the first observer's estimate."""
+    return SPEED_ESTIMATE in rows and np.array_equal(rows["omega_m"], rows[SPEED_ESTIMATE])
 
 
 def join(chunks: list[Columns]) -> Columns:

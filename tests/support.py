@@ -24,7 +24,8 @@ from deltaflux.wire.formats import link_stream, make_receiver
 DATA = Path(__file__).parent / "data"
 MACHINE_OF = {"traction": "reference", "small": "small"}
 DELTAFLUX = [sys.executable, "-m", "deltaflux"]
-KINDS = ("current-model", "reduced-order", "full-order", "adaptive")
+KINDS = ("current-model", "reduced-order", "full-order", "adaptive")  # those that are given the speed
+ALL_KINDS = (*KINDS, "sensorless")
 T = 100e-6
 RPM = np.pi / 30
 ALPHA = 7.548e-3 / (4.265e-3 + 0.231e-3)  # of the reference machine

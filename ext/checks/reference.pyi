@@ -21,6 +21,8 @@ class Reference:
         voltage: np.ndarray,
         dc_voltage: np.ndarray,
         is_settling: np.ndarray,
+        is_adrift: np.ndarray,
+        recorded: np.ndarray,
     ) -> np.ndarray: ...
     def pass_over(
         self, current: complex, omega_m: float, voltage: complex, dc_voltage: float, is_settling: bool, is_clamped: bool

@@ -43,6 +43,15 @@ cdef inline double dot(cplx a, cplx b) noexcept nogil:
     return a.real * b.real + a.imag * b.imag
 
 
+cdef inline double larger_part(cplx z) noexcept nogil:
+    return fmax(fabs(z.real), fabs(z.imag))
+
+
+cdef inline double octagonal(cplx z) noexcept nogil:
+    """The size of a vector, as the kernel defines it where no root is worth the time."""
+    return larger_part(z) + 0.4143 * fmin(fabs(z.real), fabs(z.imag))
+
+
 cdef inline cplx divide(cplx a, cplx b) noexcept nogil:
     return a * b.conjugate() * (1 / (b.real * b.real + b.imag * b.imag))
 
@@ -107,9 +116,9 @@ cdef class Reference:
     cdef tuple arguments
     cdef Machine machine
     cdef Faults faults
-    cdef double period, damping, voltage_lag, gain_smoothing, slow_smoothing, omega_per_x
+    cdef double period, damping, voltage_lag, gain_smoothing, slow_smoothing, omega_per_x, speed_limit
     cdef int outputs
-    cdef bint speed_from_angle
+    cdef bint speed_from_angle, uses_speed
     cdef Memory now
 
     def __init__(self, dict machine, dict faults, settings, double voltage_lag, dict table):
@@ -120,7 +129,9 @@ cdef class Reference:
         self.faults, self.gain_smoothing = faults, table["gain_smoothing"]
         self.slow_smoothing = table["slow_smoothing"]
         self.omega_per_x = self.machine.pole_pairs / (table["weight_old"] + table["weight_new"])
-        self.speed_from_angle = table["watch"]["speed_from_angle"]
+        self.speed_limit = self.machine.pole_pairs * table["speed_limit"]
+        self.uses_speed = table["uses_speed"]
+        self.speed_from_angle = self.uses_speed and table["watch"]["speed_from_angle"]
         if not (0 <= voltage_lag < PAST_VOLTAGES - 1 and 0 <= self.outputs <= MOST_OUTPUTS):
             raise ValueError("the voltage's lag or the number of outputs is out of range")
 
@@ -147,14 +158,20 @@ cdef class Reference:
             self.now.voltages[k] = joined(track["voltages"][k])
 
     def run(self, const cplx[::1] current, const double[::1] omega_m, const cplx[::1] voltage,
-            const double[::1] dc_voltage, const unsigned char[::1] is_settling):
-        """A row for each sample: psi_alpha, psi_beta, and the kind's outputs."""
+            const double[::1] dc_voltage, const unsigned char[::1] is_settling,
+            const unsigned char[::1] is_adrift, const double[:, :] recorded):
+        """A row for each sample: psi_alpha, psi_beta, and the kind's outputs.
+
+        Where an estimate `is_adrift`, rounding need not decay. There each step starts from the `recorded` values.
+        """
         cdef Py_ssize_t row, rows = current.shape[0]
         cdef int k
         result = np.empty((rows, 2 + self.outputs))
         cdef double[:, ::1] estimates = result
         if not rows == omega_m.shape[0] == voltage.shape[0] == dc_voltage.shape[0] == is_settling.shape[0]:
             raise ValueError("the signals differ in length")
+        if is_adrift.shape[0] != rows or recorded.shape[0] != rows or recorded.shape[1] != 2 + self.outputs:
+            raise ValueError("the recorded estimates do not fit")
         with nogil:
             for row in range(rows):
                 self.take(Sample(current[row], voltage[row], omega_m[row], dc_voltage[row]))
@@ -162,6 +179,11 @@ cdef class Reference:
                 estimates[row, 0], estimates[row, 1] = self.now.flux.real, self.now.flux.imag
                 for k in range(self.outputs):
                     estimates[row, 2 + k] = self.now.outputs[k]
+                if is_adrift[row]:
+                    self.now.flux = recorded[row, 0] + 1j * recorded[row, 1]
+                    for k in range(self.outputs):
+                        self.now.outputs[k] = recorded[row, 2 + k]
+                    self.take_outputs()
         return result
 
     def pass_over(self, cplx current, double omega_m, cplx voltage, double dc_voltage, bint is_settling,
@@ -190,6 +212,8 @@ cdef class Reference:
         if size(self.now.flux) < 1e-100:
             self.now.flux = 0  # subnormals are slow
         self.now.last = sample
+        if not self.uses_speed:
+            self.now.last.speed = self.now.outputs[0]
 
     cdef inline double mean_omega(self, Sample sample) noexcept nogil:
         """The step's electrical speed, in rad/s."""
@@ -259,6 +283,9 @@ cdef class Reference:
 
     cdef void begin(self, Sample sample) noexcept nogil:
         pass
+
+    cdef void take_outputs(self) noexcept nogil:
+        """Bring the state into line with `outputs`."""
 
     cdef void step(self, Sample sample) noexcept nogil:
         pass
@@ -451,3 +478,99 @@ cdef class FullOrder(Reference):
         self.now.current_estimate += self.scheduled(0, smooth) * error
         self.now.flux += model.fi * estimate + model.ff * flux + model.fu * drive.voltage
         self.now.flux += self.scheduled(1, smooth) * error
+
+
+cdef struct Tracked:  # in `Memory.own`, in the kernel's units: x for the speed, and rad in a step for frequencies
+    double x, stator_change, acceleration, frequency, current_turn, turn_scatter, time_to_park
+
+
+cdef class Sensorless(Reference):
+    cdef double bandwidth, least_frequency  # rad/s
+    cdef double floor, least_voltage        # Wb, V
+
+    def __init__(self, machine, faults, settings, voltage_lag, table):
+        super().__init__(machine, faults, settings, voltage_lag, table)
+        self.bandwidth, self.least_frequency = table["own"][0] / self.period, table["own"][4] / self.period
+        self.floor, self.least_voltage = table["own"][3], table["watch"]["least_voltage"]
+
+    cdef void begin(self, Sample sample) noexcept nogil:
+        cdef Tracked *state = <Tracked *>self.now.own
+        state.frequency = state.current_turn = state.x * self.omega_per_x * self.period
+        state.acceleration = state.turn_scatter = state.time_to_park = 0
+        self.report()
+
+    cdef void report(self) noexcept nogil:
+        cdef Tracked *state = <Tracked *>self.now.own
+        self.now.outputs[0] = (state.x - state.acceleration / 2) * self.omega_per_x / self.machine.pole_pairs
+        self.now.outputs[1] = self.machine.stator_resistance * (1 + state.stator_change)
+
+    cdef void take_outputs(self) noexcept nogil:
+        cdef Tracked *state = <Tracked *>self.now.own
+        self.now.last.speed = self.now.outputs[0]
+        state.x = self.now.outputs[0] * self.machine.pole_pairs / self.omega_per_x + state.acceleration / 2
+        if self.machine.stator_resistance:
+            state.stator_change = self.now.outputs[1] / self.machine.stator_resistance - 1
+
+    cdef void step(self, Sample sample) noexcept nogil:
+        cdef Tracked *state = <Tracked *>self.now.own
+        cdef const Machine *m = &self.machine
+        cdef double period = self.period, omega = state.x * self.omega_per_x, inductance = m.b / m.alpha
+        cdef double alpha = -expm1(-m.alpha * period) / period  # as one step sees it
+        cdef Sampled model = sample_machine(m, omega, period)
+        cdef double sure = fmax(0, fmin(fabs(state.stator_change) / 0.01 - 1, 1)) if state.time_to_park else 1
+        cdef Drive drive = self.drive_of(sample, &model, m.stator_resistance * state.stator_change * sure)
+        cdef cplx flux = self.now.flux * (1 + model.ff) + model.fi * drive.before + model.fu * drive.voltage
+        cdef cplx miss = self.miss_of(drive, &model), e = miss * (-m.leakage / (m.g * period))
+        cdef double floor = self.floor + 0.02 * inductance * octagonal(drive.after)
+        cdef cplx axis = flux.conjugate() * (1 / (dot(flux, flux) + floor * floor)), r = e * axis
+        if self.is_parked(drive, e, omega + inductance * alpha * (drive.after * axis).imag + r.imag):
+            self.now.flux = flux + 0.5 * inductance * alpha * period * miss
+            state.x, state.acceleration = state.x * (1 - 20 * period), 0
+            if not self.now.was_settling and larger_part(flux) > 2 * self.floor:
+                self.measure_stator(e, (drive.before + drive.after) / 2)
+        else:
+            self.now.flux = flux + period * (
+                e - divide(alpha + 2 * self.damping * fabs(omega), alpha - 1j * omega) * r.real * flux
+            )
+            self.follow_speed(fmax(-1 / period, fmin(r.imag, 1 / period)) / self.omega_per_x)
+        self.report()
+
+    cdef void follow_speed(self, double lead) noexcept nogil:
+        """`lead` is how far the machine is ahead of the estimate, as an x."""
+        cdef Tracked *state = <Tracked *>self.now.own
+        cdef double share = self.bandwidth * self.period, fastest = self.speed_limit / self.omega_per_x
+        state.x += 2 * share * lead + state.acceleration
+        state.acceleration += share * share * lead
+        if fabs(state.x) > fastest:
+            state.x, state.acceleration = fastest if state.x > 0 else -fastest, 0
+
+    cdef bint is_parked(self, Drive drive, cplx e, double frequency) noexcept nogil:
+        cdef Tracked *state = <Tracked *>self.now.own
+        cdef double period = self.period, least = self.floor * self.machine.alpha / self.machine.b
+        cdef double sizes = dot(drive.before, drive.before) + dot(drive.after, drive.after) + least * least
+        cdef bint is_idle = larger_part(self.now.flux) < 2 * self.floor and (
+            larger_part(drive.voltage) < 10 * self.least_voltage
+        )
+        cdef bint is_still
+        cdef double turn = 2 * (drive.after * drive.before.conjugate()).imag / sizes
+        cdef double stray = (turn if larger_part(self.now.flux) > self.floor else 0) - state.current_turn
+        cdef double still = period * (0.4 + 60 * state.turn_scatter)
+        state.current_turn += 10 * period * stray
+        state.turn_scatter += 10 * period * (fmin(fabs(stray), 0.1) - state.turn_scatter)
+        state.frequency -= expm1(-100 * period) * (frequency * period - state.frequency)
+        is_still = (
+            fabs(state.current_turn) < still and fabs(state.frequency) < self.least_frequency * period
+            and larger_part(e) < 60 * self.least_voltage + 0.02 * larger_part(self.now.flux) / period
+        )
+        state.time_to_park = fmax(0, fmin(state.time_to_park + (-period if is_idle or is_still else 30 * period), 0.3))
+        return state.time_to_park == 0
+
+    cdef void measure_stator(self, cplx e, cplx current) noexcept nogil:
+        cdef Tracked *state = <Tracked *>self.now.own
+        cdef const Machine *m = &self.machine
+        cdef double least = 10 * self.floor * m.alpha / m.b
+        if m.stator_resistance:
+            state.stator_change += 10 * self.period * m.g * dot(e, current) / (
+                m.stator_resistance * (dot(current, current) + least * least)
+            )
+        state.stator_change = fmax(-0.5, fmin(state.stator_change, 1))

@@ -45,7 +45,7 @@ static void run_stepwise(const df_table *table, df_state *state, const df_rows *
         rows->status[k] = (uint16_t)df_update_with(table, state, &sample, causes);
         rows->i_alpha[k] = sample.current.re;
         rows->i_beta[k] = sample.current.im;
-        rows->omega_m[k] = sample.speed;
+        rows->omega_m[k] = table->watch.supplies_speed ? state->now.outputs[0] : sample.speed;
         if (rows->u_alpha) {
             rows->u_alpha[k] = sample.voltage.re;
             rows->u_beta[k] = sample.voltage.im;

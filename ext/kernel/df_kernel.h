@@ -98,13 +98,13 @@ static inline unsigned df_judge(const df_table *table, df_track *track, const df
     if (causes & DF_PAUSED) df_doubt_pause(table, track, sample->current);
     if (made_up || track->doubt.made_up) {
         unsigned keep_the_turn = DF_IMPOSSIBLE | (watch->speed_from_angle ? (unsigned)DF_BRIDGED : 0u);
-        if (made_up & ~keep_the_turn) track->doubt.has_lost_turn = 1;
+        if (made_up & ~keep_the_turn && table->uses_speed) track->doubt.has_lost_turn = 1;
         df_doubt_made_up(table, track, sample, made_up != 0);
     }
     return table->uses_speed ? df_doubt_speed(watch, track, sample) : 0u;
 }
 
-/* One track takes one sample. Returns DF_SETTLING, DF_MISMATCH, both or 0. */
+/* One track takes one sample. Returns those of DF_SETTLING, DF_MISMATCH and DF_UNOBSERVABLE that hold. */
 static inline unsigned df_follow(const df_table *table, df_track *track, const df_sample *sample, unsigned causes)
 {
     const df_watch *watch = &table->watch;
@@ -117,12 +117,14 @@ static inline unsigned df_follow(const df_table *table, df_track *track, const d
     } else {
         df_prime(table, track, sample);
     }
-    track->primed = !steps && watch->speed_from_angle ? DF_ONE_ANGLE : DF_RUNNING;
+    track->primed = !steps && watch->speed_from_angle && table->uses_speed ? DF_ONE_ANGLE : DF_RUNNING;
     track->last = *sample;
+    if (!table->uses_speed) track->last.speed = track->outputs[0];
     df_count_steps(table, track, steps);
     if (!watch->is_on) return 0;
     if (track->doubt.origin != DF_KNOWN) df_doubt_origin(watch, track, sample->current, causes & DF_INPUT_REPLACED);
     if (track->fit.is_contradicted) status |= DF_MISMATCH;
+    if (track->fit.is_unobservable) status |= DF_UNOBSERVABLE;
     return status | df_verdict(&track->doubt, track->flux.value);
 }
 

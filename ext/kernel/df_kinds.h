@@ -10,8 +10,9 @@
 #include "df_current_model.h"
 #include "df_full_order.h"
 #include "df_reduced_order.h"
+#include "df_sensorless.h"
 
-#define DF_KINDS(X) X(current_model) X(reduced_order) X(full_order) X(adaptive)
+#define DF_KINDS(X) X(current_model) X(reduced_order) X(full_order) X(adaptive) X(sensorless)
 
 #define DF_KIND_NUMBER(name) df_##name##_kind,
 enum { DF_KINDS(DF_KIND_NUMBER) DF_KIND_COUNT };

@@ -19,7 +19,7 @@
 /* The bits of a status. Python takes them from this list. */
 #define DF_FLAGS(X) \
     X(BRIDGED, 1) X(SETTLING, 2) X(SPEED_LIMITED, 4) X(INPUT_REPLACED, 8) X(RESUMED, 16) \
-    X(MISMATCH, 32) X(IMPOSSIBLE, 128) X(PAUSED, 256)
+    X(MISMATCH, 32) X(UNOBSERVABLE, 64) X(IMPOSSIBLE, 128) X(PAUSED, 256)
 #define DF_FLAG_VALUE(name, bit) DF_##name = bit,
 enum { DF_FLAGS(DF_FLAG_VALUE) DF_NO_FLAG = 0 };
 
@@ -27,6 +27,7 @@ enum { DF_FLAGS(DF_FLAG_VALUE) DF_NO_FLAG = 0 };
 typedef struct {
     int is_on;
     int speed_from_angle;   /* the speed is a difference of angles, so a gap loses no rotation */
+    int supplies_speed;     /* no speed is measured, so the rows get this observer's estimate, its first output */
     long max_gap;           /* samples */
     float inductance;       /* H: flux per ampere at no load */
     float rotor_decay;      /* share of the machine's own flux that one step removes */
@@ -54,7 +55,7 @@ typedef struct {
     float coupling, leakage;       /* g, and L_sigma in H */
     float stator_resistance;       /* ohms */
     int saturates;
-    float knee_level, points;      /* with v = |g psi + L_sigma i|^2, in Wb^2, point number points v / (v + knee_level) */
+    float knee_level, points;      /* v = |g psi + L_sigma i|^2, in Wb^2, is at points v / (v + knee_level) */
     float curve[DF_CURVE];         /* 1/H: has the extra magnetising current per unit of that flux */
     float per_transition_current;  /* 1/A; 0 if the inverter loses nothing */
     float dead_share;              /* of the DC voltage, lost in each phase */
@@ -125,7 +126,7 @@ typedef struct {
     df_complex misfit;    /* V, along and across the current; with feedback, Wb from the current model */
     float worst;          /* Wb: with feedback, the largest misfit so far, fading as the observer's error does */
     int blind;            /* steps that will still use a voltage that was not given */
-    int is_contradicted;
+    int is_contradicted, is_unobservable;
 } df_fit;
 
 enum { DF_EMPTY, DF_RUNNING, DF_ONE_ANGLE };

@@ -65,7 +65,8 @@ static inline void df_learn_speed(const df_watch *watch, df_speed_watch *speed, 
 {
     float peak = df_max(speed->peak, speed->last_peak), harmless = df_harmless_jump(watch);
     int is_smooth = peak > 0.0f && 0.25f * df_abs(now - speed->at_block_start) > peak;
-    int is_stepping = peak > harmless / DF_COUNTS_IN_A_JUMP;
+    /* In this block, since the last one alone may hold no more than the small tail of an extrapolated count. */
+    int is_stepping = speed->peak > harmless / DF_COUNTS_IN_A_JUMP;
     int is_noisy = speed->rough >= DF_ROUGH_IN_A_BLOCK && speed->peak < 4.0f * watch->coarse_count;
     if (speed->count > 0.0f && (is_smooth || is_stepping)) speed->count = df_min(speed->count, peak);
     else if (is_smooth || (is_stepping && peak <= harmless && df_could_be_a_count(watch, now, peak)))

@@ -16,7 +16,7 @@ cdef extern from "df_block.h" nogil:
         float im[DF_TERMS]
 
     ctypedef struct df_watch:
-        int is_on, speed_from_angle
+        int is_on, speed_from_angle, supplies_speed
         long max_gap
         float inductance, rotor_decay, decay, decay_per_speed, overshoot, turn_per_speed
         float current_jump, max_voltage, emf_per_speed, coarse_count, flux_per_miss, least_kick
@@ -68,7 +68,7 @@ cdef extern from "df_block.h" nogil:
     ctypedef struct df_fit:
         df_complex misfit
         float worst
-        int blind, is_contradicted
+        int blind, is_contradicted, is_unobservable
 
     ctypedef struct df_track:
         int primed

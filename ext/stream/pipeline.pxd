@@ -37,12 +37,14 @@ cdef class Pipeline:
     cdef double last[MAX_INPUTS]
     cdef int64_t filled, next_index, end_index, max_gap
     cdef double turn_per_speed
-    cdef bint started
+    cdef double complex rotation  # of the current in a step, smoothed: its angle stands in for a speed that is not used
+    cdef bint started, uses_speed
     cdef RowCounts counts
     cdef df_complex newest_flux
     cdef uint16_t newest_status
 
     cdef void push(self, int64_t index, const double *raw, uint16_t causes) noexcept nogil
+    cdef void follow_rotation(self, const double *row) noexcept nogil
     cdef void bridge(self, const double *row, int64_t steps, double first_speed) noexcept nogil
     cdef void append(self, const double *row, uint16_t status) noexcept nogil
     cdef df_rows rows_of(self, int observer) noexcept nogil

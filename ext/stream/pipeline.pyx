@@ -1,7 +1,7 @@
 """Numbered samples in, result rows out: conditioner, gap bridge, kernels, rings."""
 
 cimport cython
-from libc.math cimport NAN, cos, isfinite, sin
+from libc.math cimport INFINITY, NAN, atan2, cos, fabs, isfinite, sin
 from libc.stdint cimport INT64_MAX
 from libc.string cimport memset
 
@@ -32,6 +32,7 @@ cdef class Pipeline:
             self.kernels[self.observers] = <PyObject *>kernel
             self.first_column[self.observers] = self.columns
             self.columns += 2 + kernel.table.outputs
+            self.uses_speed |= kernel.table.uses_speed
             self.observers += 1
         # Those that mend the voltages go first, so that the others see what a replay of the recording will see.
         waits = [not (<Kernel>each).table.uses_voltage for each in kernels]
@@ -86,11 +87,19 @@ cdef class Pipeline:
                 (<Kernel>self.kernels[k]).resume_by_guess(df_make(<float>row[0], <float>row[1]), steps)
         elif self.started and steps > 1:
             self.bridge(row, steps, first_speed)
+        elif self.started and not self.uses_speed:
+            self.follow_rotation(row)
         self.next_index = index
         self.append(row, DF_RESUMED if resumed else causes)
         self.started = True
         for k in range(self.conditioner.columns):
             self.last[k] = row[k]
+
+    cdef void follow_rotation(self, const double *row) noexcept nogil:
+        cdef double complex turn = (row[0] + 1j * row[1]) * (self.last[0] - 1j * self.last[1])
+        cdef double size = fabs(turn.real) + fabs(turn.imag)
+        if 0 < size < INFINITY:
+            self.rotation += 0.02 * (turn * (1 / size) - self.rotation)
 
     cdef void bridge(self, const double *row, int64_t steps, double first_speed) noexcept nogil:
         """Make up the missing samples: speed and DC bus linear in time, vectors linear in rotor coordinates."""
@@ -110,6 +119,9 @@ cdef class Pipeline:
             else:
                 made[2] = self.last[2] + fraction * (row[2] - self.last[2])
                 angle = 0.5 * (self.last[2] + made[2]) * step * self.turn_per_speed
+            if not self.uses_speed:
+                whole_angle = steps * atan2(self.rotation.imag, self.rotation.real)
+                angle = fraction * whole_angle
             turn_between(self.last, row, made, fraction, angle, whole_angle)
             if self.conditioner.has_voltage:
                 turn_between(self.last + 3, row + 3, made + 3, fraction, angle, whole_angle)

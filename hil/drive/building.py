@@ -10,14 +10,16 @@ from deltaflux.config.machine import Dynamics, dynamics_of
 from deltaflux.config.saturation import DEEPEST, Saturation
 from deltaflux.errors import InputError
 from deltaflux.ext.wire.decoder import FrameDecoder
-from deltaflux.observers.observer_set import needed_quantities
+from deltaflux.observers.observer_set import measured_quantities, needed_quantities
 from deltaflux.signals import (
     COMPANIONS,
     DC_BUS,
     RPM,
+    SPEED,
     TRUE_FLUX_AND_TORQUE,
     TRUTHS,
     VOLTAGES,
+    Status,
     complete_set,
     set_with,
     sets_of,
@@ -70,7 +72,8 @@ def make_drive(config: Config) -> Drive:
     speed = settings.speed_rpm or [[0.6, 0.0], [1.6, usual_speed / RPM]]
     load = settings.load or [[2.2, 0.0], [2.2, usual_torque]]
     rates = {key: getattr(settings.faults, key) for key in ("loss", "cut", "corruption", "repeat")}
-    limits["tracking"] = min(_ENCODER_TRACKING, 0.2 / period) if settings.sensors.encoder_counts else 0.0
+    is_rough = settings.sensors.encoder_counts or _is_sensorless(config)
+    limits["tracking"] = min(_ENCODER_TRACKING, 0.2 / period) if is_rough else 0.0
     return Drive(
         make_plant(config, inertia),
         Controller(
@@ -95,6 +98,8 @@ def with_truth(config: Config) -> Config:
         name in each.names for each in sets_of(VOLTAGES) for name in sent
     )
     wanted = [*sets_of(VOLTAGES)[0].names * lacks_voltage, *TRUE_FLUX_AND_TORQUE]
+    if SPEED not in needed_quantities(config):
+        wanted.append("omega_m_true")
     if complete_set(VOLTAGES, sent + wanted) and config.inverter.dead_time and not config.inverter.dc_voltage:
         wanted.append(DC_BUS)
     extra = [Channel(signal=name) for name in wanted if name not in sent]
@@ -102,6 +107,12 @@ def with_truth(config: Config) -> Config:
     layout = frame_layout(link)
     baud = math.ceil(10 * layout.size / layout.samples / config.observer.period)
     return config._with(link=link._with(baud=max(link.baud, baud)))
+
+
+def _is_sensorless(config: Config) -> bool:
+    """A drive that controls on the host's replies and sends no speed has none."""
+    sent = [channel.signal for channel in config.link.channels]
+    return config.drive.orientation == "host" and SPEED not in measured_quantities(config, sent)
 
 
 def _dc_voltage(config: Config) -> float:
@@ -188,6 +199,8 @@ def _wiring(config: Config) -> dict[str, object]:
         )
     return {
         "orientation": ("own", "true", "host").index(settings.orientation),
+        "is_sensorless": _is_sensorless(config),
+        "tolerated_flags": int(Status.SETTLING | Status.UNOBSERVABLE) * _is_sensorless(config),
         "reply_delay": delay,
         "reply_timeout": min(timeout, LONGEST_DELAY),
         "deadline": round(settings.reply_deadline / period),

@@ -85,6 +85,13 @@ cdef class Controller:
         cdef double size = magnitude(flux)
         return flux * (1 / size) if size > 0.01 * self.model.flux else 1
 
+    cdef double speed_at(self, double frequency, cplx flux) noexcept nogil:
+        """The mechanical speed of a machine whose `flux` turns at `frequency`; 0 while there is hardly any."""
+        cdef double size = magnitude(flux)
+        if size < 0.1 * self.model.flux:
+            return 0
+        return (frequency - self.model.b * (self.last_current * flux.conjugate()).imag / size**2) / self.model.pole_pairs
+
     cdef cplx limited(self, cplx demand) noexcept nogil:
         """Serving a negative d voltage first lets the flux fall under load, where scaling both axes can stall it.
 

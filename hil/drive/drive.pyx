@@ -54,6 +54,8 @@ cdef struct Sensors:
 
 cdef struct Settings:
     int orientation
+    bint is_sensorless   # it has no speed but what the replies imply
+    int tolerated_flags  # of a reply that it still controls on
     int64_t reply_delay, reply_timeout, deadline  # steps
     int64_t modulus
     double dc_voltage
@@ -113,7 +115,7 @@ cdef class Drive:
     cdef bint sends_derived
     cdef uint64_t seed
     cdef cplx voltage  # commanded for the period that has just begun
-    cdef double last_angle
+    cdef double last_angle, implied_speed
     cdef cplx own_flux[MEMORY]
     cdef Reply on_the_way[MEMORY]
     cdef Reply newest
@@ -180,13 +182,13 @@ cdef class Drive:
 
     cdef void take_reply(self, const double *raw) noexcept nogil:
         cdef int64_t now = self.steps - 1, age, due = now + self.settings.reply_delay
+        cdef bint is_usable
         self.last_answered = <int64_t>raw[SLOT_COUNTER] & 0xFFFF
         age = (now - self.counter_start - self.last_answered) & 0xFFFF
         if age <= now - self.counter_start:
             raw += SLOT_FIRST_SIGNAL  # flux alpha, flux beta, status
-            self.on_the_way[due % MEMORY] = Reply(
-                due, now - age, raw[0] + 1j * raw[1], raw[2] == 0 and isfinite(raw[0] + raw[1])
-            )
+            is_usable = not <int>raw[2] & ~self.settings.tolerated_flags and isfinite(raw[0] + raw[1])
+            self.on_the_way[due % MEMORY] = Reply(due, now - age, raw[0] + 1j * raw[1], is_usable)
 
     cdef void step(self) noexcept nogil:
         """Finish the last period, with whatever replies have come since its sample, then sample again."""
@@ -201,12 +203,21 @@ cdef class Drive:
         if self.settings.dead_time_voltage:
             applied -= sharp_loss(self.plant.stator_current(), self.settings.dead_time_voltage)
         if self.settings.orientation == ON_HOST:
+            if self.settings.is_sensorless:
+                self.imply_speed(self.newest, self.reply_at(now), now)
             self.newest = self.reply_at(now)
             self.missed_deadlines += now - self.newest.step > self.settings.deadline
             self.fallback_steps += not self.can_use(self.newest, now)
         self.voltage = self.controller.command(self.orientation(now), self.speed.at(time))
         self.plant.heating = self.heating.at(time)
         self.plant.advance(applied, self.load.at(time), NULL)
+
+    cdef void imply_speed(self, Reply older, Reply newer, int64_t now) noexcept nogil:
+        """A reply holds no speed. That is the rate at which its flux turns, less the slip."""
+        cdef cplx turn = newer.flux * older.flux.conjugate()
+        cdef double time = (newer.step - older.step) * self.plant.machine.period
+        if time > 0 and self.can_use(older, now) and newer.usable:
+            self.implied_speed = self.controller.speed_at(atan2(turn.imag, turn.real) / time, self.orientation(now))
 
     cdef Reply reply_at(self, int64_t now) noexcept nogil:
         return self.on_the_way[now % MEMORY] if self.on_the_way[now % MEMORY].due == now else self.newest
@@ -250,7 +261,7 @@ cdef class Drive:
             speed = remainder(angle - self.last_angle, 2 * M_PI) / self.plant.machine.period
             self.last_angle = angle
         speed += noise(&self.seed, self.sensors.speed_noise)
-        self.controller.estimate(current, speed)
+        self.controller.estimate(current, self.implied_speed if self.settings.is_sensorless else speed)
 
         to_phases(self.voltage, known + VOLTAGES)
         known[SPEED], known[ANGLE] = speed, angle

@@ -22,6 +22,7 @@ extern "C" {
 void deltaflux_start(df_state *state);
 
 /* Takes stator current (A), mechanical speed (rad/s) and, for an observer with feedback, voltage (V).
+ * The sensorless kind ignores the speed.
  * Returns the status flags, as the host gives them: control on the flux only if that is 0. */
 unsigned deltaflux_step(df_state *state, df_sample *sample);
 
@@ -31,7 +32,7 @@ void deltaflux_set_dc_voltage(df_state *state, float volts);
 /* At the last sample, in N m. */
 float deltaflux_torque(const df_state *state);
 
-/* One of the kind's own values, such as DELTAFLUX_ROTOR_RESISTANCE; deltaflux_config.h lists them. */
+/* One of the kind's own values, such as DELTAFLUX_OMEGA_M_ESTIMATE; deltaflux_config.h lists them. */
 float deltaflux_output(const df_state *state, int which);
 
 /* The rotor flux at the last sample, in Wb. */

@@ -17,7 +17,7 @@ from deltaflux.errors import InputError
 from deltaflux.observers.observer_set import Member, build_observer_set, for_signals
 from deltaflux.observers.result import input_names
 from deltaflux.signals import FRAME_ANGLE, TRUTHS, Status
-from deltaflux.wire.formats import frame_layout
+from deltaflux.wire.formats import for_link, frame_layout
 
 log = logging.getLogger(__name__)
 
@@ -28,6 +28,7 @@ _FIRST_COUNTER = 0xABCD
 
 
 def kit_files(config: Config) -> dict[str, str]:
+    config = for_link(config)
     # Firmware can give the DC bus to the kit whether or not it sends that.
     signals = [*(channel.signal for channel in config.link.channels), "u_dc"]
     (member,) = for_signals(build_observer_set(config._with(observers={})), set(signals) - {"theta_m"})

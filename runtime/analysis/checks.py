@@ -7,7 +7,7 @@ import numpy as np
 
 from ..config import Config
 from ..config.checks import Check
-from ..signals import FRAME_ANGLE, Columns, select_rows
+from ..signals import Columns, select_rows
 from .measures import MEASURES, DriveCounts, Scope
 
 
@@ -69,8 +69,8 @@ class _RunningCheck:
     def _why_no_reading(self, drive_counts: DriveCounts) -> str | None:
         if self._measure.needs_drive and "fallback_steps" not in drive_counts:
             return "only the simulated drive can report this"
-        if not self._rows_measured and FRAME_ANGLE in self._measure.truth:
-            return f"it saw no samples with {FRAME_ANGLE} and a settled flux"
+        if not self._rows_measured and self._measure.lack:
+            return f"it saw no samples with {self._measure.lack}"
         if not self._rows_measured:
             return "it saw no samples with the true values" if self._measure.truth else "it saw no samples"
         return None

@@ -118,7 +118,7 @@ class _FeedbackHeat:
 
     def run(self, rows: Columns) -> Iterator[tuple[_Contestant, np.ndarray, np.ndarray]]:
         own = self._kernel.run(rows)
-        fluxes = {KERNEL: vector(own, "psi"), "float64": self._reference.run(rows | {"status": own["status"]})}
+        fluxes = {KERNEL: vector(own, "psi"), "float64": self._reference.run(rows | own)}
         for contestant in self.contestants:
             yield contestant, fluxes[contestant.arithmetic], fluxes["float64"]
 

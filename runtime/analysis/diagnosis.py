@@ -9,8 +9,21 @@ from ..config import Config
 from ..config.machine import dynamics_of
 from ..observers.conditioning import to_alpha_beta
 from ..observers.stream import Stream
-from ..signals import CURRENTS, RPM, Columns, SignalSet, Status, complete_set, join, select_rows, sets_of, vector
+from ..signals import (
+    CURRENTS,
+    RPM,
+    Columns,
+    SignalSet,
+    Status,
+    complete_set,
+    join,
+    select_rows,
+    sets_of,
+    speed_is_estimated,
+    vector,
+)
 from .model_check import ModelCheck
+from .speed_check import SpeedCheck
 
 _WINDOW = 0.05  # s
 _MOST_WINDOWS = 64  # kept; a longer run is sampled ever more thinly
@@ -59,15 +72,19 @@ class Diagnosis:
         self._jumps = 0
         self._first_jump = 0.0
         self._flags = dict.fromkeys(_FLAG_TEXTS, 0)
-        self._model_check = ModelCheck(config)
+        self._model_check, self._speed_check = ModelCheck(config), SpeedCheck(config)
+        self._has_speed = False  # one that is measured or given, and so can be wrong
 
     def add(self, rows: Columns) -> None:
         if rows["status"].any():
             for flag in self._flags:
                 self._flags[flag] += int(np.count_nonzero(rows["status"] & flag.value))
-        self._count_jumps(rows)
+        if not speed_is_estimated(rows):
+            self._has_speed = True
+            self._count_jumps(rows)
         if self._knows_machine:
             self._model_check.add(rows)
+            self._speed_check.add(rows)
         rest = {name: rows[name] for name in ("i_alpha", "i_beta", "omega_m", "status")}
         while (count := len(rest["status"])) > self._skip:
             needed = self._size - sum(len(piece["status"]) for piece in self._partial)
@@ -91,7 +108,7 @@ class Diagnosis:
         }
         # With a wrong speed or clipped currents no machine fits, and the values that come nearest would mislead.
         if not (self._slip(3) or found["clipping"] or found["speed glitches"]):
-            found |= self._model_check.findings(is_final)
+            found |= self._model_check.findings(is_final) | self._speed_check.findings()
         if is_final:
             found |= self._flagged()
         return {kind: text for kind, text in found.items() if text}
@@ -138,7 +155,7 @@ class Diagnosis:
         turning = [each for each in self._windows if abs(each.frequency) > _LEAST_FREQUENCY]
         unclamped = [each for each in turning if not each.is_clamped]
         turning = unclamped if len(unclamped) >= least_windows else turning
-        if len(turning) < least_windows:
+        if len(turning) < least_windows or not self._has_speed:
             return {}
         frequency, speed = np.array([(each.frequency, each.speed) for each in turning]).T
         fast = np.abs(frequency) >= 0.5 * np.quantile(np.abs(frequency), 0.9)

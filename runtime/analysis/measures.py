@@ -16,13 +16,14 @@ import numpy as np
 
 from ..config.checks import Check
 from ..observers.accuracy import angle_error
-from ..signals import FRAME_ANGLE, Columns, Status, signal_of, vector
+from ..signals import FRAME_ANGLE, RPM, SPEED_ESTIMATE, Columns, Status, signal_of, speed_is_estimated, vector
 
 DriveCounts = Mapping[str, Any]  # the summary of a simulated drive; empty if there was none
 RowValues = Callable[[Columns, str], np.ndarray]  # takes rows, and the suffix of the checked observer's columns
 
 _SETTLED = 0.01  # of the true flux
 _FAINT = 1e-3  # Wb: a flux that has no angle to speak of
+_SPEED_AVERAGE = 0.02  # s: an encoder's speed is mostly steps of one count over anything shorter
 _TRUE_FLUX = ("psi_alpha_true", "psi_beta_true")
 
 
@@ -71,6 +72,7 @@ class Measure:
     meter: Callable[[Scope], Meter]
     unit: str = ""  # as it follows a number in a message
     truth: tuple[str, ...] = ()  # what it compares with; rows in which the first is unknown are left out
+    lack: str = ""  # what the rows must have lacked if none was measured; by default the true values
     needs_drive: bool = False  # only the simulated drive can report it
 
 
@@ -207,6 +209,28 @@ class _SettlingTime(Meter):
         return time, time
 
 
+class _SpeedError(_Largest):
+    """The largest mean difference between the estimated speed and the measured one, or else the true one, in rpm.
+
+    Rows that are settling or unobservable are left out.
+    """
+
+    def __init__(self, scope: Scope) -> None:
+        super().__init__(self._means, scope)
+        self._size = math.ceil(_SPEED_AVERAGE / scope.period)
+        self._left_over = np.empty(0)
+
+    def _means(self, rows: Columns, suffix: str) -> np.ndarray:
+        known = "omega_m_true" if speed_is_estimated(rows) else "omega_m"
+        if known not in rows or SPEED_ESTIMATE + suffix not in rows:
+            return np.empty(0)
+        is_judged = _status(rows, suffix) & (Status.SETTLING | Status.UNOBSERVABLE).value == 0
+        differences = (rows[SPEED_ESTIMATE + suffix] - rows[known])[is_judged & np.isfinite(rows[known])]
+        differences = np.r_[self._left_over, differences]
+        whole, self._left_over = np.split(differences, [len(differences) // self._size * self._size])
+        return np.abs(whole.reshape(-1, self._size).mean(axis=1)) / RPM
+
+
 class _FramesLost(_Count):
     """The bridged rows, and the samples missing in gaps that were too long to bridge."""
 
@@ -248,11 +272,14 @@ MEASURES = {
     "angle_error": Measure(_AngleError, "°", truth=_TRUE_FLUX),
     "torque_error": Measure(partial(_Largest, _torque_error), " N·m", truth=("torque_true",)),
     "settling_time": Measure(_SettlingTime, " s", truth=_TRUE_FLUX),
-    "orientation_error": Measure(_OrientationError, " rad", truth=(FRAME_ANGLE,)),
+    "orientation_error": Measure(
+        _OrientationError, " rad", truth=(FRAME_ANGLE,), lack=f"{FRAME_ANGLE} and a settled flux"
+    ),
     "flux": Measure(partial(_Range, _estimate("psi_magnitude")), " Wb"),
     "torque": Measure(partial(_Range, _estimate("torque")), " N·m"),
     "current": Measure(partial(_Range, _input("current")), " A"),
     "speed_rpm": Measure(partial(_Range, _input("speed_rpm")), " rpm"),
+    "speed_error": Measure(_SpeedError, " rpm", lack="a settled sensorless estimate beside a measured or true speed"),
     "frames_lost": Measure(_FramesLost),
     "flagged_rows": Measure(partial(_Count, _status)),
     "missed_deadlines": Measure(partial(_DriveCount, "missed_deadlines"), needs_drive=True),

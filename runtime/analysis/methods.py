@@ -1,7 +1,7 @@
 """The discretisations and arithmetics that `stability` and `compare` set side by side."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,7 @@ from ..observers.coefficients import current_model, uses_mean_speed
 from ..observers.fitting import speed_limit
 from ..observers.kinds import KIND_NAMES, kind_named
 from ..observers.observer_set import settings_by_suffix
-from ..signals import VOLTAGES
+from ..signals import QUANTITIES
 
 KERNEL = "float32-compensated"
 ARITHMETICS = ("float64", "float32-shift", "float32-delta", KERNEL, "fixed-32", "fixed-16")
@@ -46,24 +46,24 @@ def label_of(settings: ObserverSettings) -> str:
     )
 
 
-def choose_methods(config: Config, labels: Sequence[str], has_voltage: bool = True) -> dict[str, ObserverSettings]:
-    """By label. With none asked for: the configured observers, then the usual ones."""
+def choose_methods(
+    config: Config, labels: Sequence[str], measured: Collection[str] = QUANTITIES
+) -> dict[str, ObserverSettings]:
+    """By label. With none asked for: the configured observers, then the usual ones that run on what is `measured`."""
     known: dict[str, ObserverSettings] = {}
     for suffix, settings in settings_by_suffix(config).items():
         known[suffix[1:] or label_of(settings)] = settings
     plain = config.observer._with(
         **dict(Estimator(damping=config.observer.damping, initial_flux=config.observer.initial_flux))
     )
-    other_kinds = {
-        name: {"kind": name}
-        for name in KIND_NAMES
-        if not kind_named(name).has_methods and (has_voltage or VOLTAGES not in kind_named(name).inputs)
-    }
+    other_kinds = {name: {"kind": name} for name in KIND_NAMES if not kind_named(name).has_methods}
     for label, change in (_USUAL | other_kinds).items():
-        known.setdefault(label, plain._with(**change))
+        settings = plain._with(**change)
+        if set(kind_named(settings.kind).inputs) <= set(measured):
+            known.setdefault(label, settings)
     for label in labels:
         if label not in known:
-            raise InputError(f"--method {label} is unknown, or needs voltages. {suggest(label, known)}")
+            raise InputError(f"--method {label} is unknown, or needs voltages or a speed. {suggest(label, known)}")
     return {label: known[label] for label in labels or known}
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from ..config import Config
 from ..config.machine import dynamics_of
 from ..observers.kinds import kind_named
-from ..signals import VOLTAGES, Columns, Status
+from ..signals import VOLTAGES, Columns, Status, speed_is_estimated
 from .cause_texts import describe
 from .causes import HEAT, Explanation, Search
 from .stretches import Stretches
@@ -32,11 +32,13 @@ class ModelCheck:
         self._rows = self._flagged = self._rows_when_judged = 0
         self._first_flagged = 0.0  # s
         self._found: dict[str, str] = {}
+        self._has_speed = False  # without one, R_R cannot be seen, and other causes are hard to tell apart
 
     def add(self, rows: Columns) -> None:
         if "u_alpha" not in rows or "u_beta" not in rows:
             return
         self._stretches.add(rows)
+        self._has_speed |= not speed_is_estimated(rows)
         is_flagged = rows["status"] & Status.MISMATCH.value != 0
         if not self._flagged and is_flagged.any():
             self._first_flagged = float(rows["t"][is_flagged.argmax()])
@@ -63,9 +65,12 @@ class ModelCheck:
         best = search.best()
         if search.is_credible(best) and best.trial.misfit < min(_MOST_LEFT, _MOST_SHARE_LEFT * configured.misfit):
             texts, harmless = describe(search, best), self._harmless(search, best)
+            if not self._has_speed:
+                texts.pop("rotor resistance", None)
             harmful = {kind: text for kind, text in texts.items() if kind not in harmless}
             return texts if self._flagged and not harmful else harmful
-        return self._unexplained(configured.misfit) if _GROSS < configured.misfit < math.inf else {}
+        least = _GROSS if self._has_speed else _TOLERATED
+        return self._unexplained(configured.misfit) if least < configured.misfit < math.inf else {}
 
     def _copes(self, search: Search) -> bool:
         """Whether resistances that this kind of observer can bear are all that is wrong."""
@@ -94,8 +99,9 @@ class ModelCheck:
     def _unexplained(self, misfit: float = 0.0) -> dict[str, str]:
         by = f" by {100 * misfit:.0f} % of their size" if misfit else ""
         flags = f" {self._flagged} rows are flagged MISMATCH, the first at t = {self._first_flagged:.4f} s."
+        cause = "no usual cause explains it" if self._has_speed else "with no measured speed the cause cannot be told"
         return {
-            "mismatch": f"The voltages contradict the model{by}, and no usual cause explains it."
+            "mismatch": f"The voltages contradict the model{by}, and {cause}."
             f"{flags if self._flagged else ''} Check [machine] and [inverter], that each voltage belongs to its "
             "current's phase (conditioning.voltage_phase_order), and the voltages' timing (observer.voltage_delay and "
             "observer.voltage_sampling)."

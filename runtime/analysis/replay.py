@@ -11,14 +11,22 @@ from ..config import Config
 from ..config.loading import resolve, validate
 from ..config.own_names import find_clash
 from ..errors import InputError
+from ..logs.mapping import signals_in
 from ..logs.readers import open_source
 from ..logs.samples import Samples
-from ..observers.observer_set import build_observer_set, for_signals, needed_quantities
+from ..observers.observer_set import (
+    build_observer_set,
+    for_signals,
+    leaves_kind_open,
+    measured_quantities,
+    needed_quantities,
+    with_fitting_kind,
+)
 from ..observers.rerun import Checkpoints, Rerun
 from ..observers.stream import Stream
 from ..recording.reader import Recording, is_recording
-from ..signals import VOLTAGES, Columns, Status, complete_set, own_names
-from ..wire.formats import link_signals, link_stream, make_receiver
+from ..signals import SPEED, VOLTAGES, Columns, Status, own_names
+from ..wire.formats import for_link, link_signals, link_stream, make_receiver
 
 log = logging.getLogger(__name__)
 
@@ -47,25 +55,36 @@ class Replay:
         if self.recording:
             self._check_recording(self.recording)
         elif not raw and path.suffix.lower() not in RAW_SUFFIXES:
-            self._samples = Samples(open_source(path, self.config.log), self.config, needed_quantities(self.config))
+            self._samples = self._open_log()
             self._set_period(self._samples.period)
             if self._samples.filters_voltages and "voltage_sampling" not in self.config.observer.model_fields_set:
                 self.config = self.config._with(observer=self.config.observer._with(voltage_sampling="instantaneous"))
+        else:
+            self.config = for_link(self.config)
         self.checkpoints: Checkpoints = {}
         if self.recording and not (config or overrides):
             self.observer_set, self.checkpoints = self.recording.observer_set, self.recording.checkpoints
         else:
-            self.observer_set = for_signals(build_observer_set(self.config), self._signals)
+            self.observer_set = for_signals(build_observer_set(self.config), self._signals, SPEED in self.measured)
+
+    def _open_log(self) -> Samples:
+        source = open_source(self.path, self.config.log)
+        if leaves_kind_open(self.config):
+            self.config = with_fitting_kind(self.config, signals_in(source, self.config.log))
+        return Samples(source, self.config, needed_quantities(self.config))
 
     @property
     def _signals(self) -> Sequence[str]:
         if self.recording:
-            return self.recording.schema.names + ["theta_m"] * self.recording.observer_set[0].table.speed_from_angle
+            table = self.recording.observer_set[0].table
+            measured = [name for name in self.recording.schema.names if name != "omega_m" or not table.supplies_speed]
+            return measured + ["theta_m"] * table.speed_from_angle
         return self._samples.signals if self._samples else link_signals(self.config)
 
     @property
-    def has_voltage(self) -> bool:
-        return bool(complete_set(VOLTAGES, self._signals))
+    def measured(self) -> set[str]:
+        """Which of the currents, the speed and the voltages it has."""
+        return measured_quantities(self.config, self._signals)
 
     @property
     def progress(self) -> float:
@@ -128,6 +147,7 @@ class Replay:
         self.config = self.config._with(observer=self.config.observer._with(period=period))
 
     def _check_recording(self, recording: Recording) -> None:
+        self.config = with_fitting_kind(self.config, self._signals)
         old, new = recording.config, self.config
         if "period" in new.observer.model_fields_set and new.observer.period != old.observer.period:
             raise InputError(
@@ -135,8 +155,10 @@ class Replay:
                 f"{new.observer.period:g} s. Set it to the recording's."
             )
         self._set_period(old.observer.period)
-        if VOLTAGES in needed_quantities(new) and not self.has_voltage:
+        if VOLTAGES in needed_quantities(new) - self.measured:
             raise InputError(f'{self.path} holds no voltages, which this observer needs. Use kind = "current-model".')
+        if SPEED in needed_quantities(new) - self.measured:
+            raise InputError(f'{self.path} has no measured speed, which this observer needs. Use kind = "sensorless".')
         if name := find_clash(own_names(recording.schema.names), new.observers):
             raise InputError(f"{self.path} has a channel {name!r}, as would one of [observers]. Rename that observer.")
         if (new.conditioning, new.observer.speed_median) != (old.conditioning, old.observer.speed_median):

@@ -4,10 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..signals import DC_BUS, Columns, Status, join, select_rows, vector
+from ..signals import DC_BUS, Columns, Status, join, select_rows, speed_is_estimated, vector
 
 _INPUTS = ("t", "i_alpha", "i_beta", "omega_m", "u_alpha", "u_beta", DC_BUS, "status")
 _BREAKS = Status.RESUMED | Status.PAUSED | Status.INPUT_REPLACED | Status.IMPOSSIBLE | Status.SPEED_LIMITED
+_UNSURE_SPEED = Status.SETTLING | Status.UNOBSERVABLE  # where the speed is an estimate
 _SHORTEST, _LEAST_ROWS = 0.05, 32  # s; rows
 _MOST_ROWS = 1 << 15  # in a stretch
 _MOST_STRETCHES, _MOST_SECONDS = 16, 12.0
@@ -32,6 +33,7 @@ class Stretches:
         self._kept: list[Stretch] = []
         self._stride, self._skip = 1, 0  # every `_stride`th stretch is kept; `_skip` rows come before the next
         self._partial: list[Columns] = []
+        self._breaks = _BREAKS
         self._gathered = 0  # rows in `_partial`
 
     @property
@@ -40,6 +42,7 @@ class Stretches:
 
     def add(self, rows: Columns) -> None:
         first, count = self._skip, len(rows["t"])
+        self._breaks = _BREAKS | _UNSURE_SPEED if speed_is_estimated(rows) else _BREAKS
         while first < count:
             last = min(count, first + self._size - self._gathered)
             self._partial.append({name: rows[name][first:last].copy() for name in _INPUTS if name in rows})
@@ -67,7 +70,7 @@ class Stretches:
 
     def _usable(self, rows: Columns) -> Stretch | None:
         """The longest sound run of these rows, unless it is too short or the drive is idle."""
-        is_sound = (rows["status"] & _BREAKS.value == 0) & ((rows["u_alpha"] != 0) | (rows["u_beta"] != 0))
+        is_sound = (rows["status"] & self._breaks.value == 0) & ((rows["u_alpha"] != 0) | (rows["u_beta"] != 0))
         is_sound[1:] &= np.abs(np.diff(rows["t"]) / self._period - 1) < 0.5
         for name in ("i_alpha", "i_beta", "omega_m", "u_alpha", "u_beta"):
             is_sound &= np.abs(rows[name]) < 1e9

@@ -40,9 +40,7 @@ def main(args: argparse.Namespace) -> Outcome:
     member, everything = source.observer_set[0], choose_arithmetics(args.arithmetic)
     entries = {
         label: (settings, everything if number == 0 or args.method or args.arithmetic else ["float64"])
-        for number, (label, settings) in enumerate(
-            choose_methods(source.config, args.method, source.has_voltage).items()
-        )
+        for number, (label, settings) in enumerate(choose_methods(source.config, args.method, source.measured).items())
     }
     with progress_bar("comparing, in two passes", lambda: source.progress):
         comparison = Comparison(source.rows, member, dict(entries), args.full_scale_flux, args.full_scale_current)

@@ -34,11 +34,12 @@ def main(args: argparse.Namespace) -> Outcome:
     from ..signals import Columns, vector
     from ..views.overview import Overview
     from ..views.style import check_picture, save_figure
+    from ..wire.formats import for_link
     from .live import describe_run, follow
     from .verify import describe_verdict
 
     args.config = args.config or ("reference" if args.set else "demo")  # scripts have set keys of the reference machine
-    config = with_truth(config_from(args))
+    config = with_truth(for_link(config_from(args)))
     duration = args.duration or config.scenario.duration
     names = (Path(f"deltaflux-demo{f'-{number}' if number > 1 else ''}") for number in itertools.count(1))
     folder = args.output or next(name for name in names if not name.exists())

@@ -10,7 +10,7 @@ from ..live.health import format_duration
 from ..observers.heating import describe_heating
 from .common import aligned
 
-_COUNTED_FLAGS = ("bridged", "settling", "speed_limited", "input_replaced", "impossible", "mismatch")
+_COUNTED_FLAGS = ("bridged", "settling", "speed_limited", "input_replaced", "impossible", "mismatch", "unobservable")
 _REFRESH = 0.25 if sys.stderr.isatty() else 1.0  # s
 
 

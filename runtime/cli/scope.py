@@ -57,12 +57,13 @@ def _show_run(application: Any, args: argparse.Namespace) -> Outcome:
     from ..live.follower import Follower
     from ..views.scope.application import show_until_closed
     from ..views.scope.window import LiveScopeWindow
+    from ..wire.formats import for_link
 
     config, title = load_config(args.config or "reference", overrides_from(args)), args.port or "a simulated drive"
     args.capture = args.capture or Path("captures")
     with contextlib.ExitStack() as stack:
         if not args.port:
-            config = with_truth(config)
+            config = with_truth(for_link(config))
             args.port = stack.enter_context(VirtualDrive(config)).port
         follower = Follower(open_session(config, args))
         window = LiveScopeWindow(title, follower)

@@ -6,6 +6,7 @@ import logging
 from pathlib import Path
 from typing import Any
 
+from ..errors import InputError
 from .common import Outcome, add_config, add_plot, aligned, overrides_from
 
 log = logging.getLogger(__name__)
@@ -30,11 +31,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def main(args: argparse.Namespace) -> Outcome:
     from ..analysis.replay import Replay
     from ..analysis.sweep import Sweep, grid_points, parameter_grid
+    from ..signals import SPEED
     from ..views.style import check_picture, save_figure
 
     if args.output:
         check_picture(args.output, args.force)
     replay = Replay(args.log, args.config, overrides_from(args))
+    if SPEED not in replay.measured:
+        raise InputError(
+            f"{args.log} has no measured speed, without which a wrong rotor resistance fits as well as the right one. "
+            "If the speed is steady, set conditioning.constant_speed_rpm."
+        )
     axes = parameter_grid(replay.config, args.vary)
     sweep = Sweep(replay.config, replay.rows())
     sets = sweep.summaries(grid_points(axes))

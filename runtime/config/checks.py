@@ -10,7 +10,7 @@ from .section import Positive, Section
 class Check(Section):
     measure: Literal[
         "flux_error", "unflagged_flux_error", "angle_error", "torque_error", "settling_time", "orientation_error",
-        "flux", "torque", "current", "speed_rpm", "frames_lost", "flagged_rows",
+        "flux", "torque", "current", "speed_rpm", "speed_error", "frames_lost", "flagged_rows",
         "missed_deadlines", "fallback_time",
     ]  # fmt: skip
     min: float | None = None

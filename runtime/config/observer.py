@@ -25,6 +25,7 @@ class Estimator(Section):
     allow_unstable: bool = False
     damping: Annotated[NonNegative, Field(le=2)] = 0.2
     gain_smoothing: NonNegative = 300.0
+    speed_bandwidth: Positive | None = None
     gain: Literal["place", "lmi"] = "place"
     decay_rate: Positive | None = None
     initial_flux: Pair | None = None

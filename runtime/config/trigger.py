@@ -6,7 +6,17 @@ from pydantic import Field, model_validator
 
 from .section import Section
 
-Flag = Literal["bridged", "settling", "speed_limited", "input_replaced", "resumed", "mismatch", "impossible", "paused"]
+Flag = Literal[
+    "bridged",
+    "settling",
+    "speed_limited",
+    "input_replaced",
+    "resumed",
+    "mismatch",
+    "unobservable",
+    "impossible",
+    "paused",
+]
 When = Literal["rising", "falling", "either", "above", "below"]
 
 

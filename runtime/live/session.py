@@ -8,7 +8,7 @@ from ..config import Config
 from ..errors import InputError
 from ..observers.observer_set import build_observer_set
 from ..signals import Columns
-from ..wire.formats import NO_COUNTER, counter_modulus, link_stream, make_receiver
+from ..wire.formats import NO_COUNTER, counter_modulus, for_link, link_stream, make_receiver
 from .capacity import check_capacity
 from .health import explain_silence, quantile
 from .loop_thread import LoopThread
@@ -56,7 +56,7 @@ class Session:
             uses_clock: whether the sender keeps real time, so that the host's clock can judge its gaps.
             needs_every_row: makes a row that `poll` misses a problem, as checks in the config do.
         """
-        period = config.observer.period
+        config, period = for_link(config), config.observer.period
         self.config, self.port_name = config, port
         self._has_end = duration is not None
         self._needs_every_row = needs_every_row or bool(config.checks)

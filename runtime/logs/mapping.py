@@ -199,6 +199,11 @@ def map_signals(
     return {signal: _watched(signal, picks[signal]) for signal in signals} | recorded
 
 
+def signals_in(source: Source, settings: Log) -> set[str]:
+    """Those that the config maps or that go by a usual name, whether or not they can be read."""
+    return {*settings.signals, *recognise(source)}
+
+
 def is_duty(signal: str) -> bool:
     signal_set = set_with(signal)
     return signal_set is not None and signal_set.companion == DC_BUS

@@ -11,7 +11,7 @@ from ..errors import InputError
 from ..ext.kernel.kernel import blank_state
 from ..ext.stream.conditioner import Median
 from ..signals import SPEED, VOLTAGES
-from .observer_set import build_observer_set, for_signals
+from .observer_set import Member, build_observer_set, for_signals, with_fitting_kind
 from .result import Result, input_names
 
 
@@ -21,12 +21,16 @@ class Observer:
     def __init__(self, config: Config) -> None:
         if not isinstance(config, Config):
             raise TypeError(f"Observer takes a Config, not a {type(config).__name__}: pass load_config(path).")
-        self._untold = build_observer_set(config._with(observers={}))[0]
+        self._config = config._with(observers={})
+        self._configured = build_observer_set(self._config)[0]
         self.reset()
 
     def reset(self) -> None:
         """Go back to the initial state, at t = 0."""
-        self._member, self._signals = self._untold, set[str]()
+        self._start(self._configured)
+
+    def _start(self, member: Member) -> None:
+        self._untold, self._member, self._signals = member, member, set[str]()
         self._kernel = self._member.make_kernel()
         self._median = Median(self._member.settings.speed_median)
         self._rows = 0
@@ -43,8 +47,11 @@ class Observer:
         """Estimate the flux at each sample, from currents in A and the mechanical speed in rad/s.
 
         The observers with feedback also need the voltages, in V. `u_dc`, the DC bus, sizes the dead time's loss.
+        With voltages and no speed in the first call, a config that names no kind gets the sensorless one.
         A single number stands for a constant signal. The state carries over to the next call.
         """
+        if omega_m is None and u_alpha is not None and u_beta is not None and not self._rows:
+            self._start(build_observer_set(with_fitting_kind(self._config, ("u_alpha", "u_beta")))[0])
         needed = self._member.kind.inputs
         has_voltage = VOLTAGES in needed or any(each is not None for each in (u_alpha, u_beta, u_dc))
         speed = 0.0 if omega_m is None and SPEED not in needed else omega_m
@@ -56,7 +63,7 @@ class Observer:
                 f"{' and the '.join(needed)}; a voltage takes both of its components."
             )
         arrays, rows = _checked(signals)
-        self._tell_kernel(set(signals))
+        self._tell_kernel(set(signals) - ({"omega_m"} if omega_m is None else set()))
         inputs = np.empty((len(arrays), rows), np.float32)  # a copy, for the kernel to mend
         is_ready = self._member.settings.speed_median == 1 and all(
             each.dtype == np.float32 and each.ndim and each.flags.c_contiguous and each.flags.aligned
@@ -75,7 +82,7 @@ class Observer:
     def _tell_kernel(self, signals: set[str]) -> None:
         """One call may bring voltages and the next none. The estimate carries over all the same."""
         if signals != self._signals:
-            (member,), state = for_signals([self._untold], signals), self._kernel.get_state()
+            (member,), state = for_signals([self._untold], signals, "omega_m" in signals), self._kernel.get_state()
             for track in (state["now"], state["spare"]):
                 track["fit"] = blank_state()["now"]["fit"] | {"blind": LONGEST_VOLTAGE_LAG + 2 if self._rows else 0}
             self._member, self._signals, self._kernel = member, signals, member.make_kernel()

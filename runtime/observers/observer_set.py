@@ -1,17 +1,21 @@
 """The observers of one config, each with its table."""
 
+import logging
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 
 from ..config import Config
 from ..config.machine import Dynamics, dynamics_of
 from ..config.observer import ObserverSettings
+from ..config.schema import stand_ins
 from ..errors import InputError
 from ..ext.kernel.kernel import Kernel
-from ..signals import SPEED, VOLTAGES, complete_set
+from ..signals import CURRENTS, QUANTITIES, SPEED, VOLTAGES, complete_set
 from .feedback import timing_fields
 from .kinds import Kind, build_table, kind_named
 from .table import Table
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -58,9 +62,33 @@ def build_observer_set(config: Config, stored: list[Table] | None = None) -> lis
     ]
 
 
-def for_signals(observer_set: list[Member], signals: Collection[str]) -> list[Member]:
-    """The same observers, told what they need to know of the signals that feed them."""
-    return [replace(member, table=_told(member, signals)) for member in observer_set]
+def for_signals(observer_set: list[Member], signals: Collection[str], knows_speed: bool = True) -> list[Member]:
+    """The same observers, told what they need to know of the signals that feed them.
+
+    Unless there is a speed, measured or constant, the first observer's estimate becomes the rows' `omega_m`.
+    """
+    first, *others = (replace(member, table=_told(member, signals)) for member in observer_set)
+    if not knows_speed:
+        first = replace(first, table=Table(first.table.kernel, first.table.settling | {"supplies_speed": 1}))
+    return [first, *others]
+
+
+def measured_quantities(config: Config, signals: Collection[str]) -> set[str]:
+    """A speed that the config gives as a constant counts as measured."""
+    return {each for each in QUANTITIES if complete_set(each, signals) or each in stand_ins(config)}
+
+
+def with_fitting_kind(config: Config, signals: Collection[str]) -> Config:
+    """If the config names no kind, and these signals have voltages but no speed, the sensorless one."""
+    if not leaves_kind_open(config) or measured_quantities(config, signals) - {CURRENTS} != {VOLTAGES}:
+        return config
+    log.info('There are voltages but no speed, so the speed is estimated: observer.kind = "sensorless".')
+    return config._with(observer=config.observer._with(kind="sensorless"))
+
+
+def leaves_kind_open(config: Config) -> bool:
+    """A `method` other than the default is a choice of the current model."""
+    return "kind" not in config.observer.model_fields_set and config.observer.method == "zoh"
 
 
 def _told(member: Member, signals: Collection[str]) -> Table:

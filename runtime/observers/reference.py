@@ -57,6 +57,14 @@ class Recomputation:
         self.outputs = dict(zip(self._member.kind.outputs, estimates.T[2:], strict=True))
         return estimates[:, 0] + 1j * estimates[:, 1]
 
+    def _run(self, reference: Reference, rows: Columns) -> np.ndarray:
+        kind, suffix = self._member.kind, self._member.suffix
+        is_adrift = rows[f"status{suffix}"] & int(kind.adrift_when) != 0
+        recorded = np.broadcast_to(0.0, (len(is_adrift), self._member.estimate_count))
+        if is_adrift.any():
+            recorded = np.array([rows[name + suffix] for name in ("psi_alpha", "psi_beta", *kind.outputs)], float).T
+        return reference.run(*self._inputs(rows), is_adrift.view(np.uint8), recorded)
+
     def _inputs(self, rows: Columns) -> tuple[np.ndarray, ...]:
         current = vector(rows, "i")
         voltage = vector(rows, "u") if VOLTAGES in self._member.kind.inputs else np.zeros_like(current)
@@ -79,7 +87,7 @@ class Recomputation:
     def _follow_sound(self, rows: Columns) -> np.ndarray:
         if self._suspects:  # they were a spike
             self._now, self._suspects = self._spare, 0
-        return self._now.run(*self._inputs(rows))
+        return self._run(self._now, rows)
 
     def _follow_suspects(self, rows: Columns) -> np.ndarray:
         """Each SPIKE + 1 of them in a row are taken as real, so only those left over can still be undone."""
@@ -87,7 +95,7 @@ class Recomputation:
         self._suspects = (self._suspects + count) % (SPIKE + 1)
         taken = max(0, count - self._suspects)
         estimates, left_over = (
-            self._now.run(*self._inputs(select_rows(rows, slice(taken)))),
+            self._run(self._now, select_rows(rows, slice(taken))),
             select_rows(rows, slice(taken, None)),
         )
         if self._suspects <= count:
@@ -95,4 +103,4 @@ class Recomputation:
         is_clamped = left_over[f"status{self._member.suffix}"] & Status.SPEED_LIMITED.value != 0
         for sample in zip(*self._inputs(left_over), is_clamped, strict=True):
             self._spare.pass_over(*sample)
-        return np.r_[estimates, self._now.run(*self._inputs(left_over))]
+        return np.r_[estimates, self._run(self._now, left_over)]

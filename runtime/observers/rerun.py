@@ -14,7 +14,7 @@ States = list[dict[str, Any]]  # one df_state for each observer
 # By the time of a row whose forerunners were not recorded: the states just before it.
 Checkpoints = MutableMapping[float, States]
 
-_FOUND_BY_THE_KERNEL = np.uint16(Status.SETTLING | Status.MISMATCH | Status.IMPOSSIBLE)
+_FOUND_BY_THE_KERNEL = np.uint16(Status.SETTLING | Status.MISMATCH | Status.UNOBSERVABLE | Status.IMPOSSIBLE)
 
 
 class Stretches:

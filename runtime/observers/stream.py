@@ -7,9 +7,9 @@ import numpy as np
 from ..config import Config
 from ..ext.stream.pipeline import Pipeline
 from ..ext.stream.ring import Ring
-from ..signals import DC_BUS, FRAME_ANGLE, VOLTAGES, Columns, complete_set, names_in_sets, slots_of
+from ..signals import DC_BUS, FRAME_ANGLE, SPEED, VOLTAGES, Columns, complete_set, names_in_sets, slots_of
 from .conditioning import make_conditioner
-from .observer_set import Member, for_signals
+from .observer_set import Member, for_signals, measured_quantities
 from .rerun import Checkpoints
 from .result import estimate_columns, input_names, sample_times
 
@@ -32,7 +32,7 @@ class Stream:
         untouched = tuple(name for name in signals if name not in converted)
         self._passed = (FRAME_ANGLE,) * (FRAME_ANGLE in signals) + untouched
         self.conditioner = conditioner = make_conditioner(config, signals, untouched, self._slots)
-        observer_set = for_signals(observer_set, signals)
+        observer_set = for_signals(observer_set, signals, SPEED in measured_quantities(config, signals))
         self.config, self.observer_set, self.signals, self.start_time = config, observer_set, signals, start_time
         self.pipeline = Pipeline(conditioner, [member.make_kernel() for member in observer_set], samples)
         self.checkpoints: Checkpoints = {}  # of the holes in all rings, as far as those have been read

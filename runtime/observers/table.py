@@ -30,6 +30,11 @@ class Table:
     def speed_from_angle(self) -> bool:
         return bool(self.settling.get("speed_from_angle"))
 
+    @property
+    def supplies_speed(self) -> bool:
+        """Whether the rows' `omega_m` is this observer's estimate, because none was measured."""
+        return bool(self.settling.get("supplies_speed"))
+
     def all_fields(self) -> dict[str, Any]:
         return overlaid(blank_table(), self.kernel | {"watch": self.settling})
 

@@ -6,7 +6,18 @@ import numpy as np
 
 from ..analysis.envelope import Envelope
 from ..observers.heating import temperature_rise
-from ..signals import DERIVED, Columns, has_truth, own_names, signal_of, suffixes_in, vector
+from ..signals import (
+    DERIVED,
+    RPM,
+    SPEED_ESTIMATE,
+    Columns,
+    has_truth,
+    own_names,
+    signal_of,
+    speed_is_estimated,
+    suffixes_in,
+    vector,
+)
 from .style import BLACK, COLOURS, FLAG_COLOURS, WIDTH, styled_figure
 
 if TYPE_CHECKING:
@@ -32,6 +43,9 @@ class Overview:
             signals = {name: signal_of(rows, name) for name in DERIVED}
             own = own_names(rows)
             signals |= {name: rows[name] for name in rows if name.startswith(_ESTIMATES) and name not in own}
+            for suffix in () if speed_is_estimated(rows) else suffixes_in(rows):
+                if SPEED_ESTIMATE + suffix in rows:
+                    signals[f"speed_rpm{suffix or '_estimate'}"] = rows[SPEED_ESTIMATE + suffix] / RPM
             if configured := self._rotor_resistance:
                 resistances = [name for name in signals if name.startswith("rotor_resistance")]
                 signals |= {name: temperature_rise(signals[name], configured) for name in resistances}
@@ -77,7 +91,7 @@ class Overview:
     def _draw_panel(self, axis: "Axes", prefix: str) -> None:
         names = [name for name in self.envelope.names if name.startswith(prefix)]
         for number, name in enumerate(names):
-            label = name.removeprefix(prefix).lstrip("_") or "estimate"
+            label = name.removeprefix(prefix).lstrip("_") or ("measured" if prefix in DERIVED else "estimate")
             if label == "true":
                 middle = np.mean(self.envelope.bounds(name), axis=0)
                 axis.plot(self.envelope.times(), middle, color=BLACK, dashes=(4, 4), linewidth=1, label=label)
@@ -102,13 +116,14 @@ class Overview:
                     label=label,
                 )
         if axes[0].collections:
-            handles = axes[0].collections
-            _legend_above(axes[0], handles=list(handles))
+            lines = axes[0].lines if len(axes[0].lines) > 1 else []
+            _legend_above(axes[0], handles=[*lines, *axes[0].collections])
 
 
 def _legend_above(axis: "Axes", **entries: list) -> None:
+    columns = 4 if axis.figure.bbox.width / axis.figure.dpi >= WIDTH else 2
     legend = axis.legend(
-        loc="lower right", bbox_to_anchor=(1, 0.97), ncols=4, borderaxespad=0, borderpad=0.1, **entries
+        loc="lower right", bbox_to_anchor=(1, 0.97), ncols=columns, borderaxespad=0, borderpad=0.1, **entries
     )
     for text in legend.get_texts():
         text.set_parse_math(False)

@@ -23,6 +23,7 @@ FLAG_COLOURS = {
     Status.SPEED_LIMITED: VERMILION,
     Status.INPUT_REPLACED: GREEN,
     Status.MISMATCH: SKY,
+    Status.UNOBSERVABLE: BLUE,
     Status.IMPOSSIBLE: BLACK,
 }
 WIDTH = 8.0  # inches: about a README's column

@@ -8,7 +8,7 @@ from ..ext.wire.decoder import Decoder, FrameDecoder
 from ..ext.wire.frames import Layout
 from ..ext.wire.receiver import Receiver
 from ..ext.wire.text_decoder import TextDecoder
-from ..observers.observer_set import Member, needed_quantities
+from ..observers.observer_set import Member, needed_quantities, with_fitting_kind
 from ..observers.stream import Stream
 from ..signals import choose_signals, slots_of
 
@@ -67,6 +67,11 @@ def link_signals(config: Config) -> tuple[str, ...]:
     remedy = "Have the drive send that, and list it there."
     signals = choose_signals(names, needed_quantities(config), "link.channels", remedy, stand_ins(config))
     return signals + tuple(channel.signal for channel in config.link.channels if channel.record)
+
+
+def for_link(config: Config) -> Config:
+    """The config, with the kind of observer that its link's channels call for if it names none."""
+    return with_fitting_kind(config, [channel.signal for channel in config.link.channels])
 
 
 def link_stream(config: Config, observer_set: list[Member], samples: int | None = None) -> Stream:

@@ -10,7 +10,7 @@ import pytest
 
 from deltaflux.config.loading import load_config, parse_overrides
 from deltaflux.live.session import Session
-from support import KINDS, recorded
+from support import ALL_KINDS, recorded
 
 STRICT = ["-std=c99", "-pedantic", "-Wall", "-Wextra", "-Wdouble-promotion", "-Werror", "-O2"]
 EXAMPLE = Path(__file__).parents[2] / "hil" / "cortex_m4"
@@ -90,7 +90,7 @@ def test_a_wide_char_changes_nothing(cli):
     assert self_test() == 0
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", ALL_KINDS)
 def test_the_kit_for_a_real_machine_passes_its_self_test(cli, kind):
     cli("export-c", "--config", "demo", "--set", f"observer.kind={kind}", "-o", "kit")
     assert self_test() == 0
@@ -122,9 +122,10 @@ def emulate(kind, more=""):
 
 
 @needs_arm
-def test_a_cortex_m4f_and_the_host_agree_bit_for_bit(cli):
-    settings = load_config("firmware", parse_overrides([*REAL.split()[1::2], "observer.kind=adaptive"]))
-    with emulate("adaptive", REAL) as board:
+@pytest.mark.parametrize(("kind", "output"), [("adaptive", "stator_resistance"), ("sensorless", "omega_m_estimate")])
+def test_a_cortex_m4f_and_the_host_agree_bit_for_bit(cli, kind, output):
+    settings = load_config("firmware", parse_overrides([*REAL.split()[1::2], f"observer.kind={kind}"]))
+    with emulate(kind, REAL) as board:
         port = re.search(r"/dev/pts/\d+", board.stdout.readline() + board.stdout.readline())[0]
         # With a clock, a pause of the emulator would put the host in doubt, and stop its adaptation.
         host = Session(settings, port, duration=0.5001, record=Path("run.arrows"), uses_clock=False)
@@ -133,11 +134,11 @@ def test_a_cortex_m4f_and_the_host_agree_bit_for_bit(cli):
         summary = host.finish()
     assert "5000 of 5000 steps equal" in said
     assert (board.returncode, summary["samples"], summary["frames_lost"]) == (0, 5001, 0)
-    assert np.ptp(recorded("run.arrows")["stator_resistance"]) > 1e-4
+    assert np.ptp(recorded("run.arrows")[output]) > 1e-4
 
 
 @needs_arm
-@pytest.mark.parametrize("kind", [each for each in KINDS if each != "adaptive"])
+@pytest.mark.parametrize("kind", ALL_KINDS[:3])
 def test_the_other_kinds_pass_their_self_test_on_it(cli, kind):
     with emulate(kind) as board:
         said = board.stdout.readline() + board.stdout.readline()

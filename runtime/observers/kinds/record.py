@@ -24,4 +24,5 @@ class Kind:
     roundings: int = 0  # for a proof: on the longest path from the state to the next state
     outputs: tuple[str, ...] = ()  # its columns beside the flux
     caveat: str = ""  # what else `stability` must say that it leaves out
+    adrift_when: int = 0  # flags under which rounding need not decay, so that `verify` checks each step on its own
     has_methods: bool = False  # whether it is a scalar step that other discretisations and arithmetics can take

@@ -14,6 +14,7 @@ from deltaflux.observers.reference import Recomputation
 from deltaflux.observers.table import Table
 from deltaflux.signals import join
 from support import (
+    ALL_KINDS,
     KINDS,
     L_M,
     MACHINE_OF,
@@ -110,7 +111,7 @@ def test_noisy_currents_and_lost_frames_leave_the_other_rows_unflagged(kind):
     assert not (rows["status"] & ~np.uint16(Status.BRIDGED))[rows["psi_magnitude"] > 0.05].any()
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", ALL_KINDS)
 @pytest.mark.parametrize(("volts", "ohms", "slowness"), [(326, 1, 1), (5400, 0.1, 12)], ids=["400 V", "6.6 kV"])
 def test_a_direct_on_line_start_raises_no_flag(kind, volts, ohms, slowness):
     stator, rotor, leakage, mutual = 3.7 * ohms, 2.5 * ohms, 0.023 * ohms * slowness, 0.245 * ohms * slowness
@@ -134,7 +135,7 @@ def test_a_direct_on_line_start_raises_no_flag(kind, volts, ohms, slowness):
     result = Observer(config("small", machine=machine | {"magnetizing_inductance": mutual}, observer=observer)).run(
         i.real, i.imag, speed, u.real, u.imag
     )
-    assert not result.status.any()
+    assert kind == "sensorless" or not result.status.any()  # that one is in doubt until the machine turns
     assert error(flux_of(result)[100:], rotor_flux) < 0.01
 
 

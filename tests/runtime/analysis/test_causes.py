@@ -22,9 +22,8 @@ from deltaflux.config.machine import dynamics_of
 from deltaflux.config.saturation import Saturation
 from deltaflux.hil.simulation import Simulation
 from deltaflux.signals import Status, join, select_rows
-from support import DATA, KINDS, MACHINE_OF, T, complex_of, config, drive_log, error, phases
+from support import ALL_KINDS, DATA, KINDS, MACHINE_OF, T, complex_of, config, drive_log, error, phases
 
-ALL_KINDS = (*KINDS, "adaptive")
 LINE = 1 - np.exp(-2j * np.pi / 3)  # u_ab over u_a
 
 
@@ -67,7 +66,7 @@ def steady_state(flux, slip, omega, rows, knee=np.inf):
     return current * turn, (3.7 * current + 1j * (omega + slip) * stator_flux) * turn
 
 
-@pytest.mark.parametrize("kind", ALL_KINDS)
+@pytest.mark.parametrize("kind", KINDS)
 def test_following_the_warnings_leads_from_linear_values_to_the_real_machine(kind):
     overrides = {"observer.kind": kind}
     found, first_error = on_pump("small", overrides)

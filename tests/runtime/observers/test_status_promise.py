@@ -13,7 +13,7 @@ from deltaflux.hil.simulation import Simulation
 from deltaflux.observers.reference import Recomputation
 from deltaflux.observers.rerun import Rerun
 from deltaflux.signals import join
-from support import KINDS, Host, T, complex_of, config, error, native_frames
+from support import ALL_KINDS, Host, T, complex_of, config, error, native_frames
 
 SIGNALS = ("i_alpha", "i_beta", "omega_m", "u_alpha", "u_beta", "psi_alpha_true", "psi_beta_true")
 EVENTFUL = 25_000  # samples, after which the machine runs on undisturbed
@@ -98,7 +98,7 @@ class Link:
         return watch["current_jump"] / 100 if signal < 2 else 10 if length == 1 else 100
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", ALL_KINDS)
 @settings(max_examples=12)
 @given(name=st.sampled_from(["small", "reference"]), seed=st.integers(0, 2**32), events=st.integers(1, 9))
 def test_under_any_mixture_of_faults(kind, name, seed, events):

@@ -12,8 +12,8 @@ import deltaflux
 from deltaflux.recording.reader import Recording
 from deltaflux.recording.recorder import Recorder, header_checksum
 from support import (
+    ALL_KINDS,
     DATA,
-    KINDS,
     Host,
     complex_of,
     config,
@@ -173,7 +173,7 @@ def test_under_another_observer_the_flags_are_that_observers(cli):
     assert not recorded("full.arrows")["status"][-8000:].any()
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", ALL_KINDS)
 def test_a_recording_with_an_overrun_in_mid_spike_verifies_and_replays(cli, kind):
     settings, samples = traction_with_voltages(kind)
     samples[14_999:15_002, 0] = 32_767
