@@ -135,7 +135,12 @@ def test_a_direct_on_line_start_raises_no_flag(kind, volts, ohms, slowness):
     result = Observer(config("small", machine=machine | {"magnetizing_inductance": mutual}, observer=observer)).run(
         i.real, i.imag, speed, u.real, u.imag
     )
-    assert kind == "sensorless" or not result.status.any()  # that one is in doubt until the machine turns
+    if kind == "sensorless":  # it is in doubt until the machine turns, which the large one hardly does in this time
+        is_wrong = np.abs(flux_of(result)[100:] - rotor_flux) > 0.01 * np.abs(rotor_flux)
+        assert result.status[100:][is_wrong].all()
+        assert bool(result.status[-1]) == (slowness > 1)
+        return
+    assert not result.status.any()
     assert error(flux_of(result)[100:], rotor_flux) < 0.01
 
 
