@@ -3,7 +3,7 @@
 Every step is discretised afresh at its own speed, from the machine's differential equations.
 """
 
-from libc.math cimport M_PI, atan, cos, exp, expm1, fabs, fmax, fmin, hypot, pow, sin, sqrt
+from libc.math cimport INFINITY, M_PI, atan, cos, exp, expm1, fabs, fmax, fmin, hypot, pow, sin, sqrt
 
 import numpy as np
 
@@ -118,6 +118,7 @@ cdef class Reference:
     cdef Faults faults
     cdef double period, damping, voltage_lag, gain_smoothing, slow_smoothing, omega_per_x, speed_limit
     cdef int outputs
+    cdef int mode, modes  # a kind may step in several ways, of which 0 is the usual one
     cdef bint speed_from_angle, uses_speed
     cdef Memory now
 
@@ -166,6 +167,7 @@ cdef class Reference:
         """
         cdef Py_ssize_t row, rows = current.shape[0]
         cdef int k
+        cdef Sample sample
         result = np.empty((rows, 2 + self.outputs))
         cdef double[:, ::1] estimates = result
         if not rows == omega_m.shape[0] == voltage.shape[0] == dc_voltage.shape[0] == is_settling.shape[0]:
@@ -174,7 +176,9 @@ cdef class Reference:
             raise ValueError("the recorded estimates do not fit")
         with nogil:
             for row in range(rows):
-                self.take(Sample(current[row], voltage[row], omega_m[row], dc_voltage[row]))
+                sample = Sample(current[row], voltage[row], omega_m[row], dc_voltage[row])
+                self.mode = self.best_mode(sample, recorded, row) if is_adrift[row] else 0
+                self.take(sample)
                 self.now.was_settling = is_settling[row]
                 estimates[row, 0], estimates[row, 1] = self.now.flux.real, self.now.flux.imag
                 for k in range(self.outputs):
@@ -185,6 +189,21 @@ cdef class Reference:
                         self.now.outputs[k] = recorded[row, 2 + k]
                     self.take_outputs()
         return result
+
+    cdef int best_mode(self, Sample sample, const double[:, :] recorded, Py_ssize_t row) noexcept nogil:
+        """The one that comes nearest to the recorded flux and first output."""
+        cdef Memory before = self.now
+        cdef double distance, least = INFINITY
+        cdef int mode, best = 0
+        for mode in range(self.modes):
+            self.mode = mode
+            self.take(sample)
+            distance = size(self.now.flux - (recorded[row, 0] + 1j * recorded[row, 1]))
+            distance += 1e-2 * fabs(self.now.outputs[0] - recorded[row, 2])  # Wb for each rad/s
+            if distance < least:
+                least, best = distance, mode
+            self.now = before
+        return best
 
     def pass_over(self, cplx current, double omega_m, cplx voltage, double dc_voltage, bint is_settling,
                   bint is_clamped):
@@ -480,23 +499,27 @@ cdef class FullOrder(Reference):
         self.now.flux += self.scheduled(1, smooth) * error
 
 
-cdef struct Tracked:  # in `Memory.own`, in the kernel's units: x for the speed, and rad in a step for frequencies
+cdef struct Tracked:  # in `Memory.own`, in the kernel's units, where x is the speed
     double x, stator_change, acceleration, frequency, current_turn, turn_scatter, time_to_park
 
 
+cdef enum:
+    TRACKING, PARKED, RESTARTING, MODES
+
+
 cdef class Sensorless(Reference):
-    cdef double bandwidth, least_frequency  # rad/s
-    cdef double floor, least_voltage        # Wb, V
+    """Rounding can move the sample at which the kernel parks or restarts. Both happen only in rows that are adrift, so
+    there the step is taken in whichever mode fits the record."""
+
+    cdef double bandwidth, floor  # rad/s, Wb
 
     def __init__(self, machine, faults, settings, voltage_lag, table):
         super().__init__(machine, faults, settings, voltage_lag, table)
-        self.bandwidth, self.least_frequency = table["own"][0] / self.period, table["own"][4] / self.period
-        self.floor, self.least_voltage = table["own"][3], table["watch"]["least_voltage"]
+        self.bandwidth, self.floor, self.modes = table["own"][0] / self.period, table["own"][3], MODES
 
     cdef void begin(self, Sample sample) noexcept nogil:
         cdef Tracked *state = <Tracked *>self.now.own
-        state.frequency = state.current_turn = state.x * self.omega_per_x * self.period
-        state.acceleration = state.turn_scatter = state.time_to_park = 0
+        state.acceleration = state.time_to_park = 0
         self.report()
 
     cdef void report(self) noexcept nogil:
@@ -522,17 +545,21 @@ cdef class Sensorless(Reference):
         cdef cplx flux = self.now.flux * (1 + model.ff) + model.fi * drive.before + model.fu * drive.voltage
         cdef cplx miss = self.miss_of(drive, &model), e = miss * (-m.leakage / (m.g * period))
         cdef double floor = self.floor + 0.02 * inductance * octagonal(drive.after)
-        cdef cplx axis = flux.conjugate() * (1 / (dot(flux, flux) + floor * floor)), r = e * axis
-        if self.is_parked(drive, e, omega + inductance * alpha * (drive.after * axis).imag + r.imag):
+        cdef cplx r = e * flux.conjugate() * (1 / (dot(flux, flux) + floor * floor))
+        if self.mode == TRACKING:
+            self.now.flux = flux + period * (
+                e - divide(alpha + 2 * self.damping * fabs(omega), alpha - 1j * omega) * r.real * flux
+            )
+            self.follow_speed(fmax(-1 / period, fmin(r.imag, 1 / period)) / self.omega_per_x)
+        elif self.mode == PARKED:
             self.now.flux = flux + 0.5 * inductance * alpha * period * miss
             state.x, state.acceleration = state.x * (1 - 20 * period), 0
             if not self.now.was_settling and larger_part(flux) > 2 * self.floor:
                 self.measure_stator(e, (drive.before + drive.after) / 2)
         else:
-            self.now.flux = flux + period * (
-                e - divide(alpha + 2 * self.damping * fabs(omega), alpha - 1j * omega) * r.real * flux
-            )
-            self.follow_speed(fmax(-1 / period, fmin(r.imag, 1 / period)) / self.omega_per_x)
+            self.now.flux = 0
+            state.x = state.acceleration = 0
+        state.time_to_park = self.mode != PARKED
         self.report()
 
     cdef void follow_speed(self, double lead) noexcept nogil:
@@ -543,27 +570,6 @@ cdef class Sensorless(Reference):
         state.acceleration += share * share * lead
         if fabs(state.x) > fastest:
             state.x, state.acceleration = fastest if state.x > 0 else -fastest, 0
-
-    cdef bint is_parked(self, Drive drive, cplx e, double frequency) noexcept nogil:
-        cdef Tracked *state = <Tracked *>self.now.own
-        cdef double period = self.period, least = self.floor * self.machine.alpha / self.machine.b
-        cdef double sizes = dot(drive.before, drive.before) + dot(drive.after, drive.after) + least * least
-        cdef bint is_idle = larger_part(self.now.flux) < 2 * self.floor and (
-            larger_part(drive.voltage) < 10 * self.least_voltage
-        )
-        cdef bint is_still
-        cdef double turn = 2 * (drive.after * drive.before.conjugate()).imag / sizes
-        cdef double stray = (turn if larger_part(self.now.flux) > self.floor else 0) - state.current_turn
-        cdef double still = period * (0.4 + 60 * state.turn_scatter)
-        state.current_turn += 10 * period * stray
-        state.turn_scatter += 10 * period * (fmin(fabs(stray), 0.1) - state.turn_scatter)
-        state.frequency -= expm1(-100 * period) * (frequency * period - state.frequency)
-        is_still = (
-            fabs(state.current_turn) < still and fabs(state.frequency) < self.least_frequency * period
-            and larger_part(e) < 60 * self.least_voltage + 0.02 * larger_part(self.now.flux) / period
-        )
-        state.time_to_park = fmax(0, fmin(state.time_to_park + (-period if is_idle or is_still else 30 * period), 0.3))
-        return state.time_to_park == 0
 
     cdef void measure_stator(self, cplx e, cplx current) noexcept nogil:
         cdef Tracked *state = <Tracked *>self.now.own

@@ -111,7 +111,7 @@ static inline void df_doubt_frequency(const df_table *table, df_track *track, fl
     float *own = track->own, frequency = df_abs(own[DF_FREQUENCY]), share = frequency / table->own[DF_LEAST_FREQUENCY];
     float flux = df_rough_size(track->flux.value) + DF_NO_FLUX;
     own[DF_DRIFT] *= 1.0f - df_min(0.8f * rate, frequency * frequency / (2.5f * rate));
-    track->fit.is_unobservable = share < 1.0f || is_parked;
+    track->fit.is_unobservable = share < 1.0f || is_parked || flux < 2.0f * table->own[DF_FLUX_FLOOR];
     if (track->fit.is_unobservable) {
         own[DF_DRIFT] += DF_DRIFT_RATE * table->own[DF_PERIOD] * (is_parked ? 1.0f : 1.0f - share * share);
         own[DF_DRIFT] = df_min(df_max(own[DF_DRIFT], track->doubt.bound / flux), 1.0f);
@@ -136,6 +136,17 @@ static inline void df_doubt_lock(const df_table *table, df_track *track, df_comp
     else *unlocked += error > DF_UNLOCKED ? period : -0.25f * period;
     *unlocked = df_max(0.0f, df_min(*unlocked, 1.1f * DF_LOCKING_TIME));
     track->fit.is_contradicted = *unlocked > DF_LOCKING_TIME;
+}
+
+/* An offset larger than the flux itself looks like a machine at rest, and would take seconds to decay. It shows as an
+ * estimate that neither locks on nor turns with the current. A start from nothing is quicker. */
+static inline void df_restart_if_stuck(df_track *track)
+{
+    float *own = track->own;
+    if (own[DF_TIME_UNLOCKED] < 0.5f * DF_LOCKING_TIME) return;
+    if (df_abs(own[DF_FREQUENCY]) >= 0.5f * df_abs(own[DF_CURRENT_TURN])) return;
+    track->flux.value = track->flux.carry = df_make(0.0f, 0.0f);
+    own[DF_X] = own[DF_ACCELERATION] = own[DF_TIME_UNLOCKED] = 0.0f;
 }
 
 static inline void df_sensorless_step(const df_table *table, df_track *track, const df_sample *sample)
@@ -175,6 +186,7 @@ static inline void df_sensorless_step(const df_table *table, df_track *track, co
     df_doubt_lock(table, track, is_parked ? df_make(0.0f, 0.0f) : r, df_rough_size(df_make(watch->rotor_decay, turn)));
     df_doubt_frequency(table, track, rate, is_parked);
     track->flux = df_advance(track->flux, model.flux_from_flux, forcing);
+    if (track->was_settling) df_restart_if_stuck(track);
     df_sensorless_report(table, track);
 }
 

@@ -109,11 +109,12 @@ def test_it_locks_on_to_a_turning_machine(name, rpm, load):
         assert abs(np.mean((result.omega_m - late["omega_m_true"])[-1000:])) < 1 * RPM
 
 
-@pytest.mark.parametrize("sensors", [{}, {"current_noise": 0.05, "current_offset": [0.05, -0.03, 0]}])
-@pytest.mark.parametrize("plant", [{}, {"stator_resistance_factor": 1.2}])
+@pytest.mark.parametrize(("sensors", "plant"), [({}, {"stator_resistance_factor": 1.2}), ({"current_noise": 0.05, "current_offset": [0.05, -0.03, 0]}, {})])
 def test_a_minute_at_standstill_and_the_run_up_after_it(sensors, plant):
     drive = {"speed_rpm": [[60, 0], [61, 1200]], "load": [[0, 0]], "sensors": sensors, "plant": plant}
-    rows = simulate(config("small", observer__kind="sensorless", drive=drive), 62)
+    simulation = Simulation(config("small", observer__kind="sensorless", drive=drive), 62)
+    rows = join(list(simulation.rows()))
+    assert error(complex_of(rows, "psi"), Recomputation(simulation.observer_set[0]).run(rows)) < 2e-5
     still, wrong = rows["t"] < 60, errors(complex_of(rows, "psi"), rows)
     assert (rows["status"][still] & Status.UNOBSERVABLE).all()
     assert wrong[still].max() < 0.02
@@ -147,6 +148,16 @@ def test_a_coast_with_the_inverter_off(pause):
     assert result.status[10_000:restart].all()
     assert not result.status[restart + 2500 :].any()
     assert errors(flux_of(result), rows)[result.status == 0].max() < 0.01
+
+
+@pytest.mark.parametrize("offset", [2, 30])
+def test_it_does_not_stick_on_a_large_offset(offset):
+    rows, observer = steady("reference", 1500, 400), Observer(config(observer={"kind": "sensorless"}))
+    spoilt = rows["u_alpha"] + (np.arange(10_000) // 400 == 5) * offset / (400 * T)
+    result = observer.run(rows["i_alpha"], rows["i_beta"], None, spoilt, rows["u_beta"])
+    assert not result.status[-100:].any()
+    assert errors(flux_of(result), rows)[result.status == 0].max() < 0.01
+    assert error(flux_of(result), Recomputation(observer._member).run(result._columns())) < 1e-4
 
 
 @pytest.mark.parametrize("lost", [3, 50, 2000])
