@@ -33,6 +33,8 @@ def resolve(config: Config | str | os.PathLike[str], overrides: Mapping[str, Any
 
 
 def validate(data: dict[str, Any], overrides: Mapping[str, Any], place: str) -> Config:
+    if any(dotted.partition(".")[0] == "nameplate" for dotted in overrides):
+        data = _without_estimates(data, place)
     for dotted, value in overrides.items():
         value = value.tolist() if hasattr(value, "tolist") else value  # NumPy's numbers and arrays
         for key in reversed(dotted.split(".")):
@@ -42,6 +44,15 @@ def validate(data: dict[str, Any], overrides: Mapping[str, Any], place: str) -> 
         return Config.model_validate(data)
     except ValidationError as error:
         raise InputError(f"{place}{' with its overrides' if overrides else ''}: {_explain(error)}") from None
+
+
+def _without_estimates(data: dict[str, Any], place: str) -> dict[str, Any]:
+    """A config that was written out holds what its nameplate gave. Another nameplate must give that anew."""
+    machine = data.get("machine")
+    if not (isinstance(machine, dict) and machine.get("estimated") and "nameplate" in data):
+        return data
+    estimates = validate({"nameplate": data["nameplate"]}, {}, place).machine.model_dump()
+    return data | {"machine": {key: value for key, value in machine.items() if value != estimates.get(key)}}
 
 
 def as_dict(config: Config) -> dict[str, Any]:

@@ -1,18 +1,20 @@
 """The whole config."""
 
 import re
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from ..errors import suggest
 from ..signals import DC_BUS, SPEED, VOLTAGES, complete_set
 from .checks import Check, Scenario
+from .data_sheet import plain_machine
 from .drive import DriveSettings
 from .inverter import Inverter
 from .link import Link, Realtime
 from .log import Conditioning, Log
 from .machine import Machine
+from .nameplate import MOST_SLIP, Nameplate, slip_of
 from .observer import Estimator, ObserverSettings
 from .own_names import find_clash
 from .section import Section
@@ -22,7 +24,8 @@ from .trigger import Trigger
 class Config(Section):
     """A validated, read-only config. Each key of the file is an attribute: `config.observer.period`."""
 
-    machine: Machine
+    nameplate: Nameplate | None = None  # before `machine`, whose validator reads it
+    machine: Annotated[Machine, Field(default_factory=dict, validate_default=True)]
     inverter: Inverter = Inverter()
     observer: ObserverSettings = ObserverSettings()
     observers: Annotated[dict[str, Estimator], Field(max_length=7)] = {}
@@ -34,6 +37,22 @@ class Config(Section):
     trigger: Trigger | None = None
     scenario: Scenario = Scenario()
     checks: list[Check] = []
+
+    @field_validator("machine", mode="before")
+    @classmethod
+    def _in_plain_values(cls, machine: Any, info: ValidationInfo) -> Any:
+        return plain_machine(machine, info.data.get("nameplate")) if isinstance(machine, dict) else machine
+
+    @model_validator(mode="after")
+    def _nameplate_is_of_this_machine(self) -> Self:
+        plate, pairs = self.nameplate, self.machine.pole_pairs
+        if plate and not 0 < slip_of(plate, pairs) <= MOST_SLIP:
+            raise ValueError(
+                f"machine.pole_pairs = {pairs} gives {60 * plate.frequency / pairs:.6g} rpm at {plate.frequency:g} Hz, "
+                f"but nameplate.speed_rpm is {plate.speed_rpm:g}. Count pairs, not poles, and check that both "
+                "sections are of one machine."
+            )
+        return self
 
     @field_validator("observers")
     @classmethod
