@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 from .lazy import load
 
 if TYPE_CHECKING:
+    from .analysis.identification import identify
     from .config import Config, load_config
     from .errors import InputError
     from .observers.observer import Observer
@@ -14,7 +15,7 @@ if TYPE_CHECKING:
     from .signals import Status
     from .views.plot import plot
 
-__all__ = ["Config", "InputError", "Observer", "Result", "Status", "load_config", "plot", "read_recording"]
+__all__ = ["Config", "InputError", "Observer", "Result", "Status", "identify", "load_config", "plot", "read_recording"]
 
 _HOMES = {
     "Config": "config",
@@ -22,6 +23,7 @@ _HOMES = {
     "Observer": "observers.observer",
     "Result": "observers.result",
     "Status": "signals",
+    "identify": "analysis.identification",
     "load_config": "config",
     "plot": "views.plot",
     "read_recording": "recording.reader",

@@ -2,7 +2,8 @@
 
 import math
 
-from .causes import HEAT, LEAKAGES, Explanation, Search
+from .causes import HEAT, Explanation, Search
+from .unknowns import LEAKAGES
 
 _SCALES = "in [log.signals] or link.channels"
 _ONE_POINT = " The machine ran at one speed and load, so another cause may fit as well."

@@ -14,11 +14,10 @@ from ..config.observer import LONGEST_VOLTAGE_LAG
 from ..observers.feedback import voltage_lag
 from .residual_fit import ResidualFit, Trial, Values
 from .stretches import Stretch
+from .unknowns import LEAKAGES, USUAL_EXPONENT
 from .voltage_residual import Model, Windows
 
 HEAT = "heat"  # R_R varies in time; every other cause is a value of the fit
-LEAKAGES = ("leakage_inductance", "stator_leakage_inductance", "rotor_leakage_inductance")
-_USUAL_EXPONENT = 7.0
 _LOSS_UNIT = 30.0  # V for each Wb of the usual flux
 _REACH, _SCALE_REACH = math.log(4), math.log(2000)
 _WORTH = 0.25  # a cause must take this much off the misfit's logarithm
@@ -78,7 +77,7 @@ class Search:
         if saturation or "knee" in values:
             knee = saturation.flux if saturation else 1.5 * self._fit.usual_flux
             changes["saturation_flux"] = knee * math.exp(values.get("knee", 0))
-            changes["saturation_exponent"] = saturation.exponent if saturation else _USUAL_EXPONENT
+            changes["saturation_exponent"] = saturation.exponent if saturation else USUAL_EXPONENT
         return machine._with(no_load_curve=None, **changes)
 
     def device_drop_of(self, values: Values) -> float:

@@ -60,10 +60,11 @@ class Diagnosis:
     """Add the rows of a run in order, and ask for the findings at any time.
 
     Without `knows_machine`, the config's machine is a stand-in, and the slip's size and the voltages are not judged.
+    Without `judges_model`, only the voltages are not.
     """
 
-    def __init__(self, config: Config, knows_machine: bool = True) -> None:
-        self._config, self._knows_machine = config, knows_machine
+    def __init__(self, config: Config, knows_machine: bool = True, judges_model: bool = True) -> None:
+        self._config, self._knows_machine, self._judges_model = config, knows_machine, knows_machine and judges_model
         self._size = min(max(8, round(_WINDOW / config.observer.period)), 1 << 18)
         self._drift = np.vander(np.linspace(-1, 1, self._size), 3)
         self._windows: list[_Window] = []
@@ -82,7 +83,7 @@ class Diagnosis:
         if not speed_is_estimated(rows):
             self._has_speed = True
             self._count_jumps(rows)
-        if self._knows_machine:
+        if self._judges_model:
             self._model_check.add(rows)
             self._speed_check.add(rows)
         rest = {name: rows[name] for name in ("i_alpha", "i_beta", "omega_m", "status")}

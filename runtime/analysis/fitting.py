@@ -1,72 +1,212 @@
-"""Fits the rotor resistance and the magnetising inductance to a log's voltages."""
+"""Fits a machine to the voltages of some stretches, and says how well each value is determined.
 
-from typing import Any
+The residual is far from white: most of it is what the model lacks. So it counts as a few independent pieces, however
+many samples there are, and each unknown also has the spread that it would have with no data.
+"""
+
+import math
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import least_squares
 
-from .sweep import FITTED, Changes, Sweep
+from ..config import Config
+from ..config.machine import dynamics_of
+from ..observers.feedback import voltage_lag
+from .residual_fit import ResidualFit, Trial, Values
+from .speedless import SpeedlessWindows
+from .steady_flux import SteadyFlux
+from .stretches import Stretch, Stretches
+from .unknowns import REACH, UNKNOWNS, Unknowns
+from .voltage_residual import Model, Windows
 
-_REACH = np.log(4)  # how far from the configured values the fit may go
-_STEP = 2e-3  # of a logarithm, for derivatives: well above float32's noise
-_LEAST_SENSITIVITY = 0.02  # change of the voltage for each unit of a parameter's logarithm
-_MOST_UNCERTAINTY = 0.03
-_BLOCKS = 20  # residuals are far from white, so their spread is judged over this many spans of the log
-_WHY_NOT = {
-    "rotor_resistance": "it shows only through slip. Record the machine under load, or accelerating",
-    "magnetizing_inductance": "it shows only in a magnetised machine that turns. Record it at speed, lightly loaded",
-}
+_STRETCH, _MOST_SECONDS = 2.0, 24.0  # s
+_PIECES = 40  # that the residual counts as
+_PIECES_WITHOUT_SPEED = 6  # for the intervals: an estimated speed hides much of what the model lacks
+_LEAST_MISFIT = 0.002  # of the voltage: no model is truer to a real machine
+_SIGMAS = 2.0  # in an interval
+_LEAST_INTERVAL = 0.005  # of a resistance or an inductance
+_KNOT_SPACING = 0.2  # s
+_HEAT_WORTH = 0.9  # of the misfit: R_R is let vary only if that leaves less
+_FIRST = ("rotor", "inductance", "stator", "loss", "depth")  # these carry most of a rough start's misfit
+_FIRST_GUESS = {"depth": 0.1, "loss": 0.2}  # above their lower limits, where their shapes would have no effect
+_NO_SPEED = "log the speed as well"
+_SHAPES = {"depth": "exponent", "loss": "transition"}  # the second means nothing without the first
 
 
-def fit_machine(sweep: Sweep, start: Changes) -> dict[str, Any]:
-    """Fit from the values in `start`. Returns `parameters`, and the relative `voltage_residual` that is left.
+@dataclass(frozen=True)
+class Value:
+    value: float | None  # None for a key that is left out
+    interval: float | None  # either side of the value, in its unit; None if the data do not determine it
+    remedy: str = ""  # the manoeuvre that would
 
-    Each parameter has its `value` (Ω or H) and says whether it was `determined`. If so, it has a relative
-    `uncertainty`. If not, it keeps its configured value and has a `reason`.
+
+def stretch_gatherer(config: Config) -> Stretches:
+    """For as much of a log as a fit should have."""
+    return Stretches(config.observer.period, _STRETCH, _MOST_SECONDS)
+
+
+class Fit:
+    """The unknowns called `names` are fitted, and the rest are taken as right.
+
+    `values` has the outcome by dotted key. `misfit` is the rms share of the voltage that is left, and `flux_interval`
+    the share of the flux that the values leave open. `likeliest` has every key as fitted, determined or not.
     """
-    configured = {key: getattr(sweep.config.machine, key) for key in FITTED}
-    free = list(FITTED)
-    fit: dict[str, dict[str, Any]] = {}
-    while free:
-        first = np.clip(
-            np.log([start.get(key, configured[key]) / configured[key] for key in free]), -0.99 * _REACH, 0.99 * _REACH
+
+    def __init__(
+        self,
+        config: Config,
+        stretches: Sequence[Stretch],
+        names: Collection[str] = tuple(UNKNOWNS),
+        has_speed: bool = True,
+        report: Callable[[float], None] = lambda share: None,
+    ) -> None:
+        self.windows = (Windows if has_speed else SpeedlessWindows)(
+            stretches, config.observer, config.machine.pole_pairs
         )
-        logs, residual, jacobian = _minimise(sweep, {key: configured[key] for key in free}, first)
-        sensitivity, uncertainty = np.array([_determination(jacobian, residual, k) for k in range(len(free))]).T
-        doubt = np.maximum(_LEAST_SENSITIVITY / sensitivity, uncertainty / _MOST_UNCERTAINTY)
-        at_bound = np.abs(logs) > 0.98 * _REACH
-        if (doubt <= 1).all() and not at_bound.any():
-            # What is reported is the worst case: the whole residual, a fault of the model, pulling one way.
-            for key, value, spread in zip(free, np.exp(logs), np.linalg.norm(residual) / sensitivity, strict=True):
-                fit[key] = {"value": float(value * configured[key]), "determined": True, "uncertainty": float(spread)}
-            break
-        key = free.pop(worst := int((doubt if (doubt > 1).any() else at_bound).argmax()))
-        reason = _WHY_NOT[key] if doubt[worst] > 1 else "no value within a factor of 4 fits. Check the signals' scales"
-        fit[key] = {"value": configured[key], "determined": False, "reason": reason}
-    left = sweep.residuals([{key: fit[key]["value"] for key in FITTED}])[0]
-    return {"parameters": {key: fit[key] for key in FITTED}, "voltage_residual": float(np.linalg.norm(left))}
+        self._steady = SteadyFlux(self.windows, voltage_lag(config.observer))
+        start = Model(dynamics_of(config.machine, config.inverter), voltage_lag(config.observer))
+        self.usual_flux = float(np.quantile(np.abs(self._steady.stator(start)), 0.75))  # Wb, of the stator
+        self._unknowns = Unknowns(config, self.usual_flux, self.windows.mean_dc_voltage())
+        self._fit = ResidualFit(self.windows, self._unknowns.model_of, _KNOT_SPACING)
+        self._names = [name for name in UNKNOWNS if name in names and (has_speed or name != "rotor")]
+        self._has_speed, self._heats = has_speed, False
+        self._coldest: int | None = None  # of the stretches' own values, the knot at which R_R is given
+        self.heating = 1.0  # the highest R_R that shows, over that one
+
+        trial = self._settled(has_speed and "depth" in names, report)
+        self.misfit, self.likeliest = trial.misfit, self._unknowns.keys_of(trial.values)
+        covariance = self._covariance(trial)
+        self.at_limit = [
+            name
+            for name in self._names
+            if self._unknowns.limits[name][1] == REACH and abs(trial.values[name]) > 0.98 * REACH
+        ]
+        self._trial, determined = self._with_the_determined(trial, covariance)
+        report(0.95)
+        self.model = self._unknowns.model_of(self._trial.values)
+        self.values = self._values(trial, covariance, determined)
+        self.flux_interval = self._flux_interval(trial, covariance)
+
+    def unexplained(self) -> np.ndarray:
+        """For each window, in V."""
+        return self._fit.unexplained(self._trial)
+
+    def stator_fluxes(self) -> tuple[float, float]:
+        """The range that the data cover at speed, in Wb."""
+        low, high = np.quantile(np.abs(self._steady.stator(self.model)), (0.02, 0.98))
+        return float(low), float(high)
+
+    def _settled(self, may_heat: bool, report: Callable[[float], None]) -> Trial:
+        limits = self._unknowns.limits
+        guess = {name: max(0.0, limits[name][0] + _FIRST_GUESS[name]) for name in _FIRST_GUESS if name in self._names}
+        trial = self._improved(Trial(guess, self._fit.start.own), [name for name in self._names if name in _FIRST])
+        report(0.2)
+        trial = self._improved(trial, self._names)
+        report(0.4)
+        if may_heat:
+            self._heats = True
+            warm = self._improved(self._improved(trial, self._names), self._names)
+            self._heats = warm.misfit < _HEAT_WORTH * trial.misfit
+            trial = warm if self._heats else trial
+        report(0.7)
+        return self._improved(trial, self._names)
+
+    def _improved(self, trial: Trial, names: Sequence[str]) -> Trial:
+        free = {name: self._unknowns.limits[name] for name in names}
+        return self._fit.improve(trial, free, self._heats, 25, _pulls(_piece(trial, _PIECES), names))
+
+    def _covariance(self, trial: Trial) -> np.ndarray:
+        """Of the unknowns. If the rotor heats, R_R is taken where it is surely coldest."""
+        piece = _piece(trial, _PIECES if self._has_speed else _PIECES_WITHOUT_SPEED)
+        normal = self._fit.normal_matrix(trial, _pulls(piece, self._names), self._heats)
+        covariance = np.linalg.inv(normal + 1e-16 * np.eye(len(normal))) * piece**2
+        picks, count = np.eye(len(self._names), len(normal)), len(self._names)
+        if self._heats:
+            rotor, own = self._names.index("rotor"), trial.own.ravel()
+            knots = np.flatnonzero(np.arange(len(own)) % trial.own.shape[1] >= 2)
+            sums = picks[rotor] + np.eye(len(normal))[count + knots]
+            doubts = _SIGMAS * np.sqrt(np.einsum("ki,ij,kj->k", sums, covariance, sums))
+            coldest = int(np.argmin(own[knots] + 2 * doubts))
+            picks[rotor], self._coldest = sums[coldest], int(knots[coldest])
+            self.heating = max(1.0, math.exp(np.max(own[knots] - doubts / 2) - own[self._coldest]))
+        return picks @ covariance @ picks.T
+
+    def _with_the_determined(self, loose: Trial, covariance: np.ndarray) -> tuple[Trial, list[str]]:
+        """Put the others back to their starts. Two that can stand in for each other may not both be able to go back."""
+        intervals = dict(zip(self._names, _SIGMAS * np.sqrt(covariance.diagonal()), strict=True))
+        ranked = sorted(self._names, key=lambda name: intervals[name] / UNKNOWNS[name].widest)
+        count = sum(intervals[name] <= UNKNOWNS[name].widest for name in ranked)
+        while True:
+            trial, determined = self._with_only(ranked[:count], loose, intervals)
+            if count == len(ranked) or trial.misfit <= 1.5 * loose.misfit + _LEAST_MISFIT:
+                return trial, determined
+            count += 1
+
+    def _with_only(self, determined: list[str], loose: Trial, intervals: Values) -> tuple[Trial, list[str]]:
+        """A saturation or a loss that is within its interval of none is left out."""
+        absent = {}
+        for size, shape in _SHAPES.items():
+            lowest = self._unknowns.limits[size][0]
+            if size in determined and loose.values[size] - lowest < min(intervals[size], UNKNOWNS[size].widest):
+                absent[size] = lowest
+            if (size in absent or size not in determined) and shape in determined:
+                determined.remove(shape)
+        self._free = [name for name in determined if name not in absent]
+        values = {name: loose.values[name] for name in self._free} | absent
+        return self._improved(Trial(values, loose.own, loose.misfit), self._free), determined
+
+    def _values(self, loose: Trial, covariance: np.ndarray, determined: list[str]) -> dict[str, Value]:
+        """`loose` is the fit in which all were free. An interval also covers how far a value has moved since."""
+        final, before = self._cold_values(self._trial), self._cold_values(loose)
+        if "rotor" not in determined:
+            final.pop("rotor", None)
+        keys_of = self._unknowns.keys_of
+        bearing = {*self._free, *(_SHAPES.get(name) for name in self._free)}.intersection(self._names)
+        keys, moved = keys_of(final), keys_of(final | {name: before[name] for name in bearing})
+        nudged = [keys_of(final | {name: final.get(name, 0) + 1e-6 * (name in bearing)}) for name in self._names]
+        found = {}
+        for name, unknown in UNKNOWNS.items():
+            for key in (key for key in unknown.keys if key in keys):
+                value = keys[key]
+                if name not in determined:
+                    found[key] = Value(
+                        value, None, unknown.manoeuvre if name != "rotor" or self._has_speed else _NO_SPEED
+                    )
+                elif value is None:
+                    found[key] = Value(None, 0.0)
+                else:
+                    slopes = np.array([((each[key] or value) - value) / 1e-6 for each in nudged])
+                    interval = _SIGMAS * math.sqrt(slopes @ covariance @ slopes) + abs((moved[key] or value) - value)
+                    found[key] = Value(value, math.hypot(interval, _LEAST_INTERVAL * value))
+        return found
+
+    def _cold_values(self, trial: Trial) -> dict[str, float]:
+        values = dict(trial.values)
+        if self._coldest is not None:
+            values["rotor"] = values.get("rotor", 0.0) + float(trial.own.ravel()[self._coldest])
+        return values
+
+    def _flux_interval(self, loose: Trial, covariance: np.ndarray) -> float:
+        """Where it is worst, short of a tenth of the log."""
+
+        def flux(values: Values) -> np.ndarray:
+            return self._steady.rotor(self._unknowns.model_of(values))
+
+        middle = flux(loose.values)
+        slopes = (
+            np.array([flux({**loose.values, name: loose.values[name] + 1e-3}) - middle for name in self._names]) / 1e-3
+        )
+        spread = np.sqrt(np.einsum("iw,ij,jw->w", slopes, covariance, slopes.conj()).real)
+        doubt = _SIGMAS * spread + np.abs(flux(self._trial.values) - middle)
+        return float(np.quantile(doubt, 0.9) / np.abs(middle).max())
 
 
-def _minimise(sweep: Sweep, base: Changes, first: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Least squares over the logarithms of factors on `base`. Returns those, the residual and its Jacobian."""
-
-    def residuals(*points: np.ndarray) -> np.ndarray:
-        sets = [dict(zip(base, (np.exp(point) * [*base.values()]).tolist(), strict=True)) for point in points]
-        return np.array(sweep.residuals(sets)).view(float)
-
-    def jacobian(point: np.ndarray) -> np.ndarray:
-        steps = _STEP * np.eye(len(point))
-        ahead, behind = np.split(residuals(*(point + steps), *(point - steps)), 2)
-        return (ahead - behind).T / (2 * _STEP)
-
-    found = least_squares(lambda point: residuals(point)[0], first, jacobian, (-_REACH, _REACH), xtol=1e-5, max_nfev=25)
-    return found.x, found.fun, found.jac
+def _piece(trial: Trial, pieces: int) -> float:
+    """The misfit of one independent piece of the residual. A fit that has yet to start is taken to be fair."""
+    misfit = trial.misfit if math.isfinite(trial.misfit) else 0.02
+    return math.hypot(misfit, _LEAST_MISFIT) / math.sqrt(pieces)
 
 
-def _determination(jacobian: np.ndarray, residual: np.ndarray, column: int) -> tuple[float, float]:
-    """How much of a parameter's effect the others cannot imitate, and its relative standard error."""
-    own, others = jacobian[:, column], np.delete(jacobian, column, 1)
-    own = own - others @ np.linalg.lstsq(others, own)[0] if others.size else own
-    size = max(float(own @ own), 1e-30)
-    pulls = [part.sum() for part in np.array_split(own * residual, _BLOCKS)]
-    return size**0.5, float(np.linalg.norm(pulls)) / size
+def _pulls(piece: float, names: Sequence[str]) -> Values:
+    return {name: piece / UNKNOWNS[name].spread for name in names}

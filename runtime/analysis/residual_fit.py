@@ -17,7 +17,6 @@ Limits = Mapping[str, tuple[float, float]]
 
 _GROUP = 0.01  # s: residuals are averaged for this long, against an encoder's steps and the sensors' noise
 _SLOW = 50.0  # rad/s: the residual is a share of the voltage, but of no less than the back-EMF at this speed
-_KNOT_SPACING = 0.4  # s, at most
 _HEAT_STIFFNESS = 0.002  # the misfit that is worth a factor of e in R_R, which holds it where it cannot be seen
 _MOST_HEAT = math.log(2.5)
 _NUDGE = 1e-4
@@ -35,7 +34,8 @@ class Trial:
 class ResidualFit:
     """`model_of` turns a trial's values into a model. It must give the configured one for no values."""
 
-    def __init__(self, windows: Windows, model_of: Callable[[Values], Model]) -> None:
+    def __init__(self, windows: Windows, model_of: Callable[[Values], Model], knot_spacing: float = 0.4) -> None:
+        """R_R can vary linearly between knots that are at most `knot_spacing` s apart."""
         self._windows, self._model_of = windows, model_of
         model, counts = model_of({}), np.diff(windows.bounds)
         volts, amperes = np.abs(windows.voltage(model.voltage_lag)), np.abs(windows.current)
@@ -49,18 +49,22 @@ class ResidualFit:
         self._weights = is_fed * windows.rotor.conj() / (size * np.hypot(volts, _SLOW * self.usual_flux))
         self._weights /= math.sqrt(len(self._groups))
         self._owner = np.repeat(self._stretch[self._groups], 2)  # the stretch of each real residual
-        knots = 1 + math.ceil(counts.max() * windows.duration / _KNOT_SPACING)
+        knots = 1 + math.ceil(counts.max() * windows.duration / knot_spacing)
         self._tents = np.maximum(0, 1 - np.abs(place[:, None] / counts.max() * (knots - 1) - np.arange(knots)))
         self.start = Trial({}, np.zeros((len(counts), 2 + knots)))
 
-    def improve(self, trial: Trial, free: Limits, heats: bool = False, steps: int = 15) -> Trial:
-        """Fit the `free` values, within their limits, and the initial fluxes. If it `heats`, R_R varies in time too."""
+    def improve(
+        self, trial: Trial, free: Limits, heats: bool = False, steps: int = 15, pulls: Values | None = None
+    ) -> Trial:
+        """Fit the `free` values, within their limits, and the initial fluxes. If it `heats`, R_R varies in time too.
+
+        `pulls` hold values towards 0: each is the misfit that is worth a value of 1. With them it settles more finely.
+        """
         names, (stretches, width) = list(free), trial.own.shape
         varied = width if heats else 2
         own_limit = np.tile([np.inf, np.inf, *[_MOST_HEAT] * (varied - 2)], stretches)
         lowest, highest = (np.r_[[free[name][k] for name in names], sign * own_limit] for k, sign in ((0, -1), (1, 1)))
-        stiffness = np.where(np.isfinite(own_limit), _HEAT_STIFFNESS**2 / (stretches * (width - 2)), 0)
-        stiffness = np.r_[np.zeros(len(names)), stiffness]
+        stiffness = self._stiffness(names, varied, pulls or {})
 
         def trial_at(point: np.ndarray) -> Trial:
             own = np.zeros((stretches, width))
@@ -87,12 +91,27 @@ class ResidualFit:
                         (point, residual, cost), damping = stepped, damping / 10
                         break
                     damping = max(10 * damping, 1e-3)
-                if cost > 0.98 * before - 1e-8:
+                if cost > (0.998 * before if pulls else 0.98 * before - 1e-8):
                     break
         if not math.isfinite(cost):
             return trial_at(point)
         squares = np.bincount(self._owner, residual**2) / np.bincount(self._owner) * len(residual)
         return replace(trial_at(point), misfit=math.sqrt(residual @ residual), worst=math.sqrt(squares.max()))
+
+    def normal_matrix(self, trial: Trial, pulls: Values, heats: bool) -> np.ndarray:
+        """By the values in `pulls`, and then by each stretch's own."""
+        names, varied = list(pulls), trial.own.shape[1] if heats else 2
+        jacobian = self._jacobian(trial, self._residual(trial), names, varied)
+        return jacobian.T @ jacobian + np.diag(self._stiffness(names, varied, pulls))
+
+    def unexplained(self, trial: Trial) -> np.ndarray:
+        """The residual of each window, in V."""
+        return self._volts(trial, self._model_of(trial.values))
+
+    def _stiffness(self, names: list[str], varied: int, pulls: Values) -> np.ndarray:
+        stretches, width = self.start.own.shape
+        own = [0, 0, *[_HEAT_STIFFNESS**2 / (stretches * (width - 2))] * (varied - 2)]
+        return np.r_[[pulls.get(name, 0) ** 2 for name in names], np.tile(own, stretches)]
 
     def seen_heat(self, trial: Trial) -> np.ndarray:
         """The factors on R_R, at the knots where it shows well."""
@@ -102,19 +121,21 @@ class ResidualFit:
         return np.exp(trial.own[:, 2:][effects >= 0.4 * effects.max()])
 
     def _residual(self, trial: Trial, model: Model | None = None) -> np.ndarray:
-        model = model or self._model_of(trial.values)
+        residual = self._volts(trial, model or self._model_of(trial.values))
+        return np.add.reduceat(residual * self._weights, self._groups).view(float)
+
+    def _volts(self, trial: Trial, model: Model) -> np.ndarray:
         # In logged terms, so that a change of a gain leaves it about right.
         initial_flux = (trial.own[:, 0] + 1j * trial.own[:, 1]) * (self.usual_flux / model.voltage_gain)
         heat = np.exp(np.einsum("wk,wk->w", self._tents, trial.own[:, 2:].take(self._stretch, 0)))
-        residual = self._windows.residual(model, initial_flux, heat)
-        return np.add.reduceat(residual * self._weights, self._groups).view(float)
+        return self._windows.residual(model, initial_flux, heat)
 
     def _jacobian(self, trial: Trial, residual: np.ndarray, names: list[str], varied: int) -> np.ndarray:
         """By the named values, and then by the first `varied` of each stretch's own."""
         jacobian = np.zeros((len(residual), len(names) + len(trial.own) * varied))
         for column, name in enumerate(names):
-            nudged = Trial({**trial.values, name: trial.values[name] + _NUDGE}, trial.own)
-            jacobian[:, column] = (self._residual(nudged) - residual) / _NUDGE
+            nudged = Trial({**trial.values, name: trial.values[name] + self._windows.nudge}, trial.own)
+            jacobian[:, column] = (self._residual(nudged) - residual) / self._windows.nudge
         model, rows = self._model_of(trial.values), np.arange(len(residual))
         for column in range(varied):
             nudged = Trial(trial.values, trial.own + _NUDGE * (np.arange(trial.own.shape[1]) == column))

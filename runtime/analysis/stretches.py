@@ -6,7 +6,7 @@ import numpy as np
 
 from ..signals import DC_BUS, Columns, Status, join, select_rows, speed_is_estimated, vector
 
-_INPUTS = ("t", "i_alpha", "i_beta", "omega_m", "u_alpha", "u_beta", DC_BUS, "status")
+_INPUTS = ("t", "i_alpha", "i_beta", "omega_m", "u_alpha", "u_beta", DC_BUS, "status", "psi_alpha", "psi_beta")
 _BREAKS = Status.RESUMED | Status.PAUSED | Status.INPUT_REPLACED | Status.IMPOSSIBLE | Status.SPEED_LIMITED
 _UNSURE_SPEED = Status.SETTLING | Status.UNOBSERVABLE  # where the speed is an estimate
 _SHORTEST, _LEAST_ROWS = 0.05, 32  # s; rows
@@ -22,14 +22,15 @@ class Stretch:
     voltage: np.ndarray  # V
     speed: np.ndarray  # mechanical rad/s
     dc_voltage: np.ndarray  # V; 0 where it is not measured
+    flux: complex = 0j  # Wb: the observer's, at the first sample
 
 
 class Stretches:
-    """Add result rows that have voltages, in order. Each stretch lasts up to `duration` s."""
+    """Add result rows that have voltages, in order. It keeps about `total` s, in stretches of up to `duration` s."""
 
-    def __init__(self, period: float, duration: float) -> None:
+    def __init__(self, period: float, duration: float, total: float = _MOST_SECONDS) -> None:
         self._period, self._size = period, min(max(_LEAST_ROWS, round(duration / period)), _MOST_ROWS)
-        self._most = 2 * max(1, min(_MOST_STRETCHES, round(_MOST_SECONDS / duration)) // 2)
+        self._most = 2 * max(1, min(_MOST_STRETCHES, round(total / duration)) // 2)
         self._kept: list[Stretch] = []
         self._stride, self._skip = 1, 0  # every `_stride`th stretch is kept; `_skip` rows come before the next
         self._partial: list[Columns] = []
@@ -87,4 +88,5 @@ class Stretches:
         if not is_turning and not (rows["status"] & Status.MISMATCH.value).any():
             return None
         bus = np.nan_to_num(rows[DC_BUS], posinf=0, neginf=0) if DC_BUS in rows else np.zeros(len(current))
-        return Stretch(current, vector(rows, "u"), rows["omega_m"], bus)
+        flux = complex(rows["psi_alpha"][0], rows["psi_beta"][0]) if "psi_alpha" in rows else 0j
+        return Stretch(current, vector(rows, "u"), rows["omega_m"], bus, flux)

@@ -21,12 +21,14 @@ from ..observers.real_machine import inverter_loss, linear_current
 from ..observers.rerun import Stretches
 from ..observers.result import input_names
 from ..signals import Columns, Status, has_truth, join, select_rows, vector
+from .fitting import Fit, Value, stretch_gatherer
+from .unknowns import UNKNOWNS
 
 log = logging.getLogger(__name__)
 
 Changes = dict[str, float]  # to keys of [machine]
 
-FITTED = ("rotor_resistance", "magnetizing_inductance")
+FITTED = {"rotor_resistance": "rotor", "magnetizing_inductance": "inductance"}  # keys, and their unknowns
 _MOST_ROWS = 2_000_000
 _MOST_SETS = 4096
 _TRACE_POINTS = 600
@@ -86,7 +88,9 @@ class Sweep:
         self.t, self._current = ends["t"], vector(ends, "i")
         self._starts_magnetised = bool(rows["status"][0] & Status.SETTLING) or any(config.observer.initial_flux or ())
         self.has_voltage = "u_alpha" in rows
+        self._gatherer = stretch_gatherer(config)
         if self.has_voltage:
+            self._gatherer.add(rows)
             speed = rows["omega_m"].astype(float)
             self._angle = turn_per_speed * self._running_sum((speed[1:] + speed[:-1]) / 2)
             current, steps = vector(rows, "i"), np.arange(len(speed))
@@ -107,9 +111,31 @@ class Sweep:
         with ThreadPoolExecutor(os.cpu_count()) as pool:
             return [each for group in pool.map(self._summarise, groups) for each in group]
 
-    def residuals(self, sets: list[Changes]) -> list[np.ndarray]:
-        """As fractions of the root sum of squares of the configured machine's back-EMF."""
-        return [self._residual(machine, flux) for machine, flux in self._run(sets)]
+    def fit(self) -> dict[str, Any]:
+        """The two FITTED `parameters`, and the relative `voltage_residual` that they leave.
+
+        Each has its `value` (Ω or H) and says whether it was `determined`. If so, it has a relative `uncertainty`.
+        If not, it keeps its configured value and has a `reason`.
+        """
+        stretches = self._gatherer.kept()
+        fit = Fit(self.config, stretches, FITTED.values()) if stretches else None
+        parameters: dict[str, dict[str, Any]] = {}
+        for key, name in FITTED.items():
+            found = fit.values[f"machine.{key}"] if fit else Value(None, None, UNKNOWNS[name].manoeuvre)
+            reason = (
+                "no value within a factor of 4 fits. Check the signals' scales" if fit and name in fit.at_limit else ""
+            )
+            if found.value and found.interval and not reason:
+                parameters[key] = {
+                    "value": found.value,
+                    "determined": True,
+                    "uncertainty": found.interval / found.value,
+                }
+            else:
+                configured = getattr(self.config.machine, key)
+                parameters[key] = {"value": configured, "determined": False, "reason": reason or found.remedy}
+        (summary,) = self._summarise([{key: each["value"] for key, each in parameters.items()}])
+        return {"parameters": parameters, "voltage_residual": summary["voltage_residual"]}
 
     def trace_times(self) -> np.ndarray:
         return self._thinned(self.t)

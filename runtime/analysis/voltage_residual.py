@@ -36,6 +36,8 @@ class Model:
 class Windows:
     """The stretches, cut into windows of one `duration`. Stretch k has those from bounds[k] to bounds[k + 1]."""
 
+    nudge = 1e-4  # a change of a value that is large enough for a derivative
+
     def __init__(self, stretches: Sequence[Stretch], settings: ObserverSettings, pole_pairs: int) -> None:
         """Each stretch must be longer than a window and the longest voltage lag together."""
         period, lengths = settings.period, np.array([len(each.current) for each in stretches])
@@ -55,10 +57,15 @@ class Windows:
         sums = np.cumsum(np.concatenate([each.voltage for each in stretches]))
         self._losses: dict[tuple[float, float], tuple[np.ndarray, np.ndarray]] = {}
         self._voltage_at = functools.lru_cache(2)(functools.partial(_voltage_means, sums, self._starts, rows))
-        rotor = np.exp(1j * period * np.cumsum(_step_means(omega)))
-        turned = current * rotor.conj()
-        self.omega = self._mean(_step_means(omega))  # electrical rad/s
         self.current = self._mean(self._step_current)  # A, in stator coordinates
+        self._samples, self._period = current, period
+        self._turn_rotor(omega)
+
+    def _turn_rotor(self, omega: np.ndarray) -> None:
+        """Work out all that depends on the electrical speed at each sample."""
+        rotor = np.exp(1j * self._period * np.cumsum(_step_means(omega)))
+        turned = self._samples * rotor.conj()
+        self.omega = self._mean(_step_means(omega))  # electrical rad/s
         self.rotor = rotor[self._starts]  # e^(jθ)
         self._for_pass = np.column_stack(
             [turned[self._starts], self._mean(_step_means(turned)), turned[self._ends], self.rotor, rotor[self._ends]]
@@ -78,11 +85,16 @@ class Windows:
             machine, *_curve(replace(machine, loss=None)), self._for_pass, self.omega, heat, self.bounds, initial_flux,
             scale, self.duration, self._held_for,
         )  # fmt: skip
-        needed = changes / self.duration + (machine.stator_resistance * scale) * self.current
+        return self.voltage(model.voltage_lag) - model.voltage_gain * (changes / self.duration + self.drop(model))
+
+    def drop(self, model: Model) -> np.ndarray:
+        """What the stator's resistance and the inverter take of each window's voltage, in V."""
+        machine, scale = model.machine, 1 / model.current_gain
+        drop = (machine.stator_resistance * scale) * self.current
         if loss := machine.loss:
             per_share, per_volt = self._unit_losses(machine, loss)
-            needed += np.sign(scale) * (loss.dead_share * per_share + loss.device_drop * per_volt)
-        return self.voltage(model.voltage_lag) - model.voltage_gain * needed
+            drop += np.sign(scale) * (loss.dead_share * per_share + loss.device_drop * per_volt)
+        return drop
 
     def mean_dc_voltage(self) -> float:
         """In V, or 0 if it is not measured."""

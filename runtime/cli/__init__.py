@@ -28,6 +28,7 @@ _COMMANDS = {  # each has a module of its name here
     "inspect": "say what a file or port holds, and find bench mistakes",
     "stability": "pole margins by method and arithmetic, and a certificate for the kernel",
     "compare": "run methods and arithmetics side by side",
+    "identify": "fit the machine and its inverter to logs, starting from a nameplate",
     "sweep": "run many parameter sets over a log, and fit R_R and L_M",
     "sim": "run scenarios with checks against the simulated drive",
     "export-c": "write the observer and its frames as C for firmware",

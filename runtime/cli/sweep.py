@@ -48,9 +48,7 @@ def main(args: argparse.Namespace) -> Outcome:
     ranked = sorted(sets, key=lambda each: each.get("voltage_residual", each.get("error_against_truth", 0)))
     fit, text = None, "The log has no voltages, so nothing was fitted."
     if sweep.has_voltage:
-        from ..analysis.fitting import fit_machine
-
-        fit = fit_machine(sweep, ranked[0]["parameters"])
+        fit = sweep.fit()
         text = _describe_fit(fit)
     if args.output:
         from ..views.sweep import sweep_figure

@@ -109,7 +109,10 @@ def test_it_locks_on_to_a_turning_machine(name, rpm, load):
         assert abs(np.mean((result.omega_m - late["omega_m_true"])[-1000:])) < 1 * RPM
 
 
-@pytest.mark.parametrize(("sensors", "plant"), [({}, {"stator_resistance_factor": 1.2}), ({"current_noise": 0.05, "current_offset": [0.05, -0.03, 0]}, {})])
+@pytest.mark.parametrize(
+    ("sensors", "plant"),
+    [({}, {"stator_resistance_factor": 1.2}), ({"current_noise": 0.05, "current_offset": [0.05, -0.03, 0]}, {})],
+)
 def test_a_minute_at_standstill_and_the_run_up_after_it(sensors, plant):
     drive = {"speed_rpm": [[60, 0], [61, 1200]], "load": [[0, 0]], "sensors": sensors, "plant": plant}
     simulation = Simulation(config("small", observer__kind="sensorless", drive=drive), 62)

@@ -1,0 +1,57 @@
+"""Fit the machine and its inverter to logs or recordings that have voltages, and write the config. It can start from a
+[nameplate] alone. The exit status is 1 if no machine fits."""
+
+import argparse
+from dataclasses import asdict
+from pathlib import Path
+
+from .common import Outcome, add_config, add_force, config_from
+from .progress import progress_bar
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("logs", type=Path, nargs="+", metavar="LOG")
+    add_config(parser, required=True)
+    parser.add_argument("-o", "--output", type=Path, metavar="FILE.toml", help="without it, the config is only printed")
+    parser.add_argument("--plot", type=Path, metavar="PLOT.png", help="(default: the output's name, with .png)")
+    add_force(parser)
+
+
+def main(args: argparse.Namespace) -> Outcome:
+    from ..analysis.identification import Identification
+    from ..errors import InputError
+    from ..files import atomic_path, check_distinct, check_writable
+    from ..views.identification import fit_figure
+    from ..views.style import check_picture, save_figure
+
+    output: Path | None = args.output
+    if output and output.suffix.lower() != ".toml":
+        raise InputError(f"{output}: -o is the config to write. Give it the suffix .toml; --plot is for the picture.")
+    plot = args.plot or (output and output.with_suffix(".png"))
+    if output:
+        check_distinct(output, *args.logs)
+        check_writable(output, args.force)
+    if plot:
+        check_picture(plot, args.force)
+    identification = Identification(args.logs, config_from(args))
+    with progress_bar("fitting", lambda: identification.progress):
+        identification.run()
+    fit, problems = identification.fit, identification.problems
+    text = "" if problems else identification.text()
+    if output and not problems:
+        with atomic_path(output, args.force) as draft:
+            draft.write_text(text, encoding="utf-8")
+        text += f"\n# Written to {output}."
+    if plot:
+        save_figure(fit_figure(fit), plot, args.force)
+        text += f"\n# The plot is {plot}."
+    data = {
+        "verdict": identification.verdict,
+        "misfit": fit.misfit,
+        "flux_interval": fit.flux_interval,
+        "values": {key: asdict(value) for key, value in fit.values.items()},
+        "warnings": identification.warnings,
+        "output": str(output) if output and not problems else None,
+        "plot": plot and str(plot),
+    }
+    return Outcome(data, text.strip(), problems)
