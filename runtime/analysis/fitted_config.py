@@ -5,14 +5,13 @@ from ..config.observer import ObserverSettings
 from ..config.toml_text import to_document, to_toml
 from .fitting import Fit, Value
 
-GOOD_FLUX = 0.02  # of the flux: a fit that leaves more open is incomplete
 _HEATING = 1.05  # of R_R: a rise that calls for the adaptive kind
 _UNITS = {"resistance": "Ω", "inductance": "H", "flux": "Wb", "drop": "V", "current": "A", "time": "s", "delay": "s"}
 _ABSENT = {"machine.saturation_flux": "No saturation shows at the fluxes of these data."}
 _FITTED = ("machine", "inverter", "observer")
 
 
-def config_text(start: Config, timing: ObserverSettings, fit: Fit, has_speed: bool) -> str:
+def config_text(start: Config, timing: ObserverSettings, fit: Fit, has_speed: bool, verdict: str) -> str:
     """`timing` has the period and the voltages' sampling, as the logs were read."""
     given = start.model_dump(mode="json", exclude_unset=True, exclude_none=True)
     sections = {name: given.pop(name, {}) for name in _FITTED}
@@ -37,7 +36,7 @@ def config_text(start: Config, timing: ObserverSettings, fit: Fit, has_speed: bo
     fluxes = fit.stator_fluxes()
     head = [
         f"# Fitted by `deltaflux identify`, to stator fluxes from {fluxes[0]:.3g} to {fluxes[1]:.3g} Wb.",
-        f"# It leaves {100 * fit.misfit:.2g} % of the voltage unexplained, and the flux open by "
+        f"# The fit is {verdict}: it leaves {100 * fit.misfit:.2g} % of the voltage unexplained, and the flux at speed open by "
         f"±{100 * fit.flux_interval:.2g} %.",
         "# Each ± takes the sensors' scales as right.",
     ]

@@ -82,10 +82,10 @@ class Fit:
             for name in self._names
             if self._unknowns.limits[name][1] == REACH and abs(trial.values[name]) > 0.98 * REACH
         ]
-        self._trial, determined = self._with_the_determined(trial, covariance)
+        self._trial, self.determined = self._with_the_determined(trial, covariance)
         report(0.95)
         self.model = self._unknowns.model_of(self._trial.values)
-        self.values = self._values(trial, covariance, determined)
+        self.values = self._values(trial, covariance)
         self.flux_interval = self._flux_interval(trial, covariance)
 
     def unexplained(self) -> np.ndarray:
@@ -135,8 +135,9 @@ class Fit:
     def _with_the_determined(self, loose: Trial, covariance: np.ndarray) -> tuple[Trial, list[str]]:
         """Put the others back to their starts. Two that can stand in for each other may not both be able to go back."""
         intervals = dict(zip(self._names, _SIGMAS * np.sqrt(covariance.diagonal()), strict=True))
-        ranked = sorted(self._names, key=lambda name: intervals[name] / UNKNOWNS[name].widest)
-        count = sum(intervals[name] <= UNKNOWNS[name].widest for name in ranked)
+        # A wide interval will do if it rules the start out.
+        doubts = {name: intervals[name] / max(UNKNOWNS[name].widest, abs(loose.values[name])) for name in self._names}
+        ranked, count = sorted(doubts, key=doubts.__getitem__), sum(doubt <= 1 for doubt in doubts.values())
         while True:
             trial, determined = self._with_only(ranked[:count], loose, intervals)
             if count == len(ranked) or trial.misfit <= 1.5 * loose.misfit + _LEAST_MISFIT:
@@ -156,10 +157,10 @@ class Fit:
         values = {name: loose.values[name] for name in self._free} | absent
         return self._improved(Trial(values, loose.own, loose.misfit), self._free), determined
 
-    def _values(self, loose: Trial, covariance: np.ndarray, determined: list[str]) -> dict[str, Value]:
+    def _values(self, loose: Trial, covariance: np.ndarray) -> dict[str, Value]:
         """`loose` is the fit in which all were free. An interval also covers how far a value has moved since."""
         final, before = self._cold_values(self._trial), self._cold_values(loose)
-        if "rotor" not in determined:
+        if "rotor" not in self.determined:
             final.pop("rotor", None)
         keys_of = self._unknowns.keys_of
         bearing = {*self._free, *(_SHAPES.get(name) for name in self._free)}.intersection(self._names)
@@ -169,7 +170,7 @@ class Fit:
         for name, unknown in UNKNOWNS.items():
             for key in (key for key in unknown.keys if key in keys):
                 value = keys[key]
-                if name not in determined:
+                if name not in self.determined:
                     found[key] = Value(
                         value, None, unknown.manoeuvre if name != "rotor" or self._has_speed else _NO_SPEED
                     )

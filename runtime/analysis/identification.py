@@ -14,7 +14,7 @@ from ..signals import SPEED, VOLTAGES
 from .cause_texts import describe
 from .causes import Search
 from .diagnosis import Diagnosis
-from .fitted_config import GOOD_FLUX, config_text
+from .fitted_config import config_text
 from .fitting import Fit, stretch_gatherer
 from .replay import Replay
 from .stretches import Stretch
@@ -25,6 +25,9 @@ log = logging.getLogger(__name__)
 PathLike = str | os.PathLike[str]
 
 POOR_MISFIT = 0.02  # of the voltage
+_GOOD_FLUX = 0.02  # of the flux: a fit that leaves more open is incomplete
+# What the flux rests on at low speed, by whether the speed is measured.
+_ESSENTIAL = {True: {"rotor", "leakage", "inductance"}, False: {"stator", "loss", "leakage", "inductance"}}
 _LEAST_SECONDS = 0.2
 _WIRING = ("scale", "line voltages", "reversed currents")  # of the causes that a search can name
 _WORTH_A_WARNING = {
@@ -76,11 +79,12 @@ class Identification:
 
     @property
     def verdict(self) -> str:
-        return "poor" if self.problems else "good" if self.fit.flux_interval <= GOOD_FLUX else "incomplete"
+        is_whole = self.fit.flux_interval <= _GOOD_FLUX and _ESSENTIAL[self.has_speed] <= set(self.fit.determined)
+        return "poor" if self.problems else "good" if is_whole else "incomplete"
 
     def text(self) -> str:
         """The fitted config, as TOML with comments."""
-        return config_text(self._start, self._timed.observer, self.fit, self.has_speed)
+        return config_text(self._start, self._timed.observer, self.fit, self.has_speed, self.verdict)
 
     def fitted_config(self) -> Config:
         return validate(tomllib.loads(self.text()), {}, "the fitted config")
@@ -138,7 +142,9 @@ class Identification:
         else:
             what = f"it leaves {100 * fit.misfit:.2g} % of the voltage unexplained"
         search = Search(self._timed, self._stretches)
-        wiring = [text for kind, text in describe(search, search.best()).items() if kind in _WIRING]
+        best = search.best()
+        texts = describe(search, best) if best.trial.misfit < 2 * POOR_MISFIT else {}
+        wiring = [text for kind, text in texts.items() if kind in _WIRING]
         suspects = [*self._findings.values(), *wiring] or [
             "Suspect the scales of the currents and voltages, that each voltage belongs to its current's phase "
             "(conditioning.voltage_phase_order), the period, the speed's scale, and the starting values."
@@ -153,7 +159,7 @@ class Identification:
         ]
         if self.verdict == "incomplete":
             found.append(
-                f"The fit leaves the flux open by ±{100 * self.fit.flux_interval:.2g} %. Add a log with other speeds "
-                "and loads."
+                f"The fit is incomplete. It leaves the flux open by ±{100 * self.fit.flux_interval:.2g} % where the "
+                "machine ran fast, and by more elsewhere. Add a log with other speeds and loads."
             )
         return found
