@@ -11,6 +11,7 @@ from typing import Any, Literal
 
 from deltaflux.analysis.checks import CheckResult, Checks
 from deltaflux.config import Config
+from deltaflux.config.estimate_warning import warn_if_estimated
 from deltaflux.config.loading import resolve
 from deltaflux.errors import InputError
 from deltaflux.files import check_writable
@@ -52,6 +53,12 @@ def run_scenario(
     if mode not in ("in-process", "lock-step", "real-time"):
         raise InputError(f'mode is {mode!r}. Use "in-process", "lock-step" or "real-time".')
     settings = resolve(config, overrides or {})
+    warn_if_estimated(settings, is_simulated=True)
+    return play(settings, mode, record, overwrite)
+
+
+def play(settings: Config, mode: Mode, record: str | os.PathLike[str] | None, overwrite: bool) -> ScenarioResult:
+    """`run_scenario`, for a caller that has checked its arguments and gives the warnings itself."""
     simulation = Simulation(settings, settings.scenario.duration)
     if record:
         check_writable(Path(record), overwrite)

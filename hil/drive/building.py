@@ -1,4 +1,4 @@
-"""Builds the compiled drive from a config, sizing to the machine whatever [drive] leaves out."""
+"""Builds the compiled drive from a config."""
 
 import math
 from dataclasses import asdict
@@ -6,8 +6,8 @@ from dataclasses import asdict
 from deltaflux.config import Config
 from deltaflux.config.inverter import Inverter, dead_share, loss_of
 from deltaflux.config.link import Channel
-from deltaflux.config.machine import Dynamics, dynamics_of
-from deltaflux.config.saturation import DEEPEST, Saturation
+from deltaflux.config.machine import dynamics_of
+from deltaflux.config.saturation import Saturation
 from deltaflux.errors import InputError
 from deltaflux.ext.wire.decoder import FrameDecoder
 from deltaflux.observers.observer_set import measured_quantities, needed_quantities
@@ -28,10 +28,10 @@ from deltaflux.signals import (
 from deltaflux.wire.formats import counter_modulus, frame_layout, reply_layout
 
 from .drive import LONGEST_DELAY, Controller, Drive, Plant, Transmitter
+from .sizing import fitting_channels, size_of, sized_drive
 
 _ENCODER_TRACKING = 150.0  # rad/s
 _ADC_STEPS = 1 << 14  # across twice the largest current, either way
-_USUAL_DC_VOLTAGE = 800.0  # V
 _USUAL_EXPONENT = 8.0
 
 
@@ -50,7 +50,7 @@ def make_plant(config: Config, inertia: float) -> Plant:
             "pole_pairs": machine.pole_pairs,
             "flux_scale": 1 / ratio,
             "inertia": inertia,
-            "voltage_loss": dead_share(inverter) * _dc_voltage(config) + inverter.device_drop,
+            "voltage_loss": dead_share(inverter) * size_of(config).dc_voltage + inverter.device_drop,
             "transition_current": loss.transition
             if (loss := loss_of(inverter, ratio * machine.magnetizing_inductance))
             else 1.0,
@@ -61,16 +61,11 @@ def make_plant(config: Config, inertia: float) -> Plant:
 
 
 def make_drive(config: Config) -> Drive:
-    """By default it magnetises, runs up from 0.6 s to 1.6 s, and takes a load step at 2.2 s."""
-    settings, period, model = config.drive, config.observer.period, dynamics_of(config.machine)
-    depth = _depth_at(settings.flux, model)
-    max_current = settings.max_current or 2.5 * settings.flux / model.inductance * (1 + depth)
-    usual_torque = 0.35 * model.torque_factor * settings.flux * max_current
-    usual_speed = min(1500 * RPM, 0.1 / (model.pole_pairs * period))
-    inertia = settings.inertia or usual_torque / usual_speed
-    limits = {"flux": settings.flux, "max_current": max_current, "max_voltage": _dc_voltage(config) / math.sqrt(3)}
-    speed = settings.speed_rpm or [[0.6, 0.0], [1.6, usual_speed / RPM]]
-    load = settings.load or [[2.2, 0.0], [2.2, usual_torque]]
+    settings, size = sized_drive(config), size_of(config)
+    period, model = config.observer.period, dynamics_of(config.machine)
+    inertia, speed, load = settings.inertia, settings.speed_rpm, settings.load
+    assert inertia and speed and load
+    limits = {"flux": size.flux, "max_current": size.max_current, "max_voltage": size.dc_voltage / math.sqrt(3)}
     rates = {key: getattr(settings.faults, key) for key in ("loss", "cut", "corruption", "repeat")}
     is_rough = settings.sensors.encoder_counts or _is_sensorless(config)
     limits["tracking"] = min(_ENCODER_TRACKING, 0.2 / period) if is_rough else 0.0
@@ -84,7 +79,7 @@ def make_drive(config: Config) -> Drive:
         [(time, rpm * RPM) for time, rpm in speed],
         [(time, torque) for time, torque in load],
         [(time, factor) for time, factor in settings.plant.rotor_resistance_factor],
-        _sensors(config, 4 * max_current / _ADC_STEPS),
+        _sensors(config, 4 * size.max_current / _ADC_STEPS),
         _wiring(config),
         _terms([channel.signal for channel in config.link.channels]),
         settings.seed,
@@ -92,7 +87,10 @@ def make_drive(config: Config) -> Drive:
 
 
 def with_truth(config: Config) -> Config:
-    """The same config, with the drive also sending its true values and any voltages needed, fast enough for that."""
+    """The same config, with the drive also sending its true values and any voltages needed, fast enough for that.
+
+    This is for a run whose two ends are both ours, so default channels are scaled to the machine as well.
+    """
     sent = [channel.signal for channel in config.link.channels]
     lacks_voltage = VOLTAGES in needed_quantities(config) and not any(
         name in each.names for each in sets_of(VOLTAGES) for name in sent
@@ -103,7 +101,7 @@ def with_truth(config: Config) -> Config:
     if complete_set(VOLTAGES, sent + wanted) and config.inverter.dead_time and not config.inverter.dc_voltage:
         wanted.append(DC_BUS)
     extra = [Channel(signal=name) for name in wanted if name not in sent]
-    link = config.link._with(channels=config.link.channels + extra)
+    link = config.link._with(channels=fitting_channels(config) + extra)
     layout = frame_layout(link)
     baud = math.ceil(10 * layout.size / layout.samples / config.observer.period)
     return config._with(link=link._with(baud=max(link.baud, baud)))
@@ -113,23 +111,6 @@ def _is_sensorless(config: Config) -> bool:
     """A drive that controls on the host's replies and sends no speed has none."""
     sent = [channel.signal for channel in config.link.channels]
     return config.drive.orientation == "host" and SPEED not in measured_quantities(config, sent)
-
-
-def _dc_voltage(config: Config) -> float:
-    return config.drive.dc_voltage or config.inverter.dc_voltage or _USUAL_DC_VOLTAGE
-
-
-def _depth_at(flux: float, model: Dynamics) -> float:
-    """By what share saturation raises the current that holds this rotor flux. Raises InputError if that is absurd."""
-    if not model.saturation:
-        return 0.0
-    knee = model.saturation.flux * model.inductance / model.stator_inductance  # as a rotor flux, at no load
-    if flux > knee * DEEPEST ** (1 / model.saturation.exponent):
-        raise InputError(
-            f"drive.flux is {flux:g} Wb, far more than this machine's saturation allows. Set it to about "
-            f"{0.8 * knee:.2g} Wb."
-        )
-    return float((flux / knee) ** model.saturation.exponent)
 
 
 def _plant_saturation(config: Config) -> Saturation | None:
@@ -205,6 +186,6 @@ def _wiring(config: Config) -> dict[str, object]:
         "reply_timeout": min(timeout, LONGEST_DELAY),
         "deadline": round(settings.reply_deadline / period),
         "modulus": counter_modulus(config.link) or 1 << 16,
-        "dc_voltage": _dc_voltage(config),
-        "dead_time_voltage": _dc_voltage(config) * _sharp_dead_time(config) / period,
+        "dc_voltage": size_of(config).dc_voltage,
+        "dead_time_voltage": size_of(config).dc_voltage * _sharp_dead_time(config) / period,
     }

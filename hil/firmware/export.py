@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from deltaflux.config import Config
+from deltaflux.config.estimate_warning import estimate_warning, warn_if_estimated
 from deltaflux.config.link import NATIVE_HEADER, REPLY_HEADER, Channel
 from deltaflux.config.log import Conditioning
 from deltaflux.errors import InputError
@@ -37,6 +38,7 @@ def kit_files(config: Config) -> dict[str, str]:
     channels = config.link.channels if config.link.format == "native" else []
     if any(channel.type == "f64" for channel in channels):
         raise InputError("link.channels has an f64 channel, and the kit is single precision throughout. Use f32.")
+    warn_if_estimated(config)
     _say_what_differs(config, channels)
     files = {name: resources.files(__package__).joinpath(name).read_text() for name in _FIXED}
     return files | {
@@ -95,6 +97,7 @@ def _config_lines(config: Config, member: Member, channels: list[Channel]) -> li
         fields += textwrap.wrap(f".{name} = {_literal(value)},", 110, subsequent_indent="    ", break_on_hyphens=False)
     lines = [
         f"/* Kind: {member.settings.kind}. */",
+        *(f"/* {line} */" for line in textwrap.wrap(estimate_warning(config), 110)),
         f"#define DELTAFLUX_PERIOD {member.settings.period:.9e}f /* s */",
         f"#define DELTAFLUX_TORQUE_FACTOR {member.machine.torque_factor:.9e}f /* times Im(conj(flux) current), in "
         "N m */",

@@ -1,11 +1,9 @@
 """Finds the usual bench mistakes in result rows, live or replayed, and gives the remedy for each."""
 
-import math
-from dataclasses import dataclass
-
 import numpy as np
 
 from ..config import Config
+from ..config.estimate_warning import estimate_warning
 from ..config.machine import dynamics_of
 from ..observers.conditioning import to_alpha_beta
 from ..observers.stream import Stream
@@ -20,14 +18,15 @@ from ..signals import (
     select_rows,
     sets_of,
     speed_is_estimated,
-    vector,
 )
 from .model_check import ModelCheck
+from .plausibility import impossible_sizes, unlikely_sizes
+from .resolution import coarse_steps
 from .speed_check import SpeedCheck
+from .windows import WINDOW_COLUMNS, Window, measure_window
 
 _WINDOW = 0.05  # s
 _MOST_WINDOWS = 64  # kept; a longer run is sampled ever more thinly
-_LEAST_FREQUENCY = 30.0  # rad/s: below it, a normal slip is most of the frequency
 _LEAST_OFFSET = 0.01  # of the current's amplitude
 _ENCODER_JITTER = 6.5e-3  # rad: four counts of 4096, and a little
 _LIVE_PATIENCE = 30  # windows: a start on the mains has full slip for a while
@@ -45,17 +44,6 @@ _FLAG_TEXTS = {
 }
 
 
-@dataclass(frozen=True)
-class _Window:
-    """What a short stretch of rows shows of the currents and the speed."""
-
-    frequency: float  # of the currents, rad/s
-    speed: float  # mechanical rad/s
-    amplitude: float  # A
-    centre: complex  # of the currents' circle; NaN unless they make a steady, whole turn
-    is_clamped: bool
-
-
 class Diagnosis:
     """Add the rows of a run in order, and ask for the findings at any time.
 
@@ -66,8 +54,7 @@ class Diagnosis:
     def __init__(self, config: Config, knows_machine: bool = True, judges_model: bool = True) -> None:
         self._config, self._knows_machine, self._judges_model = config, knows_machine, knows_machine and judges_model
         self._size = min(max(8, round(_WINDOW / config.observer.period)), 1 << 18)
-        self._drift = np.vander(np.linspace(-1, 1, self._size), 3)
-        self._windows: list[_Window] = []
+        self._windows: list[Window] = []
         self._stride, self._skip = 1, 0  # every `_stride`th window is kept; `_skip` rows come before the next
         self._partial: list[Columns] = []
         self._jumps = 0
@@ -86,7 +73,7 @@ class Diagnosis:
         if self._judges_model:
             self._model_check.add(rows)
             self._speed_check.add(rows)
-        rest = {name: rows[name] for name in ("i_alpha", "i_beta", "omega_m", "status")}
+        rest = {name: rows[name] for name in WINDOW_COLUMNS if name in rows}
         while (count := len(rest["status"])) > self._skip:
             needed = self._size - sum(len(piece["status"]) for piece in self._partial)
             self._partial.append(select_rows(rest, slice(self._skip, self._skip + needed)))
@@ -101,15 +88,27 @@ class Diagnosis:
         currents = complete_set(CURRENTS, stream.signals if stream else ())
         if not currents or currents.companion:  # an offset of d and q is taken off once they are alpha and beta
             currents = sets_of(CURRENTS)[0]
+        impossible = impossible_sizes(self._config, self._windows) if self._knows_machine else {}
+        steps = coarse_steps(self._config, self._windows, stream.signals if stream else None)
+        clips = stream.conditioner.get_clips() if stream and not steps["current step"] else []
+        slip = self._slip(3)
+        if slip:
+            impossible.pop("speed size", None)  # the slip names its cause better
         found = {
+            **impossible,
+            **steps,
             **self._slip(3 if is_final else _LIVE_PATIENCE),
             "current offset": self._offset(currents),
-            "clipping": self._clipping(currents.names, stream.conditioner.get_clips() if stream else []),
+            "clipping": self._clipping(currents.names, clips),
             "speed glitches": self._glitches(),
         }
         # With a wrong speed or clipped currents no machine fits, and the values that come nearest would mislead.
-        if not (self._slip(3) or found["clipping"] or found["speed glitches"]):
+        is_sound = not (slip or found["clipping"] or found["speed glitches"])
+        if not impossible and (is_final or len(self._windows) >= _LIVE_PATIENCE):
+            found |= unlikely_sizes(self._config, self._windows, trusts_speed=is_sound and self._has_speed)
+        if is_sound and not impossible:
             found |= self._model_check.findings(is_final) | self._speed_check.findings()
+        found["estimated circuit"] = estimate_warning(self._config)
         if is_final:
             found |= self._flagged()
         return {kind: text for kind, text in found.items() if text}
@@ -129,23 +128,8 @@ class Diagnosis:
         self._jumps += int(np.count_nonzero(jumps))
 
     def _measure(self, rows: Columns) -> None:
-        """Keep a _Window for these rows, unless their currents are absent or only noise."""
-        current = vector(rows, "i")
-        turns = current[1:] * current[:-1].conj()
-        if abs(turns.sum()) <= 0.8 * np.abs(turns).sum():  # no current, or noise
-            return
-        angle = float(np.angle(turns.sum()))
-        squares, centre = np.abs(current) ** 2, complex(np.nan)
-        if abs(angle) * self._size > 5.5:  # fit a circle whose radius may drift
-            terms = np.column_stack([2 * current.real, 2 * current.imag, self._drift])
-            fit = np.linalg.lstsq(terms.T @ terms, terms.T @ squares)[0]
-            centre = complex(fit[0], fit[1]) if np.std(squares - terms @ fit) < 0.2 * squares.mean() else centre
-        # The median of the speeds themselves would be a whole number of an encoder's counts.
-        speed = float(np.median([part.mean() for part in np.array_split(rows["omega_m"], 8)]))
-        is_clamped = bool(np.mean(rows["status"] & Status.SPEED_LIMITED.value != 0) > 0.1)
-        self._windows.append(
-            _Window(angle / self._config.observer.period, speed, math.sqrt(squares.mean()), centre, is_clamped)
-        )
+        if window := measure_window(rows, self._config.observer.period):
+            self._windows.append(window)
         if len(self._windows) == _MOST_WINDOWS:
             self._windows, self._stride = self._windows[::2], 2 * self._stride
 
@@ -153,7 +137,7 @@ class Diagnosis:
         """At most one finding, if the currents do not turn at about the pole pairs times the speed."""
         machine, scale = dynamics_of(self._config.machine), self._config.conditioning.speed_scale
         pairs = machine.pole_pairs
-        turning = [each for each in self._windows if abs(each.frequency) > _LEAST_FREQUENCY]
+        turning = [each for each in self._windows if each.is_turning]
         unclamped = [each for each in turning if not each.is_clamped]
         turning = unclamped if len(unclamped) >= least_windows else turning
         if len(turning) < least_windows or not self._has_speed:
@@ -205,7 +189,7 @@ class Diagnosis:
         centres = np.array([each.centre for each in whole])
         centre = complex(np.median(centres.real), np.median(centres.imag))
         least = max(
-            _LEAST_OFFSET * np.median([each.amplitude for each in whole]), 2 * np.median(np.abs(centres - centre))
+            _LEAST_OFFSET * np.median([each.current for each in whole]), 2 * np.median(np.abs(centres - centre))
         )
         if abs(centre) <= least:
             return ""

@@ -27,6 +27,7 @@ def main(args: argparse.Namespace) -> Outcome:
     from ..analysis.methods import choose_arithmetics, choose_methods
     from ..analysis.replay import Replay
     from ..config import load_config
+    from ..config.estimate_warning import warn_if_estimated
     from ..hil.simulation import Simulation
     from ..views.style import check_picture, save_figure
 
@@ -37,6 +38,7 @@ def main(args: argparse.Namespace) -> Outcome:
         source = Replay(args.log, args.config, overrides_from(args))
     else:
         source = Simulation(load_config(args.config or "reference", overrides_from(args)), args.duration)
+    warn_if_estimated(source.config, is_simulated=not args.log)
     member, everything = source.observer_set[0], choose_arithmetics(args.arithmetic)
     entries = {
         label: (settings, everything if number == 0 or args.method or args.arithmetic else ["float64"])

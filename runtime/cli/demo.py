@@ -72,5 +72,7 @@ def main(args: argparse.Namespace) -> Outcome:
     table = aligned(
         [("observer", "worst error, of the peak flux"), *((name, f"{100 * error:.2g} %") for name, error in errors)]
     )
+    if config.machine.estimated:
+        table += "\n\nThe simulated machine is the estimated circuit. On the real one, the errors will be far larger."
     text += f"\n\n{describe_verdict(verdict)}\n\n{table}\n\nrecording  {recording}\nplot       {plot}"
     return Outcome(summary | verdict | {"recording": str(recording), "plot": str(plot)}, text, verdict["problems"])

@@ -7,9 +7,13 @@ import os
 import threading
 from collections.abc import Callable
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from ..errors import InputError
 from .common import Outcome, add_config, aligned, config_from, positive
+
+if TYPE_CHECKING:
+    from ..config import Config
 
 log = logging.getLogger(__name__)
 
@@ -30,6 +34,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(args: argparse.Namespace) -> Outcome:
+    from ..config.estimate_warning import warn_if_estimated
     from ..hil.server import DriveServer
     from ..live.health import format_duration
     from ..live.session import samples_in
@@ -40,6 +45,8 @@ def main(args: argparse.Namespace) -> Outcome:
         raise InputError(
             "This drive waits for replies, so the host must send them. Set link.reply = true at both ends."
         )
+    warn_if_estimated(config, is_simulated=True)
+    _check_default_frames(config)
     server = DriveServer(config, args.pace, args.port)
     with contextlib.suppress(KeyboardInterrupt):
         if args.until_input:
@@ -54,6 +61,20 @@ def main(args: argparse.Namespace) -> Outcome:
         trips = [f"{name} {format_duration(time)}" for name, time in summary["round_trip"].items()]
         rows.append(("round trip", ", ".join(trips)))
     return Outcome(summary | {"port": server.port}, aligned(rows))
+
+
+def _check_default_frames(config: "Config") -> None:
+    """The host reads the same config and takes the default frames as they are, so here they cannot be resized."""
+    from ..config.toml_text import to_toml
+    from ..hil.drive.sizing import fitting_channels
+
+    fitting = fitting_channels(config)
+    if not 0.1 < fitting[0].scale / config.link.channels[0].scale <= 1:
+        log.warning(
+            "The default frames carry currents in steps of 0.05 A, up to 1638 A, which does not suit this machine. "
+            "Add this to the config under [link], for both ends: channels = %s",
+            to_toml([each.model_dump(exclude_defaults=True) for each in fitting]),
+        )
 
 
 def _stop_on_input(stop: Callable[[], None]) -> None:

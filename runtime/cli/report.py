@@ -22,6 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(args: argparse.Namespace) -> Outcome:
+    from ..config.estimate_warning import warn_if_estimated
     from ..files import check_distinct
     from ..recording.results import ResultFile
     from ..views.report import write_report
@@ -34,5 +35,7 @@ def main(args: argparse.Namespace) -> Outcome:
     with progress_bar("reading", lambda: file.progress):
         gathered = ReportData(file)
     write_report(gathered, args.output, args.force)
+    if file.recording:
+        warn_if_estimated(file.recording.config)
     data = gathered.verdict | {"findings": gathered.findings, "report": str(args.output)}
     return Outcome(data, f"Wrote {args.output}.", [f"{args.file}: {each}" for each in gathered.verdict["problems"]])

@@ -32,6 +32,7 @@ def main(args: argparse.Namespace) -> Outcome:
 def _show_file(application: Any, path: Path) -> Outcome:
     import itertools
 
+    from ..config.estimate_warning import estimate_warning
     from ..recording.results import ResultFile
     from ..views.scope.application import show_until_closed
     from ..views.scope.history import StoredHistory
@@ -45,7 +46,9 @@ def _show_file(application: Any, path: Path) -> Outcome:
     with progress_bar("reading", lambda: file.progress):
         window = ScopeWindow(path.name, StoredHistory(itertools.chain([first], chunks)), file.period)
     rows, problems = len(window.history.rows["t"]), file.recording.problems() if file.recording else []
+    estimate = estimate_warning(file.recording.config) if file.recording else ""
     window.health.setText(" ".join([f"{rows} rows.", *problems]))
+    window.show_warning(estimate)
     show_until_closed(application, window)
     return Outcome({"samples": rows}, "", [f"{path}: {problem}" for problem in problems])
 

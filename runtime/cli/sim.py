@@ -1,5 +1,5 @@
-"""Run scenarios against the simulated drive and apply their checks. With none named, run the shipped ones. The exit
-status is 1 if a check fails."""
+"""Run scenarios against the simulated drive and apply their checks. With none named, run the shipped ones. A --config
+with no checks of its own gives the machine to run them on. The exit status is 1 if a check fails."""
 
 import argparse
 import tempfile
@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 from ..errors import InputError
 from .check_output import add_junit, describe_checks
-from .common import Outcome, add_config, add_force, overrides_from
+from .common import Outcome, add_config, add_force, config_from, overrides_from
 from .progress import progress_bar
 
 if TYPE_CHECKING:
@@ -34,8 +34,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(args: argparse.Namespace) -> Outcome:
+    from ..config.estimate_warning import warn_if_estimated
     from ..files import check_writable
-    from ..hil.scenario import run_scenario
+    from ..hil.scenario import play
     from ..recording.results import ResultFile
     from ..views.junit import write_junit
     from ..views.report import write_report
@@ -45,11 +46,13 @@ def main(args: argparse.Namespace) -> Outcome:
     recordings, reports = _places(args.record, configs, ".arrows"), _places(args.report, configs, ".html")
     for path in filter(None, (args.junit, *recordings.values(), *reports.values())):
         check_writable(path, args.force)
+    if estimated := [config for config in configs.values() if config.machine.estimated]:
+        warn_if_estimated(estimated[0], is_simulated=True)
     results: dict[str, ScenarioResult] = {}
     with progress_bar("simulating", lambda: len(results) / len(configs)), tempfile.TemporaryDirectory() as scratch:
         for name, config in configs.items():
             recording = recordings.get(name) or (Path(scratch, f"{name}.arrows") if reports else None)
-            results[name] = run_scenario(config, mode=args.mode, record=recording, overwrite=args.force)
+            results[name] = play(config, args.mode, recording, args.force)
             if reports and recording and results[name].summary["samples"]:  # else the file is an earlier run's
                 write_report(ReportData(ResultFile(recording)), reports[name], args.force)
     if args.junit:
@@ -75,18 +78,32 @@ def _places(folder: Path | None, names: Iterable[str], suffix: str) -> dict[str,
 def _load(args: argparse.Namespace) -> "dict[str, Config]":
     """The config of each scenario, by its name. Raises InputError if one has no checks and nothing to write."""
     from ..config import load_config
-    from ..config.loading import shipped_configs
+    from ..config.loading import resolve, shipped_configs
+    from ..hil.rescaling import on_machine
 
-    names = [*args.scenarios, *filter(None, [args.config])] or [
+    overrides, motor = overrides_from(args), _motor(args)
+    names = [*args.scenarios, *filter(None, [not motor and args.config])] or [
         name for name in shipped_configs() if load_config(name).checks
     ]
-    configs = {Path(name).stem: load_config(name, overrides_from(args)) for name in names}
+    if motor:
+        rest = {key: value for key, value in overrides.items() if key.split(".")[0] not in ("machine", "nameplate")}
+        configs = {Path(name).stem: resolve(on_machine(load_config(name), motor), rest) for name in names}
+    else:
+        configs = {Path(name).stem: load_config(name, overrides) for name in names}
     if len(configs) < len(names):
         raise InputError("Two scenarios have the same file name, so their results could not be told apart. Rename one.")
     for name, config in configs.items():
         if not config.checks and not (args.record or args.report):
             raise InputError(f"{name} has no [[checks]], so it could not fail. Add some, or --record it.")
     return configs
+
+
+def _motor(args: argparse.Namespace) -> "Config | None":
+    """--config, if it gives the machine for other scenarios. A bare circuit that is to be recorded is a run itself."""
+    config = config_from(args) if args.config else None
+    if not config or config.checks:
+        return None
+    return None if (args.record or args.report) and not (config.nameplate or args.scenarios) else config
 
 
 def _describe(name: str, config: "Config", result: "ScenarioResult") -> str:

@@ -18,6 +18,7 @@ def main(args: argparse.Namespace) -> Outcome:
     from ..analysis.certificate import certify
     from ..analysis.methods import choose_arithmetics, choose_methods
     from ..analysis.stability import survey, triplets
+    from ..config.estimate_warning import warn_if_estimated
     from ..config.machine import dynamics_of
     from ..errors import InputError
     from ..observers.kinds import fit_table, kind_named
@@ -25,6 +26,7 @@ def main(args: argparse.Namespace) -> Outcome:
     from ..views.style import check_picture, save_figure
 
     config = config_from(args)
+    warn_if_estimated(config)
     machine, settings = dynamics_of(config.machine, config.inverter), config.observer
     if args.output:
         check_picture(args.output, args.force)

@@ -68,7 +68,7 @@ class Faults(Section):
 
 class DriveSettings(Section):
     seed: Annotated[int, Field(ge=0, lt=2**63)] = 0
-    flux: Positive = 0.8
+    flux: Positive = 0.8  # left out, it is sized to the machine
     dc_voltage: Positive | None = None
     max_current: Positive | None = None
     inertia: Positive | None = None

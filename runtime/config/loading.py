@@ -57,7 +57,8 @@ def _without_estimates(data: dict[str, Any], place: str) -> dict[str, Any]:
 
 def as_dict(config: Config) -> dict[str, Any]:
     """Every setting, defaults included, in the form that `validate` takes."""
-    return config.model_dump(mode="json", exclude_none=True)
+    still_to_size = {"drive": {"flux"} - config.drive.model_fields_set}
+    return config.model_dump(mode="json", exclude_none=True, exclude=still_to_size)
 
 
 def parse_overrides(assignments: Iterable[str]) -> dict[str, Any]:

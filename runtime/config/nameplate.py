@@ -85,6 +85,12 @@ def slip_of(plate: Nameplate, pole_pairs: int) -> float:
     return 1 - pole_pairs * plate.speed_rpm / (60 * plate.frequency)
 
 
+def loaded_flux(plate: Nameplate, stator_resistance: float) -> float:
+    """The stator flux at the rated point, in Wb. A small motor loses a fifth of its voltage in that resistance."""
+    emf = rated_values(plate).voltage - stator_resistance * _current_phasor(plate)
+    return abs(emf) / (2 * math.pi * plate.frequency)
+
+
 def estimate_circuit(plate: Nameplate) -> dict[str, Any]:
     """The keys of a Γ-model [machine] that draws the rated current, at the rated power factor, at the rated speed."""
     rated, pairs, omega = rated_values(plate), _pole_pairs(plate), 2 * math.pi * plate.frequency
@@ -92,7 +98,7 @@ def estimate_circuit(plate: Nameplate) -> dict[str, Any]:
     losses_outside_rotor = _input_power(plate) - plate.power / (1 - slip)
     resistance = _STATOR_LOSS_SHARE * losses_outside_rotor / (3 * plate.current**2)
 
-    current = rated.current * complex(plate.power_factor, -math.sqrt(1 - plate.power_factor**2))
+    current = _current_phasor(plate)
     emf = rated.voltage - resistance * current
     along_emf = current * abs(emf) / emf
     active, reactive = along_emf.real, -along_emf.imag
@@ -110,6 +116,11 @@ def estimate_circuit(plate: Nameplate) -> dict[str, Any]:
         "leakage_inductance": branch_resistance * math.tan(angle) / omega,
         "magnetizing_inductance": abs(emf) / (reactive - active * math.tan(angle)) / omega,
     }
+
+
+def _current_phasor(plate: Nameplate) -> complex:
+    """In A, peak, with the voltage as the real axis."""
+    return rated_values(plate).current * complex(plate.power_factor, -math.sqrt(1 - plate.power_factor**2))
 
 
 def _pole_pairs(plate: Nameplate) -> int:

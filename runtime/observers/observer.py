@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..config import Config
+from ..config.estimate_warning import warn_if_estimated
 from ..config.observer import LONGEST_VOLTAGE_LAG
 from ..errors import InputError
 from ..ext.kernel.kernel import blank_state
@@ -21,6 +22,7 @@ class Observer:
     def __init__(self, config: Config) -> None:
         if not isinstance(config, Config):
             raise TypeError(f"Observer takes a Config, not a {type(config).__name__}: pass load_config(path).")
+        warn_if_estimated(config)
         self._config = config._with(observers={})
         self._configured = build_observer_set(self._config)[0]
         self.reset()

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any, BinaryIO
 import pyarrow as pa
 
 from ..arrow import to_columns
+from ..config.estimate_warning import warn_if_estimated
 from ..config.loading import validate
 from ..errors import InputError
 from ..ext.kernel.kernel import blank_state
@@ -36,6 +37,7 @@ _UNREADABLE = (pa.ArrowException, OSError, ValueError, EOFError)
 def read_recording(path: str | os.PathLike[str]) -> pa.Table:
     """Every sound batch of a recording. Damage is passed over with a warning."""
     recording = Recording(Path(path))
+    warn_if_estimated(recording.config)
     table = pa.Table.from_batches(recording.batches(), recording.schema)
     for problem in recording.problems():
         warnings.warn(f"{path}: {problem}", stacklevel=2)

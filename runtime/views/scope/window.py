@@ -36,6 +36,10 @@ class ScopeWindow(QtWidgets.QMainWindow):
             label.setTextFormat(QtCore.Qt.TextFormat.PlainText)
             label.setSizePolicy(QtWidgets.QSizePolicy.Policy.Ignored, QtWidgets.QSizePolicy.Policy.Preferred)
             self.statusBar().addWidget(label, 1)
+        self.warning = QtWidgets.QLabel(wordWrap=True, textFormat=QtCore.Qt.TextFormat.PlainText, margin=6)
+        self.warning.setStyleSheet("background: #FBE9D0; color: black")
+        self.warning.hide()
+        self.setMenuWidget(self.warning)
         self.cursor_lines = [self._add_cursor() for _ in range(2)]
         self.cursors.toggled.connect(self._place_cursors)
         self.traces.plots[0].sigXRangeChanged.connect(lambda: self.traces.draw(self.history))
@@ -44,6 +48,12 @@ class ScopeWindow(QtWidgets.QMainWindow):
     def show_all(self) -> None:
         if len(t := self.history.rows["t"]):
             self.traces.set_span(float(t[0]), float(t[-1]))
+
+    def show_warning(self, text: str) -> None:
+        """Above the plots. An empty text removes it."""
+        if text != self.warning.text():
+            self.warning.setText(text)
+            self.warning.setVisible(bool(text))
 
     def save_picture(self, path: Path) -> bool:
         """Returns whether the picture could be written."""
@@ -110,10 +120,6 @@ class LiveScopeWindow(ScopeWindow):
         self.pause = self._add_action("Pause", "Space", checkable=True)
         self.pause.toggled.connect(self._set_paused)
         self.cursors.toggled.connect(lambda shown: self.pause.setChecked(shown or self.pause.isChecked()))
-        self.warning = QtWidgets.QLabel(wordWrap=True, textFormat=QtCore.Qt.TextFormat.PlainText, margin=6)
-        self.warning.setStyleSheet("background: #FBE9D0; color: black")
-        self.warning.hide()
-        self.setMenuWidget(self.warning)
         self.trigger = TriggerBar(session.capturer) if session.capturer else None
         if self.trigger:
             self.addToolBar(self.trigger)
@@ -130,9 +136,7 @@ class LiveScopeWindow(ScopeWindow):
         if self.trigger:
             self.trigger.show_state()
             self._show_new_capture()
-        if (notices := "\n".join(self._follower.notices())) != self.warning.text():
-            self.warning.setText(notices)
-            self.warning.setVisible(bool(notices))
+        self.show_warning("\n".join(self._follower.notices()))
         if len(rows["t"]) and not self.pause.isChecked():
             self._scroll(rows)
 

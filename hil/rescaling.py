@@ -1,0 +1,105 @@
+"""Moves a scenario to another machine, so that it asks the same of it in per-unit terms."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from deltaflux.config import Config
+from deltaflux.config.inverter import Inverter
+from deltaflux.config.loading import validate
+from deltaflux.config.machine import dynamics_of
+from deltaflux.observers.observer_set import leaves_kind_open
+from deltaflux.signals import RPM, unit_of
+
+from .drive.sizing import MOST_TURN, size_of, sized_drive
+
+Table = dict[str, Any]
+
+# The unit of each key, or of the limits of each measure, that depends on the machine. Shares, angles and times do not.
+_UNITS = {
+    "flux": "Wb", "saturation_flux": "Wb",
+    "dc_voltage": "V", "device_drop": "V",
+    "current": "A", "max_current": "A", "transition_current": "A",
+    "current_noise": "A", "current_step": "A", "current_offset": "A",
+    "speed_rpm": "rad/s", "speed_noise": "rad/s", "speed_error": "rad/s",
+    "load": "N·m", "torque": "N·m", "torque_error": "N·m",
+    "inertia": "kg·m²",
+    "frames_lost": "samples", "flagged_rows": "samples", "missed_deadlines": "samples",
+}  # fmt: skip
+
+
+def on_machine(scenario: Config, motor: Config) -> Config:
+    """The scenario with `motor`'s machine, nameplate, period and any inverter. Its observers stay its own."""
+    factors = _factors(scenario, motor)
+    data = scenario.model_dump(exclude_unset=True, exclude_none=True, exclude={"machine", "nameplate"})
+    data |= motor.model_dump(include={"machine", "nameplate"}, exclude_none=True)
+
+    drive = data["drive"] = _scaled(sized_drive(scenario).model_dump(exclude_none=True), factors)
+    inverter = _scaled(data.get("inverter", {}), factors)
+    if motor.inverter._with(dc_voltage=None) != Inverter():
+        inverter = motor.inverter.model_dump(exclude_none=True)
+    data["inverter"] = inverter | {"dc_voltage": drive["dc_voltage"]} if inverter else {}
+
+    channels = [each.model_dump() for each in scenario.link.channels]
+    for channel in channels:
+        if channel["type"][0] != "f" and not channel["record"]:
+            factor = factors.get(unit_of(channel["signal"]).replace("rpm", "rad/s"), 1.0)
+            channel |= {key: factor * channel[key] for key in ("scale", "offset")}
+    data["link"] = data.get("link", {}) | {"channels": channels}
+
+    for check in data.get("checks", []):
+        factor = factors.get(_UNITS.get(check["measure"], ""), 1.0)
+        check |= {key: factor * check[key] for key in ("min", "max") if key in check}
+
+    shared = motor.observer.model_dump(include={"period", "max_voltage"}, exclude_none=True)
+    data["observer"] = data.get("observer", {}) | shared
+    if _recovers_too_slowly(scenario, motor):
+        data["observer"]["kind"] = "reduced-order"
+        note = "with the reduced-order observer, since this rotor is too slow for the current model to recover in time"
+        data["scenario"] = data.get("scenario", {}) | {"description": f"{scenario.scenario.description} ({note})"}
+    return validate(data, {}, "the scenario on this machine")
+
+
+def _factors(scenario: Config, motor: Config) -> dict[str, float]:
+    """By unit. Speeds are such that they take the same share of the DC voltage, as far as the period allows."""
+    old, new = size_of(scenario), size_of(motor)
+    old_model, new_model = dynamics_of(scenario.machine), dynamics_of(motor.machine)
+    stator_flux = (new.flux * new_model.stator_inductance / new_model.inductance) / (
+        old.flux * old_model.stator_inductance / old_model.inductance
+    )
+    knows_bus = motor.nameplate or motor.drive.dc_voltage or motor.inverter.dc_voltage
+    frequency = new.dc_voltage / old.dc_voltage / stator_flux if knows_bus else 1.0
+    if top := max(abs(rpm) for _, rpm in sized_drive(scenario).speed_rpm or ()) * RPM * old_model.pole_pairs:
+        frequency = min(frequency, MOST_TURN / (top * motor.observer.period))
+    speed, torque = frequency * old_model.pole_pairs / new_model.pole_pairs, new.torque / old.torque
+    return {
+        "Wb": new.flux / old.flux,
+        "V": frequency * stator_flux,
+        "A": new.max_current / old.max_current,
+        "rad/s": speed,
+        "N·m": torque,
+        "kg·m²": torque / speed,
+        "samples": scenario.observer.period / motor.observer.period,
+    }
+
+
+def _scaled(table: Table, factors: dict[str, float]) -> Table:
+    scaled = dict(table)
+    for key, value in table.items():
+        if isinstance(value, dict):
+            scaled[key] = _scaled(value, factors)
+        elif key in _UNITS:
+            scaled[key] = _times(value, factors[_UNITS[key]])
+    return scaled
+
+
+def _times(value: Any, factor: float) -> Any:
+    """A number, a list of them, or a profile, whose times stay as they are."""
+    if not isinstance(value, Iterable):
+        return factor * value
+    return [[each[0], factor * each[1]] if isinstance(each, list) else factor * each for each in value]
+
+
+def _recovers_too_slowly(scenario: Config, motor: Config) -> bool:
+    """After an outage, the current model's error decays only with the rotor's time constant."""
+    is_slower = dynamics_of(motor.machine).alpha < dynamics_of(scenario.machine).alpha
+    return bool(scenario.drive.faults.unplugs) and leaves_kind_open(scenario) and is_slower
