@@ -14,6 +14,8 @@ from .drive.sizing import MOST_TURN, size_of, sized_drive
 
 Table = dict[str, Any]
 
+_HIGH_SLIP = 0.045  # of the frequency: a rotor that heats by 30 % then costs the reduced-order observer 0.4 %
+
 # The unit of each key, or of the limits of each measure, that depends on the machine. Shares, angles and times do not.
 _UNITS = {
     "flux": "Wb", "saturation_flux": "Wb",
@@ -28,7 +30,7 @@ _UNITS = {
 
 
 def on_machine(scenario: Config, motor: Config) -> Config:
-    """The scenario with `motor`'s machine, nameplate, period and any inverter. Its observers stay its own."""
+    """The scenario with `motor`'s machine, nameplate, period and any inverter. No limit on an error or a time changes."""
     factors = _factors(scenario, motor)
     data = scenario.model_dump(exclude_unset=True, exclude_none=True, exclude={"machine", "nameplate"})
     data |= motor.model_dump(include={"machine", "nameplate"}, exclude_none=True)
@@ -52,9 +54,9 @@ def on_machine(scenario: Config, motor: Config) -> Config:
 
     shared = motor.observer.model_dump(include={"period", "max_voltage"}, exclude_none=True)
     data["observer"] = data.get("observer", {}) | shared
-    if _recovers_too_slowly(scenario, motor):
-        data["observer"]["kind"] = "reduced-order"
-        note = "with the reduced-order observer, since this rotor is too slow for the current model to recover in time"
+    if other := _other_kind(scenario, motor, factors):
+        data["observer"]["kind"], reason = other
+        note = f"with the {other[0]} observer, since {reason}"
         data["scenario"] = data.get("scenario", {}) | {"description": f"{scenario.scenario.description} ({note})"}
     return validate(data, {}, "the scenario on this machine")
 
@@ -68,7 +70,7 @@ def _factors(scenario: Config, motor: Config) -> dict[str, float]:
     )
     knows_bus = motor.nameplate or motor.drive.dc_voltage or motor.inverter.dc_voltage
     frequency = new.dc_voltage / old.dc_voltage / stator_flux if knows_bus else 1.0
-    if top := max(abs(rpm) for _, rpm in sized_drive(scenario).speed_rpm or ()) * RPM * old_model.pole_pairs:
+    if top := _top_speed(scenario) * old_model.pole_pairs:
         frequency = min(frequency, MOST_TURN / (top * motor.observer.period))
     speed, torque = frequency * old_model.pole_pairs / new_model.pole_pairs, new.torque / old.torque
     return {
@@ -99,7 +101,20 @@ def _times(value: Any, factor: float) -> Any:
     return [[each[0], factor * each[1]] if isinstance(each, list) else factor * each for each in value]
 
 
-def _recovers_too_slowly(scenario: Config, motor: Config) -> bool:
-    """After an outage, the current model's error decays only with the rotor's time constant."""
-    is_slower = dynamics_of(motor.machine).alpha < dynamics_of(scenario.machine).alpha
-    return bool(scenario.drive.faults.unplugs) and leaves_kind_open(scenario) and is_slower
+def _other_kind(scenario: Config, motor: Config, factors: dict[str, float]) -> tuple[str, str] | None:
+    """Where this machine puts the limits beyond the scenario's observer: a kind that can keep them, and why."""
+    model, size = dynamics_of(motor.machine), size_of(motor)
+    is_slower = model.alpha < dynamics_of(scenario.machine).alpha
+    if scenario.drive.faults.unplugs and leaves_kind_open(scenario) and is_slower:
+        return "reduced-order", "this rotor is too slow for the current model to recover from an outage in time"
+    heats = len({factor for _, factor in scenario.drive.plant.rotor_resistance_factor}) > 1
+    slip = model.b * size.torque / (model.torque_factor * size.flux**2)
+    frequency = _top_speed(scenario) * factors["rad/s"] * model.pole_pairs
+    if heats and scenario.observer.kind == "reduced-order" and slip > _HIGH_SLIP * frequency:
+        return "adaptive", "at this machine's high slip the heat also misleads the reduced-order one"
+    return None
+
+
+def _top_speed(scenario: Config) -> float:
+    """In mechanical rad/s."""
+    return max(abs(rpm) for _, rpm in sized_drive(scenario).speed_rpm or ()) * RPM

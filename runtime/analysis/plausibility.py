@@ -15,7 +15,8 @@ from .windows import Window
 _NO_MACHINE = {"current": (5e4, "A"), "voltage": (3e4, "V"), "flux": (60.0, "Wb")}  # 13.8 kV at 50 Hz is 36 Wb
 _LEAST_FLUX = 2e-3  # Wb: 12 V at 400 Hz is twice that
 _MOST_CURRENT, _LEAST_CURRENT, _MOST_VOLTAGE, _MOST_SPEED = 12.0, 0.05, 3.0, 6.0  # times the rated value
-_FAR, _FAR_IF_ESTIMATED = 1.3, 1.5  # factors, either way, from what is expected at rated flux
+_FAR, _FAR_IF_ESTIMATED = 1.3, 1.5  # factors from what rated flux takes. An estimate tends to take too little current
+_NEAR = 1.15  # a factor within which a usual mistake is named
 _GROSS = 4.0  # a factor that no way of running the machine explains
 _FACTORS = {
     "current": {
@@ -48,6 +49,11 @@ def impossible_sizes(config: Config, windows: Sequence[Window]) -> dict[str, str
     for name, (most, unit) in _NO_MACHINE.items():
         if sizes[name] > most:
             return _no_machine(name, f"{sizes[name]:.4g} {unit}, more", "1000 (mA or mV), or raw ADC counts")
+    if (knee := dynamics_of(config.machine).saturation) and sizes["flux"] > _GROSS * knee.flux:
+        return {
+            "flux size": f"The flux is about {sizes['flux']:.3g} Wb in a machine that saturates at {knee.flux:.3g} Wb. "
+            f"The currents are likely to be in mA or raw ADC counts. {_REMEDY}"
+        }
     fluxes = [each.flux for each in windows if each.is_turning]
     if len(fluxes) >= 3 and 0 < max(fluxes) < _LEAST_FLUX:
         return _no_machine("flux", f"{max(fluxes):.2g} Wb, less", "1/1000 (kA), or per-unit values")
@@ -70,25 +76,25 @@ def unlikely_sizes(config: Config, windows: Sequence[Window], trusts_speed: bool
     voltage = _excess(shown / flux, _FAR)
     current = _excess(_current_ratios(config, windows, flux), far) if trusts_speed else None
     if trusts_speed and np.isfinite(shown).all() and not _excess(_current_ratios(config, windows, shown), far):
-        if voltage:  # currents and voltages agree with each other, so only the flux itself is unusual
+        if current and voltage:  # they agree with each other, so the flux itself may be unusual
             return {
                 "flux size": f"The flux is {voltage:.2g} times the rated {flux:.3g} Wb. Unless the drive runs it so, "
-                f"check [nameplate], and the scale of both currents and voltages: {_likely('current', voltage, 1.12)}."
+                f"check [nameplate], and the scale of both currents and voltages: {_likely('current', voltage, _NEAR)}."
             }
-        return {}
+        current = None
     found = {}
     if current:
-        found["current size"] = _far_from_rated("current", current, "at this slip", 1.3 if far > _FAR else 1.12)
+        found["current size"] = _far_from_rated("current", current, "at this slip", _NEAR * far / _FAR)
     if voltage:
-        found["voltage size"] = _far_from_rated("voltage", voltage, "at this frequency", 1.12)
+        found["voltage size"] = _far_from_rated("voltage", voltage, "at this frequency", _NEAR)
     return found
 
 
 def _beyond_rating(plate: Nameplate, windows: Sequence[Window], sizes: dict[str, float]) -> dict[str, str]:
     rated, found = rated_values(plate), {}
     turning = [each for each in windows if each.is_turning]
-    current = sizes["current"] / rated.current
-    if current > _MOST_CURRENT or (len(turning) >= 3 and max(each.current for each in turning) < _LEAST_CURRENT * rated.current):
+    is_faint = len(turning) >= 3 and max(each.current for each in turning) < _LEAST_CURRENT * rated.current
+    if is_faint or sizes["current"] > _MOST_CURRENT * rated.current:
         found["current size"] = _beyond("current", sizes["current"], rated.current, "A")
     # At a low frequency, a low voltage is as it should be.
     top = 2 * math.pi * plate.frequency
@@ -119,9 +125,9 @@ def _current_ratios(config: Config, windows: Sequence[Window], flux: float | np.
 
 
 def _excess(ratios: np.ndarray, far: float) -> float | None:
-    """The usual ratio, if that is too high or nearly all are too low. A drive may lower its flux for a while."""
+    """The usual ratio, if that is above `far` or most are too low. A drive may lower its flux for a while."""
     middle = float(np.median(ratios))
-    return middle if middle > far or np.quantile(ratios, 0.8) < 1 / far else None
+    return middle if middle > far or np.quantile(ratios, 0.7) < 1 / _FAR else None
 
 
 def _usual(values: Sequence[float]) -> float:

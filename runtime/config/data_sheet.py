@@ -3,6 +3,7 @@
 The keys that ask for a conversion are used up by it, so a config that is written out is never converted again.
 """
 
+import logging
 import math
 from typing import Any, Literal
 
@@ -10,6 +11,8 @@ from ..errors import suggest
 from .machine import Machine
 from .nameplate import Nameplate, estimate_circuit
 from .section import NonNegative, Positive, Section
+
+log = logging.getLogger(__name__)
 
 _IMPEDANCES = [key for key in Machine.model_fields if key.endswith(("_resistance", "_inductance"))]
 
@@ -60,4 +63,10 @@ def _star_impedances(sheet: DataSheet, plate: Nameplate | None) -> dict[str, flo
         if not frequency:
             raise ValueError(f"{key} holds at one frequency. Add reactance_frequency, in Hz, or a [nameplate].")
         values[inductance] = reactance / (2 * math.pi * frequency)
-    return {key: value / 3 for key, value in values.items()} if sheet.connection == "delta" else values
+    if sheet.connection == "star":
+        return values
+    log.info(
+        "[machine] is in delta. Any Ω or H that deltaflux prints or suggests is the star equivalent's, so multiply it "
+        "by 3 before you put it there."
+    )
+    return {key: value / 3 for key, value in values.items()}
