@@ -30,7 +30,7 @@ _UNITS = {
 
 
 def on_machine(scenario: Config, motor: Config) -> Config:
-    """The scenario with `motor`'s machine, nameplate, period and any inverter. No limit on an error or a time changes."""
+    """The scenario with `motor`'s machine, nameplate, period and any inverter. Limits on errors and times stay."""
     factors = _factors(scenario, motor)
     data = scenario.model_dump(exclude_unset=True, exclude_none=True, exclude={"machine", "nameplate"})
     data |= motor.model_dump(include={"machine", "nameplate"}, exclude_none=True)

@@ -14,7 +14,7 @@ from deltaflux.signals import CURRENTS, RPM, names_of
 
 MOST_TURN = 0.1  # electrical rad in a period, at the highest speed that is chosen for the user
 _USUAL_FLUX, _USUAL_DC_VOLTAGE, _USUAL_SPEED = 0.8, 800.0, 1500 * RPM  # Wb, V, rad/s: a low-voltage drive
-_FLUX_PER_SIZE = 12.0  # Wb per √H·s. Stored energy grows about as the square of the rotor's time constant
+_FLUX_PER_SIZE = 18.0  # Wb per √H·s. Stored energy grows about as the square of the rotor's time constant
 _OVERLOAD = 1.6  # times the rated current
 _MAGNETISING_TIME = 0.4  # s
 _LARGEST_I16 = 32767
@@ -40,7 +40,8 @@ def size_of(config: Config) -> Size:
         dc_voltage, speed = math.sqrt(2) * plate.voltage, 0.8 * 2 * math.pi * plate.frequency / model.pole_pairs
         current = max(_OVERLOAD * rated_values(plate).current, forcing * flux / model.inductance * (1 + depth))
     else:
-        dc_voltage, speed = _USUAL_DC_VOLTAGE * (own_flux / _USUAL_FLUX), _USUAL_SPEED
+        ratio = own_flux / _USUAL_FLUX
+        dc_voltage, speed = _USUAL_DC_VOLTAGE * (1.0 if 0.5 < ratio < 1.5 else ratio), _USUAL_SPEED
         current = max(2.5, forcing) * flux / model.inductance * (1 + depth)
     current = settings.max_current or current
     return Size(

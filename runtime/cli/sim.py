@@ -82,7 +82,7 @@ def _load(args: argparse.Namespace) -> "dict[str, Config]":
     from ..hil.rescaling import on_machine
 
     overrides, motor = overrides_from(args), _motor(args)
-    names = [*args.scenarios, *filter(None, [not motor and args.config])] or [
+    names = [*args.scenarios, *filter(None, [None if motor else args.config])] or [
         name for name in shipped_configs() if load_config(name).checks
     ]
     if motor:

@@ -128,7 +128,10 @@ def test_the_default_current_suffices_for_a_deeply_saturated_flux():
     [
         ({"drive__plant__saturation_exponent": 7}, "nothing saturates"),
         ({"drive__plant__dead_time": 2, "drive__plant__device_drop": 1}, "Give dead_time in s"),
-        ({"machine__saturation_flux": 0.1, "machine__saturation_exponent": 7}, "Set it to about 0.08 Wb"),
+        (
+            {"machine": {"saturation_flux": 0.1, "saturation_exponent": 7}, "drive__flux": 0.8},
+            "Set it to about 0.08 Wb",
+        ),
     ],
 )
 def test_an_impossible_plant_is_refused(changes, message):

@@ -52,7 +52,7 @@ def test_what_the_other_signals_add():
     assert "reduced flux" in findings(KNOWN, steady(0.707, 0))["current size"]
     assert "9.55" in findings(KNOWN, steady(voltage=0, frequency=2500))["speed size"]
     assert findings(KNOWN, steady(0.5, 0.5, frequency=600)) == {}  # field weakening
-    assert findings(KNOWN, steady(slip=25)) == {}  # overload
+    assert findings(KNOWN, steady(slip=25, frequency=314)) == {}  # overload
 
 
 def test_with_no_nameplate_only_what_no_machine_does():

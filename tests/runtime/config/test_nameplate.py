@@ -14,7 +14,8 @@ from support import config, drive_log, error_against_log, flux_of
 
 SHEET = {
     "model": "t", "pole_pairs": 2, "connection": "delta", "reactance_frequency": 60, "stator_resistance": 9,
-    "rotor_resistance": 6, "stator_leakage_reactance": 11.31, "rotor_leakage_reactance": 0, "magnetizing_reactance": 226.2,
+    "rotor_resistance": 6, "stator_leakage_reactance": 11.31, "rotor_leakage_reactance": 0,
+    "magnetizing_reactance": 226.2,
 }  # fmt: skip
 
 
