@@ -34,7 +34,7 @@ class Simulation:
         self.config = with_truth(replying)
         signals = link_signals(self.config)
         self.measured = measured_quantities(config, signals)
-        self.observer_set = for_signals(build_observer_set(config), signals, SPEED in self.measured)
+        self.observer_set = for_signals(build_observer_set(self.config), signals, SPEED in self.measured)
         self._samples = samples_in(duration, config.observer.period)
         self.summary: dict[str, Any] = {}
         self.progress = 0.0

@@ -90,7 +90,8 @@ cdef class Controller:
         cdef double size = magnitude(flux)
         if size < 0.1 * self.model.flux:
             return 0
-        return (frequency - self.model.b * (self.last_current * flux.conjugate()).imag / size**2) / self.model.pole_pairs
+        frequency -= self.model.b * (self.last_current * flux.conjugate()).imag / (size * size)
+        return frequency / self.model.pole_pairs
 
     cdef cplx limited(self, cplx demand) noexcept nogil:
         """Serving a negative d voltage first lets the flux fall under load, where scaling both axes can stall it.

@@ -36,8 +36,8 @@ def config_text(start: Config, timing: ObserverSettings, fit: Fit, has_speed: bo
     fluxes = fit.stator_fluxes()
     head = [
         f"# Fitted by `deltaflux identify`, to stator fluxes from {fluxes[0]:.3g} to {fluxes[1]:.3g} Wb.",
-        f"# The fit is {verdict}: it leaves {100 * fit.misfit:.2g} % of the voltage unexplained, and the flux at speed open by "
-        f"±{100 * fit.flux_interval:.2g} %.",
+        f"# The fit is {verdict}: it leaves {100 * fit.misfit:.2g} % of the voltage unexplained, "
+        f"and the flux at speed open by ±{100 * fit.flux_interval:.2g} %.",
         "# Each ± takes the sensors' scales as right.",
     ]
     parts = ["\n".join(head), *("\n".join([f"[{name}]", *lines[name]]) for name in _FITTED), to_document(given)]

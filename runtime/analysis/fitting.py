@@ -163,7 +163,7 @@ class Fit:
         if "rotor" not in self.determined:
             final.pop("rotor", None)
         keys_of = self._unknowns.keys_of
-        bearing = {*self._free, *(_SHAPES.get(name) for name in self._free)}.intersection(self._names)
+        bearing = {*self._free, *(_SHAPES.get(name, name) for name in self._free)}.intersection(self._names)
         keys, moved = keys_of(final), keys_of(final | {name: before[name] for name in bearing})
         nudged = [keys_of(final | {name: final.get(name, 0) + 1e-6 * (name in bearing)}) for name in self._names]
         found = {}

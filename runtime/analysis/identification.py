@@ -129,7 +129,9 @@ class Identification:
         for rows in replay.rows():
             gatherer.add(rows)
             diagnosis.add(rows)
-        self._findings |= {kind: f"{replay.path}: {text}" for kind, text in diagnosis.findings(replay.stream).items()}
+        findings = diagnosis.findings(replay.stream)
+        findings.pop("estimated circuit", None)  # which is about to be replaced
+        self._findings |= {kind: f"{replay.path}: {text}" for kind, text in findings.items()}
         return gatherer.kept()
 
     def _problems(self) -> list[str]:

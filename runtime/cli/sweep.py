@@ -31,6 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def main(args: argparse.Namespace) -> Outcome:
     from ..analysis.replay import Replay
     from ..analysis.sweep import Sweep, grid_points, parameter_grid
+    from ..config.estimate_warning import warn_if_estimated
     from ..signals import SPEED
     from ..views.style import check_picture, save_figure
 
@@ -42,6 +43,7 @@ def main(args: argparse.Namespace) -> Outcome:
             f"{args.log} has no measured speed, without which a wrong rotor resistance fits as well as the right one. "
             "If the speed is steady, set conditioning.constant_speed_rpm."
         )
+    warn_if_estimated(replay.config)
     axes = parameter_grid(replay.config, args.vary)
     sweep = Sweep(replay.config, replay.rows())
     sets = sweep.summaries(grid_points(axes))

@@ -60,7 +60,7 @@ class Recomputation:
     def _run(self, reference: Reference, rows: Columns) -> np.ndarray:
         kind, suffix = self._member.kind, self._member.suffix
         is_adrift = rows[f"status{suffix}"] & int(kind.adrift_when) != 0
-        recorded = np.broadcast_to(0.0, (len(is_adrift), self._member.estimate_count))
+        recorded: np.ndarray = np.broadcast_to(0.0, (len(is_adrift), self._member.estimate_count))
         if is_adrift.any():
             recorded = np.array([rows[name + suffix] for name in ("psi_alpha", "psi_beta", *kind.outputs)], float).T
         return reference.run(*self._inputs(rows), is_adrift.view(np.uint8), recorded)

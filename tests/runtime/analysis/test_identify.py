@@ -36,6 +36,11 @@ def identified(start, *logs):
     return identification
 
 
+def error_in_simulation(settings):
+    rows = run(settings, 2)
+    return error(complex_of(rows, "psi"), complex_of(rows, "psi", "_true"))
+
+
 def inductance_at(machine, flux):
     return machine.magnetizing_inductance / (1 + (flux / machine.saturation_flux) ** machine.saturation_exponent)
 
@@ -55,6 +60,7 @@ def test_motulators_pump_from_its_nameplate(cli):
     assert Path("motor.png").stat().st_size > 10_000
     replayed = cli("replay", PUMP, "--config", "motor.toml", "--json").json
     assert (replayed["error_against_truth"] < 1.5e-2, replayed["findings"]) == (True, {})
+    assert error_in_simulation(found._with(observer=found.observer._with(voltage_delay=300e-6))) < 0.005
     assert "--force" in cli("identify", log, "--config", "nameplate", "-o", "motor.toml", status=2).err
 
 
