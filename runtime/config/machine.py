@@ -54,7 +54,7 @@ class Machine(Section):
     saturation_flux: Positive | None = None
     saturation_exponent: Annotated[float, Field(ge=2, le=20)] | None = None
     no_load_curve: NoLoadCurve | None = None
-    estimated: bool = False  # from the nameplate, so that every result must say so
+    estimated: bool | None = None  # from the nameplate, so that every result must say so
 
     @model_validator(mode="after")
     def _saturates_in_one_way(self) -> Self:

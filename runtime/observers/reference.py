@@ -65,7 +65,7 @@ class Recomputation:
             recorded = np.array([rows[name + suffix] for name in ("psi_alpha", "psi_beta", *kind.outputs)], float).T
         return reference.run(*self._inputs(rows), is_adrift.view(np.uint8), recorded)
 
-    def _inputs(self, rows: Columns) -> tuple[np.ndarray, ...]:
+    def _inputs(self, rows: Columns) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
         current = vector(rows, "i")
         voltage = vector(rows, "u") if VOLTAGES in self._member.kind.inputs else np.zeros_like(current)
         dc_voltage = rows["u_dc"].astype(float) if "u_dc" in rows else np.zeros(len(current))

@@ -56,7 +56,7 @@ def test_motulators_pump_from_its_nameplate(cli):
     assert values == pytest.approx((3.7, 2.5, 0.023), rel=0.04)
     for flux in (0.52, 1.04):
         assert inductance_at(fitted, flux) == pytest.approx(0.34 / (1 + (0.84 * flux) ** 7), rel=0.04)
-    assert (answer["verdict"], found.observer.kind, fitted.estimated) == ("good", "adaptive", False)
+    assert (answer["verdict"], found.observer.kind, fitted.estimated) == ("good", "adaptive", None)
     assert Path("motor.png").stat().st_size > 10_000
     replayed = cli("replay", PUMP, "--config", "motor.toml", "--json").json
     assert (replayed["error_against_truth"] < 1.5e-2, replayed["findings"]) == (True, {})

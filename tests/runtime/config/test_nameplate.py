@@ -70,7 +70,7 @@ def test_what_cannot_be_is_refused(change, words):
 def test_data_sheet_values_are_converted_once():
     settings = validate({"machine": SHEET}, {}, "")
     machine = settings.machine
-    assert (machine.stator_resistance, machine.rotor_resistance, machine.estimated) == (3, 2, False)
+    assert (machine.stator_resistance, machine.rotor_resistance, machine.estimated) == (3, 2, None)
     assert (machine.stator_leakage_inductance, machine.magnetizing_inductance) == pytest.approx((0.01, 0.2), rel=1e-4)
     assert written_out(settings).machine == resolve(settings, {"drive.seed": 1}).machine == machine
     with pytest.raises(InputError, match="Add reactance_frequency"):
