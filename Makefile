@@ -13,9 +13,8 @@ EXTRAS := $(addprefix $(VENV)/has-,formats lmi scope test)
 demo: install
 	@$(BIN)/deltaflux demo
 
-# Three workers for two cores, since the live tests spend much of their time waiting.
 test: install $(EXTRAS)
-	$(BIN)/python -m pytest --numprocesses 3 --dist worksteal
+	$(BIN)/python -m pytest --numprocesses 2 --dist worksteal
 
 lint: install $(EXTRAS) $(VENV)/has-lint
 	$(BIN)/ruff check .

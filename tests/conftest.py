@@ -10,9 +10,9 @@ from hypothesis import HealthCheck, settings
 
 from deltaflux.cli import main
 
-os.environ.setdefault(
-    "OPENBLAS_NUM_THREADS", "1"
-)  # before NumPy loads: its idle threads spin on the other worker's core
+# Before NumPy loads: its idle threads spin on the other worker's core.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # or each command that a test starts compiles the package anew
 signal.signal(signal.SIGHUP, signal.SIG_DFL)  # under nohup, the commands that the tests start would ignore it
 
 settings.register_profile(

@@ -3,7 +3,6 @@
 #include "board.h"
 #include "deltaflux.h"
 
-#define STEPS 5000u
 #define TIMED_STEPS 1000u
 #define POLLS_BEFORE_REPEAT 500000u
 

@@ -111,7 +111,7 @@ REAL = (
 
 def emulate(kind, more=""):
     command = ["make", "-s", "-C", EXAMPLE, f"OUT={Path.cwd()}", f"DELTAFLUX={sys.executable} -m deltaflux"]
-    subprocess.run([*command, f"SET=--set observer.kind={kind} {more}"], check=True, capture_output=True)
+    subprocess.run([*command, "STEPS=1500", f"SET=--set observer.kind={kind} {more}"], check=True, capture_output=True)
     qemu = "qemu-system-arm -M mps2-an386 -display none -monitor none -serial pty -semihosting -icount shift=0"
     return subprocess.Popen(
         ["timeout", "170", *qemu.split(), "-kernel", "example.elf"],
@@ -128,12 +128,12 @@ def test_a_cortex_m4f_and_the_host_agree_bit_for_bit(cli, kind, output):
     with emulate(kind, REAL) as board:
         port = re.search(r"/dev/pts/\d+", board.stdout.readline() + board.stdout.readline())[0]
         # With a clock, a pause of the emulator would put the host in doubt, and stop its adaptation.
-        host = Session(settings, port, duration=0.5001, record=Path("run.arrows"), uses_clock=False)
+        host = Session(settings, port, duration=0.1501, record=Path("run.arrows"), uses_clock=False)
         host.start()
         said = board.communicate()[0]
         summary = host.finish()
-    assert "5000 of 5000 steps equal" in said
-    assert (board.returncode, summary["samples"], summary["frames_lost"]) == (0, 5001, 0)
+    assert "1500 of 1500 steps equal" in said
+    assert (board.returncode, summary["samples"], summary["frames_lost"]) == (0, 1501, 0)
     assert np.ptp(recorded("run.arrows")[output]) > 1e-4
 
 

@@ -61,7 +61,7 @@ def test_a_constant_speed_and_a_channel_of_the_user_s_own():
     rows = Host(settings).feed(native_frames(0, [[1, 2, 80 + k, 540] for k in range(4)]).tobytes()).rows()
     assert rows["temperature"].tolist() == [40, 40.5, 41, 41.5]
     assert rows["u_dc"].tolist() == [540] * 4
-    assert rows["omega_m"] == pytest.approx(300 * RPM)
+    np.testing.assert_allclose(rows["omega_m"], 300 * RPM, rtol=1e-6)
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,6 @@
 """One cell of text as a number or a clock time."""
 
+import functools
 import math
 import re
 import unicodedata
@@ -37,6 +38,7 @@ def is_missing(cell: str) -> bool:
     return cell.strip().lower() in _MISSING
 
 
+@functools.lru_cache(1 << 14)  # finding a file's layout asks about each cell several times
 def is_number(cell: str, decimal: str | None = None) -> bool:
     """Whether the cell is a number with this decimal mark or, by default, with either."""
     cell = _plain(cell)

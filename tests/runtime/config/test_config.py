@@ -57,9 +57,12 @@ def test_a_base_is_overridden_key_by_key_and_may_not_loop(tmp_path):
         load_config(tmp_path / "loop.toml")
 
 
+ANY_TEXT = st.text(st.characters(exclude_categories=["Cs"]))
+
+
 @given(
     st.dictionaries(
-        st.text(), st.text() | st.integers(-99, 99) | st.lists(st.floats(allow_nan=False, allow_infinity=False))
+        ANY_TEXT, ANY_TEXT | st.integers(-99, 99) | st.lists(st.floats(allow_nan=False, allow_infinity=False))
     )
 )
 def test_any_text_stays_text_in_toml(table):

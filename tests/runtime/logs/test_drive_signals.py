@@ -118,7 +118,7 @@ def test_the_phase_order_applies_to_every_set(order):
     ):
         rows = replay(columns | {"theta_dq": angle, "rpm": 1440 * ONES}, conditioning__phase_order=order)
         assert_right(rows, has_voltage=True)
-        assert rows["orientation_error"] == pytest.approx(0.2, abs=2e-3)
+        np.testing.assert_allclose(rows["orientation_error"], 0.2, rtol=0, atol=2e-3)
 
 
 def test_a_resampled_angle_is_not_smeared_where_it_wraps():
@@ -235,11 +235,11 @@ def test_other_channels_are_recorded_and_survive_replay(cli):
     cli("replay", "first.arrows", "--config", "small", "-o", "again.csv")
     cli("replay", "first.arrows", "-o", "again.mat")
     for rows in (recorded("first.arrows"), read_csv("again.csv"), scipy.io.loadmat("again.mat", squeeze_me=True)):
-        assert rows["temperature"] == pytest.approx(40 + T / 10)
+        np.testing.assert_allclose(rows["temperature"], 40 + T / 10, rtol=1e-6)
         assert (rows["status_word"] == 70_000).all()
         assert rows["torque_ref"][:-10] == pytest.approx(100 * T[:-10])
-        assert rows["clock"] == pytest.approx(T)
-        assert rows["theta_dq"] == pytest.approx(ANGLE, abs=1e-6)
+        np.testing.assert_allclose(rows["clock"], T, rtol=1e-6)
+        np.testing.assert_allclose(rows["theta_dq"], ANGLE, rtol=0, atol=1e-6)
         assert ("orientation_error_second" in rows) == ("status_second" in rows)
     units = {field.name: field.metadata[b"unit"] for field in read_recording("first.arrows").schema}
     assert [units[name] for name in ("temperature", "torque_ref", "orientation_error_second")] == [b"", b"", b"rad"]

@@ -99,6 +99,26 @@ def test_an_lmi_schedule_meets_its_rate_by_an_independent_model(lmi_config):
         assert np.abs(np.linalg.eigvals(step - np.outer(gain, [1, 0]))).max() < np.exp(-20 * T)
 
 
+@pytest.mark.parametrize(
+    ("observer", "counts", "speed"),
+    [({"kind": "full-order", "gain": "lmi", "decay_rate": 20}, *case) for case in ((4096, 3), (1024, 10))]
+    + [
+        ({"kind": kind}, *case)
+        for kind in (*KINDS, "adaptive")
+        for case in ((4096, 3), (1024, 10), (4096, 0.3), (1024, 0))
+    ],
+)
+def test_an_encoder_does_not_bias_the_feedback(observer, counts, speed):
+    t, step = np.arange(50_000) * T, 2 * np.pi / counts
+    current = 200 * np.exp(3j * speed * t)
+    voltage = (7.4e-3 + 3j * speed * L_M) * current * np.exp(1.5j * speed * T)
+    angle = speed * t if speed else np.random.default_rng(0).normal(0, 1e-4, len(t))  # at rest on the edge of a count
+    omega_m = np.diff(np.floor(angle / step), prepend=0) * step / T
+    result = Observer(config(observer=observer)).run(current.real, current.imag, omega_m, voltage.real, voltage.imag)
+    assert result.psi_magnitude[-10_000:].mean() == pytest.approx(200 * L_M, rel=3e-3)
+    assert not result.status[-10_000:].any()
+
+
 def test_several_observers_are_recorded_and_replay_without_a_solver(cli, lmi_config, monkeypatch):
     settings = with_truth(
         lmi_config._with(observers=config(observers={"plain": {}, "reduced": {"kind": "reduced-order"}}).observers)

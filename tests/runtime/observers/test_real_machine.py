@@ -18,7 +18,6 @@ from deltaflux.signals import join
 from support import (
     DATA,
     KINDS,
-    L_M,
     REAL_MACHINES,
     T,
     complex_of,
@@ -62,7 +61,7 @@ def check_the_plain_kinds(rows):
 
 def check_the_adaptive_kind(rows, cold_resistance):
     assert errors(rows).max() <= 4e-3
-    assert rows["rotor_resistance"][rows["t"] >= 3.8] == pytest.approx(1.25 * cold_resistance, rel=0.02)
+    np.testing.assert_allclose(rows["rotor_resistance"][rows["t"] >= 3.8], 1.25 * cold_resistance, rtol=0.02)
     assert not (rows["status"] & Status.MISMATCH).any()
 
 
@@ -101,8 +100,8 @@ def test_a_real_drive_with_gaps_is_recorded_verified_and_keeps_its_resistances(c
     verdict = cli("verify", "runs/demo.arrows", "--json").json
     assert (verdict["error"] < 2e-5, verdict["rows_resumed"]) == (True, 2)
     rows = recorded("runs/demo.arrows")
-    assert rows["rotor_resistance"][rows["t"] >= 3.79] == pytest.approx(3.125, rel=0.02)
-    assert rows["stator_resistance"] == pytest.approx(3.7, rel=0.05)
+    np.testing.assert_allclose(rows["rotor_resistance"][rows["t"] >= 3.79], 3.125, rtol=0.02)
+    np.testing.assert_allclose(rows["stator_resistance"], 3.7, rtol=0.05)
     cli("report", "runs/demo.arrows", "-o", "report.html")
     with open("report.html") as page:
         assert "+62 K" in page.read()
@@ -197,22 +196,6 @@ def test_dead_time_needs_the_dc_voltage():
         Observer(pump_config(observer__kind="adaptive")).run(*np.zeros((5, 3)))
 
 
-@pytest.mark.parametrize(
-    ("observer", "counts", "speed"),
-    [({"kind": kind}, *case) for kind in KINDS[1:] for case in ((4096, 3), (1024, 10), (4096, 0.3), (1024, 0))]
-    + [({"kind": "full-order", "gain": "lmi", "decay_rate": 20}, *case) for case in ((4096, 3), (1024, 10))],
-)
-def test_an_encoder_does_not_bias_the_feedback(observer, counts, speed):
-    t, step = np.arange(50_000) * T, 2 * np.pi / counts
-    current = 200 * np.exp(3j * speed * t)
-    voltage = (7.4e-3 + 3j * speed * L_M) * current * np.exp(1.5j * speed * T)
-    angle = speed * t if speed else np.random.default_rng(0).normal(0, 1e-4, len(t))  # at rest on the edge of a count
-    omega_m = np.diff(np.floor(angle / step), prepend=0) * step / T
-    result = Observer(config(observer=observer)).run(current.real, current.imag, omega_m, voltage.real, voltage.imag)
-    assert result.psi_magnitude[-10_000:].mean() == pytest.approx(200 * L_M, rel=3e-3)
-    assert not result.status[-10_000:].any()
-
-
 @pytest.mark.parametrize("kind", KINDS[1:])
 def test_feedback_does_not_pass_the_error_from_a_dead_time_that_it_was_not_told_of(kind):
     settings = config(observer__kind=kind, drive__plant={"saturation_flux": 1.1, "dead_time": 0.5e-6})
@@ -235,8 +218,8 @@ def test_gross_mistakes_are_flagged_by_every_kind(kind, current, voltage):
 def test_the_resistances_hold_still_where_nothing_shows_them():
     drive = {"speed_rpm": [[0.3, 0], [0.6, 1200]], "load": [[0, 0]], "plant": {"rotor_resistance_factor": [[0, 1]]}}
     rows = join(list(Simulation(config("demo", drive=drive), 15).rows()))
-    assert rows["rotor_resistance"] == pytest.approx(2.5, rel=0.02)
-    assert rows["stator_resistance"] == pytest.approx(3.7, rel=0.02)
+    np.testing.assert_allclose(rows["rotor_resistance"], 2.5, rtol=0.02)
+    np.testing.assert_allclose(rows["stator_resistance"], 3.7, rtol=0.02)
 
 
 def test_stability_and_compare_say_what_they_cover(cli):
