@@ -79,8 +79,13 @@ class Identification:
 
     @property
     def verdict(self) -> str:
-        is_whole = self.fit.flux_interval <= _GOOD_FLUX and _ESSENTIAL[self.has_speed] <= set(self.fit.determined)
-        return "poor" if self.problems else "good" if is_whole else "incomplete"
+        """A wrong scale fits as well as the right one, so a size that the nameplate contradicts rules out "good"."""
+        is_plausible = not any(kind.endswith(" size") for kind in self._findings)
+        return "poor" if self.problems else "good" if self._is_whole and is_plausible else "incomplete"
+
+    @property
+    def _is_whole(self) -> bool:
+        return self.fit.flux_interval <= _GOOD_FLUX and _ESSENTIAL[self.has_speed] <= set(self.fit.determined)
 
     def text(self) -> str:
         """The fitted config, as TOML with comments."""
@@ -159,7 +164,7 @@ class Identification:
             for key, value in self.fit.values.items()
             if value.interval is None and key in _WORTH_A_WARNING
         ]
-        if self.verdict == "incomplete":
+        if not self._is_whole:
             found.append(
                 f"The fit is incomplete. It leaves the flux open by ±{100 * self.fit.flux_interval:.2g} % where the "
                 "machine ran fast, and by more elsewhere. Add a log with other speeds and loads."

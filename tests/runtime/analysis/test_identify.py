@@ -140,6 +140,13 @@ def test_a_poor_fit_names_a_suspect_and_writes_no_config(cli, current, voltage, 
     assert not Path("motor.toml").exists()
 
 
+def test_a_wrong_scale_fits_but_is_not_called_good(tmp_path):
+    _, start, rows = machine(14)
+    doubled = rows | {name: 2 * rows[name] for name in ("i_alpha", "i_beta")}
+    identification = identified(start, saved(tmp_path / "log.npz", doubled))
+    assert (identification.verdict, "The current is" in identification.warnings[0]) == ("incomplete", True)
+
+
 def test_what_cannot_be_fitted_is_refused(tmp_path):
     log = drive_log("small")
     with pytest.raises(InputError, match="has no voltages"):
