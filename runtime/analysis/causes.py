@@ -14,12 +14,12 @@ from ..config.observer import LONGEST_VOLTAGE_LAG
 from ..observers.feedback import voltage_lag
 from .residual_fit import ResidualFit, Trial, Values
 from .stretches import Stretch
-from .unknowns import LEAKAGES, USUAL_EXPONENT
+from .unknowns import LEAKAGES, REACH, USUAL_EXPONENT
 from .voltage_residual import Model, Windows
 
 HEAT = "heat"  # R_R varies in time; every other cause is a value of the fit
 _LOSS_UNIT = 30.0  # V for each Wb of the usual flux
-_REACH, _SCALE_REACH = math.log(4), math.log(2000)
+_SCALE_REACH = math.log(2000)
 _WORTH = 0.25  # a cause must take this much off the misfit's logarithm
 _FAINT = 0.004  # a misfit that is not worth explaining
 _MOST_ROUNDS = 6
@@ -62,7 +62,7 @@ class Search:
         self._fit = ResidualFit(self.windows, self.model_of)
         least_loss = -(self.dead_voltage + config.inverter.device_drop) / (_LOSS_UNIT * self._fit.usual_flux)
         self._limits = (
-            dict.fromkeys(_FACTORS, (-_REACH, _REACH))
+            dict.fromkeys(_FACTORS, (-REACH, REACH))
             | dict.fromkeys(_SCALES, (-_SCALE_REACH, _SCALE_REACH))
             | {"loss": (least_loss, 3.0), "delay": (-self._lag, LONGEST_VOLTAGE_LAG - self._lag)}
         )
@@ -119,7 +119,7 @@ class Search:
         """Not if a value ran to its limit, or if one operating point is explained by more than it can determine."""
         values = [explanation.trial.values.get(name, 0.0) for name in _FACTORS]
         is_overfitted = self.is_steady and len(explanation.causes & set(self._limits)) > 2
-        return max(map(abs, values)) < 0.99 * _REACH and not is_overfitted
+        return max(map(abs, values)) < 0.99 * REACH and not is_overfitted
 
     def rotor_resistances(self, explanation: Explanation) -> tuple[float, float]:
         """The lowest and the highest that show, in Ω."""

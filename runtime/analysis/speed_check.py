@@ -22,7 +22,7 @@ class SpeedCheck:
     def __init__(self, config: Config) -> None:
         suffixes = [suffix for suffix, each in settings_by_suffix(config).items() if each.kind == "sensorless"]
         self._suffix = suffixes[0] if suffixes else None
-        self._machine, self._rotor_resistance = dynamics_of(config.machine), config.machine.rotor_resistance
+        self._machine = dynamics_of(config.machine)
         self._size = math.ceil(_WINDOW / config.observer.period)
         self._sums, self._rows = np.zeros(4), 0
         # Of each window in the current spell: its time, the measured speed, the excess of the estimate, and the slip.
@@ -65,7 +65,8 @@ class SpeedCheck:
         sensor = "Check that the encoder does not slip or miss counts, and conditioning.speed_scale."
         remedy = f"No error in the rotor's resistance could explain that. {sensor}"
         if _ROTOR_RANGE[0] < factor < _ROTOR_RANGE[1]:
-            remedy = f"machine.rotor_resistance = {factor * self._rotor_resistance:.3g} would explain it. {sensor}"
+            fitting = factor * self._machine.rotor_resistance
+            remedy = f"machine.rotor_resistance = {fitting:.3g} would explain it. {sensor}"
         return {
             "speed disagreement": f"The speed that the voltages show stays {abs(excess) / RPM:.3g} rpm "
             f"{'above' if excess > 0 else 'below'} the measured one, around t = {time:.1f} s. {remedy}"

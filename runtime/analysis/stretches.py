@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..signals import DC_BUS, Columns, Status, join, select_rows, speed_is_estimated, vector
+from .windows import mean_turn
 
 _INPUTS = ("t", "i_alpha", "i_beta", "omega_m", "u_alpha", "u_beta", DC_BUS, "status", "psi_alpha", "psi_beta")
 _BREAKS = Status.RESUMED | Status.PAUSED | Status.INPUT_REPLACED | Status.IMPOSSIBLE | Status.SPEED_LIMITED
@@ -81,8 +82,7 @@ class Stretches:
         if len(rows["t"]) < max(_LEAST_ROWS, _SHORTEST / self._period):
             return None
         current = vector(rows, "i")
-        turns = current[1:] * current[:-1].conj()
-        if abs(turns.sum()) <= 0.8 * np.abs(turns).sum():  # no current, or noise
+        if mean_turn(current) is None:
             return None
         is_turning = np.std(current) > 0.3 * np.abs(current).mean()  # which a sensor's offset is not
         if not is_turning and not (rows["status"] & Status.MISMATCH.value).any():

@@ -32,13 +32,18 @@ class Window:
         return self.voltage_phasor - stator_resistance * self.current
 
 
+def mean_turn(current: np.ndarray) -> float | None:
+    """In rad for each sample. None if the current is absent or only noise."""
+    turns = current[1:] * current[:-1].conj()
+    return None if abs(turns.sum()) <= 0.8 * np.abs(turns).sum() else float(np.angle(turns.sum()))
+
+
 def measure_window(rows: Columns, period: float) -> Window | None:
     """None if the currents are absent or only noise."""
     current = vector(rows, "i")
-    turns = current[1:] * current[:-1].conj()
-    if abs(turns.sum()) <= 0.8 * np.abs(turns).sum():
+    if (angle := mean_turn(current)) is None:
         return None
-    angle, squares = float(np.angle(turns.sum())), np.abs(current) ** 2
+    squares = np.abs(current) ** 2
     amplitude = math.sqrt(squares.mean())
     voltage = vector(rows, "u") if "u_alpha" in rows and "u_beta" in rows else np.full(1, complex(np.nan))
     is_measured = rows["status"] & Status.BRIDGED.value == 0
