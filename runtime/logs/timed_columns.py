@@ -65,7 +65,7 @@ def find_time(source: Source, raster: Raster, settings: Log, used: list[Place], 
         place = places[raster.time] if raster.time is not None else next(iter(named + timed + indexed), None)
         if place is None and free and free[0].index == 0 and not free[0].unit and _only_rises(source, raster, 0):
             place = free[0]
-    counted = TimeAxis(None, raster.period or period, raster.start, raster.period is not None)
+    counted = TimeAxis(None, next((each.period for each in raster.periods), period), raster.start, bool(raster.periods))
     if place is None:
         return counted
     unit = (choice.unit if choice else None) or place.unit
@@ -109,7 +109,9 @@ class TimedColumns:
         self.start, self._doubted = float(t[0]), set()
         self.filled_shares = np.isfinite(np.concatenate([values for _, values in head], axis=1)).mean(axis=1)
         self.spacing = (
-            find_spacing(t, expected_period) if len(t) > 1 else Spacing(self.raster.period or expected_period, True)
+            find_spacing(t, expected_period)
+            if len(t) > 1
+            else Spacing(expected_period if axis.place else axis.scale, True)
         )
         if not self.spacing.period:
             raise InputError(

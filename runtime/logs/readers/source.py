@@ -32,6 +32,15 @@ class Chunk:
     progress: float  # share of the raster that has been read
 
 
+@dataclass(frozen=True)
+class StatedPeriod:
+    """A period or a rate that a file states somewhere other than in a column."""
+
+    period: float  # s
+    origin: str  # for messages, such as "the variable meas.fs"
+    is_certain: bool = True  # false where the number may mean something else, as `Ts` may be a solver's step
+
+
 @dataclass
 class Raster:
     """Columns that were sampled together. `read` takes indices into `columns`, and may be called again."""
@@ -39,7 +48,7 @@ class Raster:
     columns: list[Column]
     read: Callable[[Sequence[int]], Iterator[Chunk]]
     time: int | None = None  # the column of time, if the format says which
-    period: float | None = None  # s, if the file states it
+    periods: list[StatedPeriod] = field(default_factory=list)
     start: float = 0.0  # s
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...config.log import Log
 from ...errors import import_extra
-from .source import Column, Raster, Source, sliced
+from .source import Column, Raster, Source, StatedPeriod, sliced
 
 
 class _Seconds:
@@ -51,7 +51,8 @@ def read(path: Path, settings: Log) -> Source:
                 for each in members
             ]
             vectors = [_Seconds(each) if each.dtype.kind == "M" else each for each in members]
-            rasters.append(Raster(columns, sliced(vectors, rows), None, period, float(offset)))
+            periods = [StatedPeriod(period, "the property wf_increment")] if period else []
+            rasters.append(Raster(columns, sliced(vectors, rows), None, periods, float(offset)))
         return Source(path, "TDMS", rasters, resources.pop_all())
 
 

@@ -21,7 +21,7 @@ from ...config.log import Log
 from ...errors import InputError
 from .cells import Clock, is_clock, is_missing, is_number, to_number
 from .labview import Segments
-from .source import Chunk, Raster, Source
+from .source import Chunk, Raster, Source, StatedPeriod
 from .text_layout import find_layout
 from .text_rows import COMMENT_MARKS, split
 
@@ -62,7 +62,8 @@ class TextTable:
     def source(self) -> Source:
         layout = self._layout
         kind = f"text, {_SEPARATOR_NAMES.get(layout.separator, layout.separator)}-separated"
-        raster = Raster(layout.columns, self._read, None, layout.period, layout.start)
+        periods = [StatedPeriod(layout.period, "the preamble")] if layout.period else []
+        raster = Raster(layout.columns, self._read, None, periods, layout.start)
         return Source(self._path, kind + (", decimal comma" if layout.decimal == "," else ""), [raster])
 
     def _read(self, indices: Sequence[int]) -> Iterator[Chunk]:

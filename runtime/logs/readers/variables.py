@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..units import is_time_name
-from .source import MOST_COLUMNS, Column, Raster, sliced
+from .source import MOST_COLUMNS, Column, Raster, StatedPeriod, sliced
 
 _PERIOD_NAMES = ("ts", "dt", "period", "tinterval", "sample_time")
 _RATE_NAMES = ("fs", "sample_rate")
@@ -38,12 +38,13 @@ def find_rasters(variables: dict[str, Any]) -> list[Raster]:
     scalars = {name.lower(): _scalar(value) for name, value in variables.items()}
     period = next((scalars[name] for name in _PERIOD_NAMES if scalars.get(name)), None)
     period = period or next((1 / rate for name in _RATE_NAMES if (rate := scalars.get(name))), None)
+    periods = [StatedPeriod(period, "a variable", is_certain=False)] if period else []
     uses = Counter(name.rpartition(".")[2] for strips in loose.values() for name, _ in strips)
     for (_, rows), strips in sorted(loose.items(), key=lambda item: -item[0][1]):
         names = [short if uses[short := name.rpartition(".")[2]] == 1 else name for name, _ in strips]
         columns = [Column(name, _text((units or {}).get(name))) for name in names]
         time = next((k for k, (name, _) in enumerate(strips) if is_time_name(name.rpartition(".")[2])), None)
-        rasters.append(Raster(columns, sliced([strip for _, strip in strips], rows), time, period))
+        rasters.append(Raster(columns, sliced([strip for _, strip in strips], rows), time, periods))
     return rasters
 
 
