@@ -19,7 +19,6 @@ TRUE_FLUX_AND_TORQUE = ("psi_alpha_true", "psi_beta_true", "torque_true")
 TRUTHS = (*TRUE_FLUX_AND_TORQUE, "omega_m_true")
 FRAME_ANGLE, DC_BUS = COMPANIONS = ("theta_dq", "u_dc")  # some sets need one of these, and each is of use alone
 SPEED_ESTIMATE = "omega_m_estimate"
-DERIVED = ("speed_rpm", "current")  # the second is |i|
 ESTIMATES = ("psi_alpha", "psi_beta", "psi_magnitude", "psi_angle", "torque", "status")  # what every observer gives
 # The columns that an observer can have, before its suffix.
 OBSERVER_UNITS = dict(zip(ESTIMATES, ("Wb", "Wb", "Wb", "rad", "N·m", ""), strict=True)) | {
@@ -192,15 +191,6 @@ def vector(columns: Columns, name: str, suffix: str = "") -> np.ndarray:
     joined = np.empty(len(real), complex)
     joined.real, joined.imag = real, columns[f"{name}_beta{suffix}"]
     return joined
-
-
-def signal_of(columns: Columns, name: str) -> np.ndarray:
-    """A column, or one of DERIVED."""
-    if name == "speed_rpm":
-        return columns["omega_m"] / np.float32(RPM)
-    if name == "current":
-        return np.sqrt(columns["i_alpha"] ** 2 + columns["i_beta"] ** 2)
-    return columns[name]
 
 
 def has_truth(columns: Collection[str]) -> bool:

@@ -7,8 +7,10 @@ import numpy as np
 
 from ..config import Config
 from ..config.checks import Check
+from ..observers.derived import Derived
+from ..quantities import TABLE
 from ..signals import Columns, select_rows
-from .measures import MEASURES, DriveCounts, Scope
+from .measures import MEASURES, VALUES, DriveCounts, Scope
 
 
 @dataclass(frozen=True)
@@ -24,10 +26,17 @@ class Checks:
 
     def __init__(self, config: Config) -> None:
         self._checks = [_RunningCheck(check, config.observer.period) for check in config.checks]
+        self._config = config
+        self._derived: Derived | None = None
+        self._before: Columns = {}
 
     def add(self, rows: Columns) -> None:
+        if not self._checks:
+            return
+        self._derived = self._derived or Derived(list(rows), self._config.observer.period, self._config)
         for check in self._checks:
-            check.add(rows)
+            check.add(rows, self._derived, self._before)
+        self._before = self._derived.remember(self._before, rows)
 
     def results(self, drive_counts: DriveCounts | None = None) -> list[CheckResult]:
         """One for each check. `drive_counts` is a simulated drive's summary; a check that needs it fails without."""
@@ -42,11 +51,23 @@ class _RunningCheck:
         self._measure = MEASURES[check.measure]
         self._meter = self._measure.meter(self._scope)
         self._rows_measured = 0
+        self._unit = self._measure.unit
+        self._refusal = ""  # why these rows cannot give its quantity
 
-    def add(self, rows: Columns) -> None:
+    def add(self, rows: Columns, derived: Derived, before: Columns) -> None:
         truth = self._measure.truth
         if any(name not in rows for name in (f"status{self._scope.suffix}", *truth)):
             return
+        if name := self._measure.quantity:
+            suffix = self._scope.suffix * TABLE[name].per_observer
+            if name + suffix in rows:
+                rows = rows | {VALUES: rows[name + suffix]}
+                self._unit = f" {derived.catalogue.find(name + suffix)[0].unit}".rstrip()  # a user's channel has none
+            elif lack := derived.catalogue.lack(TABLE[name], suffix):
+                self._refusal = f"{name} needs {lack}"
+                return
+            else:
+                rows = rows | {VALUES: derived.compute(rows, [name], suffix, before)[name]}
         self._meter.preview(rows)
         rows = select_rows(rows, slice(*np.searchsorted(rows["t"], self._scope.window)))
         if truth and not (known := np.isfinite(rows[truth[0]])).all():
@@ -63,10 +84,12 @@ class _RunningCheck:
         over = -math.inf if check.max is None else high - check.max
         under = -math.inf if check.min is None else check.min - low
         value = high if over >= under else low
-        message = f"{value:.4g}{self._measure.unit}; must be {_limits_of(check)}"
+        message = f"{value:.4g}{self._unit}; must be {_limits_of(check)}"
         return CheckResult(name, over <= 0 and under <= 0, value, message)
 
     def _why_no_reading(self, drive_counts: DriveCounts) -> str | None:
+        if self._refusal:
+            return self._refusal
         if self._measure.needs_drive and "fallback_steps" not in drive_counts:
             return "only the simulated drive can report this"
         if not self._rows_measured and self._measure.lack:

@@ -1,8 +1,9 @@
 """What a check can measure.
 
-To add a measure, give it a row in MEASURES and its name in `config.checks.Check`. Most need only a function from rows
+To add a measure, give it a row in MEASURES and its name in config/checks.py. Most need only a function from rows
 to values, for `_Largest`, `_Range` or `_Count`. A function that returns fewer values leaves the other rows out. A
-measure that must remember more from one chunk of rows to the next gets a Meter of its own.
+measure that must remember more from one chunk of rows to the next gets a Meter of its own. Every quantity
+of `quantities.TABLE` is a measure already.
 """
 
 import math
@@ -16,13 +17,14 @@ import numpy as np
 
 from ..config.checks import Check
 from ..observers.accuracy import angle_error
-from ..signals import FRAME_ANGLE, RPM, SPEED_ESTIMATE, Columns, Status, signal_of, speed_is_estimated, vector
+from ..quantities import FAINT_FLUX, TABLE
+from ..signals import FRAME_ANGLE, RPM, SPEED_ESTIMATE, Columns, Status, speed_is_estimated, vector
 
 DriveCounts = Mapping[str, Any]  # the summary of a simulated drive; empty if there was none
 RowValues = Callable[[Columns, str], np.ndarray]  # takes rows, and the suffix of the checked observer's columns
 
+VALUES = "checked values"  # no channel can have this name
 _SETTLED = 0.01  # of the true flux
-_FAINT = 1e-3  # Wb: a flux that has no angle to speak of
 _SPEED_AVERAGE = 0.02  # s: an encoder's speed is mostly steps of one count over anything shorter
 _TRUE_FLUX = ("psi_alpha_true", "psi_beta_true")
 
@@ -74,6 +76,7 @@ class Measure:
     truth: tuple[str, ...] = ()  # what it compares with; rows in which the first is unknown are left out
     lack: str = ""  # what the rows must have lacked if none was measured; by default the true values
     needs_drive: bool = False  # only the simulated drive can report it
+    quantity: str = ""  # one of `quantities.TABLE`, which its meter is given as the column VALUES
 
 
 class _Range(Meter):
@@ -166,7 +169,7 @@ class _AngleError(_Largest):
         size = np.abs(truth)
         peaks = np.maximum(np.maximum.accumulate(size), self._peak)
         self._peak = float(peaks[-1])
-        return angle_error(vector(rows, "psi", suffix), truth)[size > np.maximum(0.1 * peaks, 50 * _FAINT)]
+        return angle_error(vector(rows, "psi", suffix), truth)[size > np.maximum(0.1 * peaks, 50 * FAINT_FLUX)]
 
 
 class _OrientationError(_Largest):
@@ -180,7 +183,7 @@ class _OrientationError(_Largest):
         size = np.where(_status(rows, suffix) & Status.SETTLING.value, 0, rows[f"psi_magnitude{suffix}"])
         peaks = np.maximum(np.maximum.accumulate(size), self._peak)
         self._peak = float(peaks[-1])
-        is_faint = size <= np.maximum(0.1 * peaks, 50 * _FAINT)  # which a diverged estimate is not
+        is_faint = size <= np.maximum(0.1 * peaks, 50 * FAINT_FLUX)  # which a diverged estimate is not
         return np.abs(rows[f"orientation_error{suffix}"][~is_faint])
 
 
@@ -198,7 +201,7 @@ class _SettlingTime(Meter):
         if self._origin is None:
             self._origin = float(t[0])
         error = np.abs(vector(rows, "psi", self.scope.suffix) - truth)
-        settled = error <= _SETTLED * np.maximum(np.abs(truth), _FAINT)
+        settled = error <= _SETTLED * np.maximum(np.abs(truth), FAINT_FLUX)
         if not settled.all():
             self._time = float(t[~settled][-1]) + self.scope.period - self._origin
         self._is_settled = bool(settled[-1])
@@ -256,17 +259,16 @@ def _status(rows: Columns, suffix: str) -> np.ndarray:
     return rows[f"status{suffix}"]
 
 
-def _estimate(name: str) -> RowValues:
-    """A column of which each observer has its own."""
-    return lambda rows, suffix: rows[name + suffix]
+def _known_values(rows: Columns, suffix: str) -> np.ndarray:
+    """A value can be unknown, such as a frequency with no flux. That of a diverged estimate still counts."""
+    return rows[VALUES][~np.isnan(rows[VALUES]) | ~np.isfinite(rows[f"psi_magnitude{suffix}"])]
 
 
-def _input(name: str) -> RowValues:
-    """A signal that all observers share."""
-    return lambda rows, suffix: signal_of(rows, name)
+def _every_value_of(name: str) -> Measure:
+    return Measure(partial(_Range, _known_values), f" {TABLE[name].unit}", lack=f"a known {name}", quantity=name)
 
 
-MEASURES = {
+MEASURES = {name: _every_value_of(name) for name in TABLE} | {
     "flux_error": Measure(_FluxError, truth=_TRUE_FLUX),
     "unflagged_flux_error": Measure(partial(_FluxError, only_unflagged=True), truth=_TRUE_FLUX),
     "angle_error": Measure(_AngleError, "°", truth=_TRUE_FLUX),
@@ -275,10 +277,7 @@ MEASURES = {
     "orientation_error": Measure(
         _OrientationError, " rad", truth=(FRAME_ANGLE,), lack=f"{FRAME_ANGLE} and a settled flux"
     ),
-    "flux": Measure(partial(_Range, _estimate("psi_magnitude")), " Wb"),
-    "torque": Measure(partial(_Range, _estimate("torque")), " N·m"),
-    "current": Measure(partial(_Range, _input("current")), " A"),
-    "speed_rpm": Measure(partial(_Range, _input("speed_rpm")), " rpm"),
+    "flux": _every_value_of("psi_magnitude"),
     "speed_error": Measure(_SpeedError, " rpm", lack="a settled sensorless estimate beside a measured or true speed"),
     "frames_lost": Measure(_FramesLost),
     "flagged_rows": Measure(partial(_Count, _status)),

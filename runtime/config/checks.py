@@ -1,24 +1,34 @@
 """[[checks]]: limits that a run must keep. [scenario]: what `sim` needs besides."""
 
-from typing import Literal, Self
+from typing import Self
 
-from pydantic import model_validator
+from pydantic import field_validator, model_validator
 
+from ..errors import suggest
+from ..quantities import TABLE
 from .section import Positive, Section
+
+_MEASURES = (
+    "flux_error", "unflagged_flux_error", "angle_error", "torque_error", "settling_time", "orientation_error",
+    "flux", "speed_error", "frames_lost", "flagged_rows", "missed_deadlines", "fallback_time", *TABLE,
+)  # fmt: skip
 
 
 class Check(Section):
-    measure: Literal[
-        "flux_error", "unflagged_flux_error", "angle_error", "torque_error", "settling_time", "orientation_error",
-        "flux", "torque", "current", "speed_rpm", "speed_error", "frames_lost", "flagged_rows",
-        "missed_deadlines", "fallback_time",
-    ]  # fmt: skip
+    measure: str
     min: float | None = None
     max: float | None = None
     start: float | None = None
     end: float | None = None
     observer: str | None = None
     name: str | None = None
+
+    @field_validator("measure")
+    @classmethod
+    def _is_a_measure(cls, measure: str) -> str:
+        if measure not in _MEASURES:
+            raise ValueError(f"there is no measure {measure!r}. {suggest(measure, dict.fromkeys(_MEASURES))}")
+        return measure
 
     @model_validator(mode="after")
     def _can_pass_and_fail(self) -> Self:

@@ -3,9 +3,11 @@
 import re
 from collections.abc import Collection
 
-from ..signals import DERIVED, ESTIMATES, measured_names, observer_units, own_names
+from ..signals import ESTIMATES, measured_names, observer_units, own_names
 
-_RESERVED = ("t", "counter", "unused", "units", *DERIVED)  # `units` is a variable of the MAT export
+# `units` is a variable of the MAT export. The names of the other derived quantities stay free, since recordings have
+# channels under them: such a channel hides the quantity.
+_RESERVED = ("t", "counter", "unused", "units", "current")
 
 
 def check_own_name(name: str) -> None:

@@ -10,21 +10,24 @@ import numpy as np
 
 from ..config import Config
 from ..config.trigger import Trigger
-from ..errors import InputError, suggest
+from ..errors import InputError
+from ..observers.derived import Derived
 from ..observers.observer_set import Member
 from ..observers.rerun import Checkpoints, Rerun
 from ..recording.recorder import SUFFIX, Recorder
-from ..signals import DERIVED, Columns, Status, join, select_rows, signal_of
+from ..signals import Columns, Status, join, select_rows
 
 log = logging.getLogger(__name__)
 
 _LEAST_MEMORY = 2.0  # s of rows kept, so that a trigger armed later has a past
+_UNKNOWN, _BELOW, _ABOVE = -1, 0, 1  # the side of the level that a row is on
 
 
 @dataclass(frozen=True)
 class Capture:
     path: Path
     time: float  # s, of the row that fired
+    trigger: Trigger
 
 
 class Capturer:
@@ -40,7 +43,8 @@ class Capturer:
     ) -> None:
         """`names` are the rows' columns. `checkpoints` are the run's, for where rows do not reach it."""
         self._config, self._observer_set, self.folder = config, observer_set, folder
-        self.signals = list(dict.fromkeys([name for name in names if not name.startswith("status")] + list(DERIVED)))
+        self._derived = Derived(names, config.observer.period, config)
+        self.signals = self._derived.catalogue.names
         self.captures: list[Capture] = []
         self.armed: Trigger | None = None
         # A capture starts mid-run. This kernel trails the run, to supply the state from which it replays exactly.
@@ -48,29 +52,33 @@ class Capturer:
         self._trailing = Rerun(observer_set, self._checkpoints)
         self._past: deque[Columns] = deque()
         self._past_rows = 0
-        self._previous: Columns | None = None  # the last row seen
+        self._before: Columns = {}  # the last few rows seen
+        self._side: tuple[Trigger | None, int] = None, _UNKNOWN  # of that trigger's level, on which they ended
         self._open: tuple[Recorder, Capture] | None = None
         self._rows_owed = 0
         self.arm(config.trigger)
 
     def arm(self, trigger: Trigger | None) -> None:
-        if trigger and trigger.signal and trigger.signal not in self.signals:
-            raise InputError(
-                f"trigger.signal: this run has no {trigger.signal!r}. {suggest(trigger.signal, self.signals)}"
-            )
+        try:
+            if trigger and trigger.signal:
+                self._derived.catalogue.find(trigger.signal)
+        except InputError as error:
+            raise InputError(f"trigger.signal: {error}") from None
         self.armed = trigger
 
     def add(self, rows: Columns) -> None:
         while count := len(rows["t"]):
-            trigger, taken = self.armed, count
+            trigger, taken, has_fired = self.armed, count, False
+            sides = self._sides(trigger, rows) if trigger else np.full(count + 1, _UNKNOWN)
             if self._open:
                 taken = min(count, self._rows_owed)
                 self._write(select_rows(rows, slice(taken)))
-            elif trigger and len(fired := np.flatnonzero(self._fires(trigger, rows))):
-                taken = int(fired[0])
+            elif trigger and len(fired := np.flatnonzero(_fires(trigger, sides))):
+                taken, has_fired = int(fired[0]), True
+            self._side = trigger, int(sides[taken])
             self._remember(select_rows(rows, slice(taken)), trigger)
             rows = select_rows(rows, slice(taken, None))
-            if trigger and taken < count and not self._open and self._fires(trigger, select_rows(rows, slice(1)))[0]:
+            if trigger and has_fired:
                 self._begin(trigger, rows)
 
     def close(self) -> None:
@@ -78,18 +86,23 @@ class Capturer:
             log.warning("The run ended %d rows before the last capture was full.", self._rows_owed)
             self._end()
 
-    def _fires(self, trigger: Trigger, rows: Columns) -> np.ndarray:
-        def is_above(some: Columns) -> np.ndarray:
-            if trigger.flag:
-                return some["status"] & Status[trigger.flag.upper()].value != 0
-            return signal_of(some, trigger.signal or "") >= trigger.level
+    def _sides(self, trigger: Trigger, rows: Columns) -> np.ndarray:
+        """That of the row before, and of each row. A row whose value is unknown stays on the side of the last."""
 
-        above = is_above(rows)
-        if trigger.when in ("above", "below"):
-            return above if trigger.when == "above" else ~above
-        first = is_above(self._previous)[0] if self._previous else above[0] and not trigger.flag
-        before = np.r_[first, above[:-1]]
-        return (above != before) & {"rising": above, "falling": before, "either": True}[trigger.when]
+        def sides_of(some: Columns, before: Columns) -> np.ndarray:
+            if trigger.flag:
+                return np.where(some["status"] & Status[trigger.flag.upper()].value, _ABOVE, _BELOW)
+            values = self._derived.get(some, trigger.signal or "", before)
+            return np.where(np.isnan(values), _UNKNOWN, values >= trigger.level)
+
+        if self._side[0] is trigger:
+            first = self._side[1]
+        elif self._before:
+            first = sides_of(self._before, {})[-1]
+        else:
+            first = _BELOW if trigger.flag else _UNKNOWN
+        sides = np.r_[first, sides_of(rows, self._before)]
+        return sides[np.maximum.accumulate(np.where(sides == _UNKNOWN, 0, np.arange(len(sides))))]
 
     def _rows_in(self, seconds: float) -> int:
         return round(seconds / self._config.observer.period)
@@ -98,7 +111,7 @@ class Capturer:
         if len(rows["t"]):
             self._past.append(rows)
             self._past_rows += len(rows["t"])
-            self._previous = select_rows(rows, slice(-1, None))
+            self._before = self._derived.remember(self._before, rows)
         self._forget(self._rows_in(max(_LEAST_MEMORY, trigger.before if trigger else 0)))
 
     def _forget(self, kept: int) -> None:
@@ -119,7 +132,7 @@ class Capturer:
         start = {float((self._past[0] if self._past else rows)["t"][0]): states} if states[0]["now"]["primed"] else {}
         checkpoints = ChainMap(self._checkpoints, start)  # the run's first, as the trailing kernel stops at a hole
         recorder = Recorder(path, self._config._with(trigger=trigger), self._observer_set, rows, False, checkpoints)
-        self._open = recorder, Capture(path, time)
+        self._open = recorder, Capture(path, time, trigger)
         self._rows_owed = 1 + self._rows_in(trigger.after)
         if not trigger.repeat and self.armed is trigger:
             self.armed = None
@@ -139,3 +152,11 @@ class Capturer:
             recorder.close({"samples": recorder.rows, "trigger_time": capture.time})
             self.captures.append(capture)
             log.info("Captured %s, around t = %.4f s.", capture.path, capture.time)
+
+
+def _fires(trigger: Trigger, sides: np.ndarray) -> np.ndarray:
+    """For each row, from the `sides` of the row before and of each row."""
+    before, now = sides[:-1], sides[1:]
+    rising, falling = (before == _BELOW) & (now == _ABOVE), (before == _ABOVE) & (now == _BELOW)
+    levels = {"above": now == _ABOVE, "below": now == _BELOW}
+    return ({"rising": rising, "falling": falling, "either": rising | falling} | levels)[trigger.when]

@@ -12,8 +12,9 @@ from ..errors import InputError
 from ..ext.kernel.kernel import blank_state
 from ..ext.stream.conditioner import Median
 from ..signals import SPEED, VOLTAGES
+from .derived import memory_at
 from .observer_set import Member, build_observer_set, for_signals, with_fitting_kind
-from .result import Result, input_names
+from .result import KernelRows, Result, input_names
 
 
 class Observer:
@@ -36,6 +37,7 @@ class Observer:
         self._kernel = self._member.make_kernel()
         self._median = Median(self._member.settings.speed_median)
         self._rows = 0
+        self._before: list[KernelRows] = []  # the last few rows, for the quantities that look back
 
     def run(
         self,
@@ -78,8 +80,17 @@ class Observer:
         estimates, status = np.empty((self._member.estimate_count, rows), np.float32), np.zeros(rows, np.uint16)
         self._kernel.run(inputs, estimates, status, 0, rows, tuple(arrays[: 3 * is_ready]))
         first, self._rows = self._rows, self._rows + rows
-        columns = dict(zip(signals, inputs, strict=True))
-        return Result(self._member, columns, estimates, status, first)
+        made = KernelRows(self._member, dict(zip(signals, inputs, strict=True)), estimates, status, first)
+        result = Result(made, self._config, tuple(self._before))
+        self._remember(made)
+        return result
+
+    def _remember(self, made: KernelRows) -> None:
+        memory = memory_at(self._config.observer.period)
+        if len(made.status):
+            self._before.append(made.last(memory))
+        while len(self._before) > 1 and self._before[1].first <= self._rows - memory:
+            del self._before[0]
 
     def _tell_kernel(self, signals: set[str]) -> None:
         """One call may bring voltages and the next none. The estimate carries over all the same."""
@@ -89,6 +100,7 @@ class Observer:
                 track["fit"] = blank_state()["now"]["fit"] | {"blind": LONGEST_VOLTAGE_LAG + 2 if self._rows else 0}
             self._member, self._signals, self._kernel = member, signals, member.make_kernel()
             self._kernel.set_state(state)
+            self._before = []
 
 
 def _checked(signals: Mapping[str, ArrayLike | None]) -> tuple[list[np.ndarray], int]:

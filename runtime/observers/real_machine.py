@@ -87,6 +87,18 @@ def inverter_loss(machine: Dynamics, current: np.ndarray, dc_voltage: np.ndarray
     return (loss.dead_share * bus + loss.device_drop) * (2 / 3 * signs @ _PHASES)
 
 
+def inverter_power(
+    machine: Dynamics, i_alpha: np.ndarray, i_beta: np.ndarray, dc_voltage: np.ndarray | None
+) -> np.ndarray | float:
+    """In W: by how much the voltage that the inverter loses makes the commanded power too high."""
+    if not (loss := machine.loss):
+        return 0.0
+    bus = loss.dc_voltage if dc_voltage is None else np.where(dc_voltage > 0, dc_voltage, loss.dc_voltage)
+    phases = (i_alpha, 0.75**0.5 * i_beta - 0.5 * i_alpha, -(0.75**0.5) * i_beta - 0.5 * i_alpha)
+    rectified = sum(each * np.arctan(each / loss.transition) for each in phases) * (2 / np.pi)
+    return (loss.dead_share * bus + loss.device_drop) * rectified
+
+
 def _linked_flux(machine: Dynamics, saturation: Saturation, depth: np.ndarray) -> np.ndarray:
     """|g·ψ + L_σ·i| where (|ψ_s|/ψ_sat)^S is `depth`."""
     stator_flux = saturation.flux * depth ** (1 / saturation.exponent)

@@ -1,10 +1,16 @@
 """Result rows: their columns, and what is derived from the flux."""
 
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..signals import DC_BUS, ESTIMATES, FRAME_ANGLE, Columns
+from ..config import Config
+from ..errors import InputError
+from ..signals import DC_BUS, ESTIMATES, FRAME_ANGLE, Columns, join
+from .derived import Derived
 from .observer_set import Member
 from .real_machine import torque_share
 
@@ -46,32 +52,72 @@ def wrapped(angle: np.ndarray) -> np.ndarray:
     return angle - 2 * np.pi * np.rint(angle / (2 * np.pi))
 
 
-class Result:
-    """One row per sample. Each column is a NumPy array, as an attribute: `result.psi_magnitude`."""
+@dataclass(frozen=True)
+class KernelRows:
+    """What one call of a kernel took and gave. `first` is the number of the first row."""
 
-    def __init__(self, member: Member, inputs: Columns, estimates: np.ndarray, status: np.ndarray, first: int) -> None:
-        """`first` is the number of the first row."""
-        self._member, self._inputs, self._estimates, self._status, self._first = (
-            member,
-            inputs,
-            estimates,
-            status,
-            first,
-        )
-        self._all: Columns = {}
-        self.psi_alpha: np.ndarray = estimates[0]
-        self.psi_beta: np.ndarray = estimates[1]
+    member: Member
+    inputs: Columns
+    estimates: np.ndarray
+    status: np.ndarray
+    first: int
+
+    def columns(self) -> Columns:
+        t = sample_times(np.arange(self.first, self.first + len(self.status)), self.member.settings.period)
+        return {"t": t} | self.inputs | estimate_columns(self.member, self.inputs, self.estimates, self.status)
+
+    def last(self, count: int) -> "KernelRows":
+        """A copy of up to `count` rows."""
+        skipped = max(0, len(self.status) - count)
+        inputs = {name: values[skipped:].copy() for name, values in self.inputs.items()}
+        estimates, status = self.estimates[:, skipped:].copy(), self.status[skipped:].copy()
+        return KernelRows(self.member, inputs, estimates, status, self.first + skipped)
+
+
+class Result:
+    """One row per sample. Each signal is a NumPy array: `result.psi_magnitude`, or `result["i_q"]`.
+
+    The signals are the columns, and the quantities of docs/signals.md, which are worked out when first asked for.
+    """
+
+    def __init__(self, rows: Columns | KernelRows, config: Config, before: Sequence[Columns | KernelRows] = ()) -> None:
+        """`before` are the last rows that went before these, if any did: `Derived.memory` of them are enough."""
+        self._rows, self._config, self._before = rows, config, before
+        self._worked_out: Columns = {}
+        flux = rows.estimates if isinstance(rows, KernelRows) else (rows["psi_alpha"], rows["psi_beta"])
+        self.psi_alpha: np.ndarray = flux[0]
+        self.psi_beta: np.ndarray = flux[1]
 
     def __len__(self) -> int:
-        return len(self._status)
+        return len(self.psi_alpha)
+
+    def __getitem__(self, name: str) -> np.ndarray:
+        """Raises InputError, with the remedy, if these rows cannot give the signal."""
+        if not isinstance(name, str):
+            raise TypeError(f'A Result is indexed by a signal\'s name, as in result["torque"], and not by {name!r}.')
+        if name in self._columns:
+            return self._columns[name]
+        if name not in self._worked_out:
+            before = join([_columns_of(each) for each in self._before]) if self._before else None
+            self._worked_out[name] = self._derived.get(self._columns, name, before)
+        return self._worked_out[name]
 
     def __getattr__(self, name: str) -> np.ndarray:
-        if name.startswith("_") or name not in self._columns():
-            raise AttributeError(f"a Result has no column {name!r}")
-        return self._columns()[name]
+        if name.startswith("_"):
+            raise AttributeError(name)
+        try:
+            return self[name]
+        except InputError as error:
+            raise AttributeError(f"Result: {error}") from None
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._columns or name in self._derived.catalogue.names
+
+    def __dir__(self) -> list[str]:
+        return list({*super().__dir__(), *self._columns, *self._derived.catalogue.names})
 
     def __repr__(self) -> str:
-        return f"<Result: {len(self)} rows of {', '.join(self._columns())}>"
+        return f"<Result: {len(self)} rows of {', '.join(self._columns)}>"
 
     def to_table(self) -> "pa.Table":
         """All columns, as `read_recording` gives them."""
@@ -79,7 +125,7 @@ class Result:
 
         from ..arrow import to_batch
 
-        return pa.Table.from_batches([to_batch(self._columns())])
+        return pa.Table.from_batches([to_batch(self._columns)])
 
     def plot(self, path: "str | os.PathLike[str] | None" = None, *, overwrite: bool = False) -> "Figure":
         """`deltaflux.plot` of this result."""
@@ -87,10 +133,15 @@ class Result:
 
         return deltaflux.plot(self, path, overwrite=overwrite)
 
+    @cached_property
     def _columns(self) -> Columns:
         """Worked out on first use: most callers want the flux alone."""
-        if not self._all:
-            t = sample_times(np.arange(self._first, self._first + len(self)), self._member.settings.period)
-            estimates = estimate_columns(self._member, self._inputs, self._estimates, self._status)
-            self._all = {"t": t} | self._inputs | estimates
-        return self._all
+        return _columns_of(self._rows)
+
+    @cached_property
+    def _derived(self) -> Derived:
+        return Derived(list(self._columns), self._config.observer.period, self._config)
+
+
+def _columns_of(rows: Columns | KernelRows) -> Columns:
+    return rows.columns() if isinstance(rows, KernelRows) else rows

@@ -5,15 +5,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..analysis.envelope import Envelope
+from ..observers.derived import Derived
 from ..observers.heating import temperature_rise
 from ..signals import (
-    DERIVED,
     RPM,
     SPEED_ESTIMATE,
     Columns,
     has_truth,
     own_names,
-    signal_of,
     speed_is_estimated,
     suffixes_in,
     vector,
@@ -25,6 +24,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _ESTIMATES = ("psi_magnitude", "torque", "rotor_resistance")  # the starts of the names of the columns that are drawn
+_INPUTS = ("speed_rpm", "current")
 _GREY = "#999999"
 _LEAST_ERROR = 1e-9  # Wb: where the logarithmic axis ends
 
@@ -34,13 +34,15 @@ class Overview:
 
     def __init__(self, period: float, rotor_resistance: float | None = None) -> None:
         """With the configured `rotor_resistance`, in Ω, an estimated one is drawn as the rise in temperature."""
-        self._rotor_resistance = rotor_resistance
+        self._period, self._rotor_resistance = period, rotor_resistance
+        self._derived: Derived | None = None
         self.envelope = Envelope(period)
 
     def add(self, rows: Columns, float64_error: np.ndarray | None = None) -> None:
         """`float64_error` is each row's distance from the float64 recomputation, in Wb."""
         with np.errstate(all="ignore"):
-            signals = {name: signal_of(rows, name) for name in DERIVED}
+            self._derived = self._derived or Derived(list(rows), self._period)
+            signals = self._derived.compute(rows, _INPUTS)
             own = own_names(rows)
             signals |= {name: rows[name] for name in rows if name.startswith(_ESTIMATES) and name not in own}
             for suffix in () if speed_is_estimated(rows) else suffixes_in(rows):
@@ -91,7 +93,7 @@ class Overview:
     def _draw_panel(self, axis: "Axes", prefix: str) -> None:
         names = [name for name in self.envelope.names if name.startswith(prefix)]
         for number, name in enumerate(names):
-            label = name.removeprefix(prefix).lstrip("_") or ("measured" if prefix in DERIVED else "estimate")
+            label = name.removeprefix(prefix).lstrip("_") or ("measured" if prefix in _INPUTS else "estimate")
             if label == "true":
                 middle = np.mean(self.envelope.bounds(name), axis=0)
                 axis.plot(self.envelope.times(), middle, color=BLACK, dashes=(4, 4), linewidth=1, label=label)

@@ -62,6 +62,10 @@ def test_repeated_captures_verify_however_the_rows_arrive(run, tmp_path_factory,
         ({"signal": "torque", "level": 300, "when": "either", "repeat": True, "after": 0.1}, [0.6, 1.6, 2.0, 2.3, 2.6]),
         ({"signal": "speed_rpm", "level": 750, "when": "above", "repeat": True, "after": 0.8}, [1.1, 1.9, 2.7]),
         ({"signal": "current", "level": 1, "when": "below"}, [0.0]),
+        ({"signal": "i_q", "level": 85, "repeat": True, "after": 0.1}, [0.6, 2.0, 2.6]),
+        ({"signal": "stator_frequency", "level": 50}, [1.3]),
+        ({"signal": "input_power", "level": -1e6, "when": "below"}, []),  # its first row is unknown
+        ({"signal": "psi_magnitude_true", "level": 0.1, "when": "falling"}, []),  # and so are bridged rows of this
         ({"flag": "bridged", "repeat": True}, [1.0]),
     ],
 )
@@ -71,6 +75,7 @@ def test_each_kind_fires_when_it_should(run, tmp_path, trigger, times):
     assert (tmp_path / "capture-0001.arrows").read_text() == "mine"
 
 
-def test_an_unknown_signal_is_refused(cli):
-    options = ["--config", "reference", "--port", "loop://", "--set", "trigger={signal='torqe', level=1}"]
-    assert "Did you mean 'torque'" in cli("run", *options, status=2).err
+@pytest.mark.parametrize(("name", "words"), [("torqe", "Did you mean 'torque'"), ("input_power", "needs the voltages")])
+def test_a_signal_that_the_run_lacks_is_refused(cli, name, words):
+    options = ["--config", "reference", "--port", "loop://", "--set", f"trigger={{signal='{name}', level=1}}"]
+    assert words in cli("run", *options, status=2).err
