@@ -1,11 +1,13 @@
 cimport cython
-from libc.stdint cimport int64_t
+from libc.stdint cimport int64_t, uint64_t
 
 from deltaflux.ext.stream.slots cimport SLOTS
 
 
 cdef enum:
     MAX_MEDIAN = 31
+    PICKS = 512
+    PICK_WIDTH = 5  # the sample's number, three currents and the speed
 
 
 @cython.final
@@ -50,6 +52,9 @@ cdef struct BusRecipe:
 @cython.final
 cdef class Conditioner:
     cdef Plateau plateaus[3]
+    cdef int64_t picks[PICKS][PICK_WIDTH]  # the bits of doubles, so that another thread can read them
+    cdef int64_t samples_seen
+    cdef uint64_t random
     cdef VectorRecipe current, voltage
     cdef SpeedRecipe speed
     cdef FrameRecipe frame
@@ -65,6 +70,8 @@ cdef class Conditioner:
     cdef int passed_slots[SLOTS]
 
     cdef void watch_clipping(self, const double *raw) noexcept nogil
+    cdef void pick(self, const double *raw, double speed) noexcept nogil
+    cdef double convert_speed(self, const double *raw, int64_t steps, double *row) noexcept nogil
     cdef void forget(self) noexcept nogil
     cdef double convert(self, const double *raw, int64_t steps, double *row) noexcept nogil
     cdef void follow_frame(self, double angle, int64_t steps) noexcept nogil

@@ -2,6 +2,9 @@
 
 cimport cython
 from libc.math cimport M_PI, NAN, cos, fabs, fmod, isfinite, remainder, sin
+from libc.string cimport memcpy
+
+import numpy as np
 
 from deltaflux.ext.stream.atomic cimport load, store
 from deltaflux.ext.stream.slots cimport SLOT_COUNTER, SLOT_FIRST_SIGNAL, SLOT_UNUSED
@@ -88,6 +91,32 @@ cdef class Conditioner:
         """How often each measured current has been flat at its peak. Safe to call while another thread converts."""
         return [load(&self.plateaus[phase].clips) for phase in range(3)]
 
+    def get_picks(self):
+        """Samples picked evenly at random from all so far: a row each of its number, the measured currents and the speed.
+
+        Safe to call while another thread converts, though a row may then be half of one sample and half of another.
+        """
+        count = min(load(&self.samples_seen), PICKS)
+        bits = [load(&self.picks[row][k]) for row in range(count) for k in range(PICK_WIDTH)]
+        return np.array(bits, np.int64).view(float).reshape(count, PICK_WIDTH)
+
+    cdef void pick(self, const double *raw, double speed) noexcept nogil:
+        """Reservoir sampling. The result rows cannot show a fault that only the separate phases have."""
+        cdef double values[PICK_WIDTH]
+        cdef int64_t bits, row = self.samples_seen
+        cdef int k
+        if row >= PICKS:
+            self.random = self.random * <uint64_t>6364136223846793005 + <uint64_t>1442695040888963407
+            row = <int64_t>(<int64_t>(self.random >> 11) * 1.1102230246251565e-16 * (row + 1))  # 2**-53
+        if row < PICKS:
+            values[0], values[4] = self.samples_seen, speed
+            for k in range(3):
+                values[1 + k] = raw[self.current.slots[k]] if k < self.current.count else 0
+            for k in range(PICK_WIDTH):
+                memcpy(&bits, &values[k], sizeof(bits))
+                store(&self.picks[row][k], bits)
+        store(&self.samples_seen, self.samples_seen + 1)
+
     cdef void watch_clipping(self, const double *raw) noexcept nogil:
         """A sine's crest looks flat too when it is quantised, but the other phases move little meanwhile."""
         cdef Plateau *plateau
@@ -120,9 +149,7 @@ cdef class Conditioner:
         Returns the speed of the first of those steps if the angle gives it, or else NaN.
         """
         cdef int k
-        cdef double previous_mean = self.mean_speed, first_speed = NAN
-        cdef bint had_mean = self.has_mean
-        cdef double angle = 0, bus = raw[self.bus.slot] if self.bus.slot >= 0 else self.bus.constant
+        cdef double first_speed, angle = 0, bus = raw[self.bus.slot] if self.bus.slot >= 0 else self.bus.constant
         if self.frame.slot >= 0:
             angle = raw[self.frame.slot]
             self.follow_frame(angle, steps)
@@ -137,6 +164,13 @@ cdef class Conditioner:
             row[5] = bus
         for k in range(self.passed):
             row[self.columns - self.passed + k] = raw[self.passed_slots[k]]
+        first_speed = self.convert_speed(raw, steps, row)
+        self.pick(raw, row[2])
+        return first_speed
+
+    cdef double convert_speed(self, const double *raw, int64_t steps, double *row) noexcept nogil:
+        cdef double previous_mean = self.mean_speed, first_speed
+        cdef bint had_mean = self.has_mean
         if not self.speed.is_angle:
             row[2] = self.median.filter(self.measured_speed(raw)) if self.speed.slot >= 0 else self.speed.scale
             return NAN

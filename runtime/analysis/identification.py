@@ -16,6 +16,7 @@ from .causes import Search
 from .diagnosis import Diagnosis
 from .fitted_config import config_text
 from .fitting import Fit, stretch_gatherer
+from .model_check import WIRING
 from .replay import Replay
 from .stretches import Stretch
 from .unknowns import UNKNOWNS
@@ -29,7 +30,7 @@ _GOOD_FLUX = 0.02  # of the flux: a fit that leaves more open is incomplete
 # What the flux rests on at low speed, by whether the speed is measured.
 _ESSENTIAL = {True: {"rotor", "leakage", "inductance"}, False: {"stator", "loss", "leakage", "inductance"}}
 _LEAST_SECONDS = 0.2
-_WIRING = ("scale", "line voltages", "reversed currents")  # of the causes that a search can name
+_WIRING = ("scale", *WIRING)  # of the causes that a search can name
 _WORTH_A_WARNING = {
     key for name in ("stator", "rotor", "leakage", "inductance", "depth") for key in UNKNOWNS[name].keys
 }
@@ -134,7 +135,7 @@ class Identification:
         for rows in replay.rows():
             gatherer.add(rows)
             diagnosis.add(rows)
-        findings = diagnosis.findings(replay.stream)
+        findings = diagnosis.findings(replay.stream, timing=replay.timing)
         findings.pop("estimated circuit", None)  # which is about to be replaced
         self._findings |= {kind: f"{replay.path}: {text}" for kind, text in findings.items()}
         return gatherer.kept()

@@ -12,6 +12,7 @@ from .cause_texts import describe
 from .causes import HEAT, Explanation, Search
 from .stretches import Stretches
 
+WIRING = ("line voltages", "reversed currents")  # the kinds of finding that are not of the machine
 _TOLERATED = 0.03  # the misfit of the worst stretch, as a share of the voltage
 _GROSS = 0.15  # a misfit that is reported even with no cause and no flag
 _MOST_LEFT, _MOST_SHARE_LEFT = 0.04, 0.4  # of the misfit, by an explanation that is offered

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..config import Config
 from ..config.loading import resolve, validate
+from ..config.observer import DEFAULT_PERIOD, given_period
 from ..config.own_names import find_clash
 from ..errors import InputError
 from ..logs.mapping import signals_in
@@ -27,11 +28,16 @@ from ..observers.stream import Stream
 from ..recording.reader import Recording, is_recording
 from ..signals import SPEED, VOLTAGES, Columns, Status, own_names
 from ..wire.formats import for_link, link_signals, link_stream, make_receiver
+from .diagnosis import Timing
 
 log = logging.getLogger(__name__)
 
 RAW_SUFFIXES = (".bin", ".raw")
 _RAW_PIECE = 1 << 16  # bytes
+_NO_PERIOD = (
+    f"Saved bytes do not give the period, and nor does the config, so the default of {DEFAULT_PERIOD:g} s is assumed. "
+    "Set observer.period to the time between samples."
+)
 
 
 class Replay:
@@ -85,6 +91,18 @@ class Replay:
     def measured(self) -> set[str]:
         """Which of the currents, the speed and the voltages it has."""
         return measured_quantities(self.config, self._signals)
+
+    @property
+    def timing(self) -> Timing:
+        """How sure the period is, and what must be said of it."""
+        if self.recording:
+            stored = (self.recording.summary or {}).get("findings", {})
+            return Timing(findings={kind: text for kind, text in stored.items() if kind == "period"})
+        if not self._samples:
+            return Timing(findings={} if given_period(self.config.observer) else {"period": _NO_PERIOD})
+        axis = self._samples.axis
+        conflicts = {f"time {number}": text for number, text in enumerate(axis.conflicts, 1)}
+        return Timing(axis.is_stated, ({"period": axis.guess} if axis.guess else {}) | conflicts)
 
     @property
     def progress(self) -> float:

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..signals import DC_BUS, Columns, Status, join, select_rows, speed_is_estimated, vector
+from ..signals import DC_BUS, Columns, Status, select_rows, speed_is_estimated, vector
+from .thinning import Thinned
 from .windows import mean_turn
 
 _INPUTS = ("t", "i_alpha", "i_beta", "omega_m", "u_alpha", "u_beta", DC_BUS, "status", "psi_alpha", "psi_beta")
@@ -26,49 +27,17 @@ class Stretch:
     flux: complex = 0j  # Wb: the observer's, at the first sample
 
 
-class Stretches:
+class Stretches(Thinned[Stretch]):
     """Add result rows that have voltages, in order. It keeps about `total` s, in stretches of up to `duration` s."""
 
     def __init__(self, period: float, duration: float, total: float = _MOST_SECONDS) -> None:
-        self._period, self._size = period, min(max(_LEAST_ROWS, round(duration / period)), _MOST_ROWS)
-        self._most = 2 * max(1, min(_MOST_STRETCHES, round(total / duration)) // 2)
-        self._kept: list[Stretch] = []
-        self._stride, self._skip = 1, 0  # every `_stride`th stretch is kept; `_skip` rows come before the next
-        self._partial: list[Columns] = []
-        self._breaks = _BREAKS
-        self._gathered = 0  # rows in `_partial`
-
-    @property
-    def is_thinned(self) -> bool:
-        return self._stride > 1
+        size = min(max(_LEAST_ROWS, round(duration / period)), _MOST_ROWS)
+        super().__init__(_INPUTS, size, 2 * max(1, min(_MOST_STRETCHES, round(total / duration)) // 2), self._usable)
+        self._period, self._breaks = period, _BREAKS
 
     def add(self, rows: Columns) -> None:
-        first, count = self._skip, len(rows["t"])
         self._breaks = _BREAKS | _UNSURE_SPEED if speed_is_estimated(rows) else _BREAKS
-        while first < count:
-            last = min(count, first + self._size - self._gathered)
-            self._partial.append({name: rows[name][first:last].copy() for name in _INPUTS if name in rows})
-            self._gathered += last - first
-            first = last
-            if self._gathered == self._size:
-                first += self._finish_stretch()
-        self._skip = first - count
-
-    def kept(self) -> list[Stretch]:
-        """With the one that is still being gathered."""
-        newest = self._usable(join(self._partial)) if self._partial else None
-        return [*self._kept, newest] if newest else list(self._kept)
-
-    def _finish_stretch(self) -> int:
-        """Returns how many rows to pass over."""
-        stretch = self._usable(join(self._partial))
-        self._partial, self._gathered = [], 0
-        if not stretch:
-            return 0
-        self._kept.append(stretch)
-        if len(self._kept) > self._most:
-            self._kept, self._stride = self._kept[::2], 2 * self._stride
-        return (self._stride - 1) * self._size
+        super().add(rows)
 
     def _usable(self, rows: Columns) -> Stretch | None:
         """The longest sound run of these rows, unless it is too short or the drive is idle."""

@@ -45,7 +45,7 @@ def _inspect_log(path: Path, args: argparse.Namespace, config: "Config") -> Outc
     from ..logs.readers import open_source
 
     source = open_source(path, config.log)
-    contents = list_contents(source, config.log)
+    contents = list_contents(source, config)
     tables, missing = suggest_section(source, contents)
     section = to_document(tables)
     if missing:
@@ -94,7 +94,7 @@ def _check(path: Path, args: argparse.Namespace, raw: bool) -> dict[str, Any]:
             log.warning("%s", error)
         return {}
     return {
-        "findings": report_findings(diagnosis.findings(replay.stream), args.target),
+        "findings": report_findings(diagnosis.findings(replay.stream, timing=replay.timing), args.target),
         "knows_machine": knows_machine,
     }
 

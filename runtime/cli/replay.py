@@ -70,6 +70,8 @@ class _Job:
         self._replay = replay = Replay(self.log, args.config, overrides_from(args), args.raw)
         tally, diagnosis = Tally(replay.config.machine.rotor_resistance), Diagnosis(replay.config)
 
+        remarks: dict[str, Any] = {}
+
         def watched() -> "Iterator[Columns]":
             for rows in replay.rows():
                 if self.cancelled.is_set():
@@ -77,18 +79,19 @@ class _Job:
                 tally.add(rows)
                 diagnosis.add(rows)
                 yield rows
+            remarks["findings"] = diagnosis.findings(replay.stream, timing=replay.timing)
 
         try:
             if self._output:
                 write_results(
-                    watched(), self._output, replay.config, replay.observer_set, args.force, replay.checkpoints
+                    watched(), self._output, replay.config, replay.observer_set, args.force, replay.checkpoints, remarks
                 )
             else:
                 for _ in watched():
                     pass
         finally:
             self._replay, self._is_done = None, True
-        findings = report_findings(diagnosis.findings(replay.stream), self.log)
+        findings = report_findings(remarks["findings"], self.log)
         place = {"log": str(self.log), "output": self._output and str(self._output)}
         return (
             place

@@ -29,9 +29,14 @@ Choice = Annotated[
     Discriminator(_form),
 ]
 
+Time = Annotated[
+    Annotated[Literal[False], Tag("<none>")] | Annotated[Choice, Tag("<column>")],
+    Discriminator(lambda value: "<none>" if value is False else "<column>"),
+]
+
 
 class Log(Section):
-    time: Choice | None = None
+    time: Time | None = None
     signals: dict[str, Choice] = {}
     record: Annotated[dict[str, Choice], Field(max_length=48)] = {}
     separator: Annotated[str, Field(pattern=r"^[\t -/:-@|]$")] | None = None
@@ -71,8 +76,17 @@ class Log(Section):
 
 class Conditioning(Section):
     current_offset: Annotated[list[float], Field(min_length=2, max_length=3)] = [0.0, 0.0]
+    current_scale: Annotated[list[float], Field(min_length=2, max_length=3)] | None = None
+    voltage_scale: Annotated[list[NonZero], Field(min_length=2, max_length=3)] | None = None
     phase_order: PhaseOrder = "abc"
     voltage_phase_order: PhaseOrder | None = None
     speed_scale: NonZero = 1.0
     constant_speed_rpm: float | None = None
     voltage_angle_advance: Annotated[float, Field(ge=-8, le=8)] = 0.0  # periods
+
+    @field_validator("current_scale")
+    @classmethod
+    def _leaves_two_currents(cls, scales: list[float]) -> list[float]:
+        if sum(map(bool, scales)) < 2:
+            raise ValueError("a scale of 0 leaves a current out, and two must remain. Use 1 to leave one as it is.")
+        return scales

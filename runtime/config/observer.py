@@ -8,6 +8,7 @@ from ..errors import suggest
 from ..ext.kernel.kernel import KIND_NAMES
 from .section import NonNegative, Pair, Positive, Section
 
+DEFAULT_PERIOD = 100e-6  # s
 LONGEST_VOLTAGE_LAG = 6  # samples; the kernel keeps two more
 
 
@@ -55,7 +56,7 @@ class Estimator(Section):
 class ObserverSettings(Estimator):
     """With what all observers of a stream share."""
 
-    period: Annotated[float, Field(ge=1e-12, le=1)] = 100e-6
+    period: Annotated[float, Field(ge=1e-12, le=1)] = DEFAULT_PERIOD
     speed_median: Annotated[int, Field(ge=1, le=31)] = 1
     speed_limit_rpm: Positive | None = None
     max_gap: Annotated[float, Field(ge=0, le=1)] = 5e-3
@@ -69,3 +70,8 @@ class ObserverSettings(Estimator):
         if width % 2 == 0:
             raise ValueError(f"a median needs an odd number of samples. Use {width + 1}.")
         return width
+
+
+def given_period(settings: ObserverSettings) -> float | None:
+    """In s; None if the config leaves it to the data."""
+    return settings.period if "period" in settings.model_fields_set else None

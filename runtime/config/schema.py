@@ -24,6 +24,7 @@ from .trigger import Trigger
 class Config(Section):
     """A validated, read-only config. Each key of the file is an attribute: `config.observer.period`."""
 
+    to_confirm: Annotated[list[str], Field(max_length=64)] = []  # what `inspect` could not tell; each is a warning
     nameplate: Nameplate | None = None  # before `machine`, whose validator reads it
     machine: Annotated[Machine, Field(default_factory=dict, validate_default=True)]
     inverter: Inverter = Inverter()

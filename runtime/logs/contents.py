@@ -4,18 +4,21 @@ from typing import Any
 
 import numpy as np
 
-from ..config.log import Log
+from ..config import Config
 from ..signals import CURRENTS, DC_BUS, FRAME_ANGLE, SPEED, VOLTAGES, choose_signals, complete_set, names_of, unit_of
-from .mapping import Pick, Place, is_duty, places_of, recognise
+from .mapping import Pick, is_duty
+from .places import Place, places_of
 from .readers.source import Raster, Source
+from .recognition import recognise
 from .stamps import simplest
-from .timed_columns import TimedColumns, find_time
+from .time_axis import find_time
+from .timed_columns import TimedColumns
 from .units import lookup, squeeze
 
 
-def list_contents(source: Source, settings: Log) -> list[dict[str, Any]]:
+def list_contents(source: Source, config: Config) -> list[dict[str, Any]]:
     """For each raster: its time, its rows, and the range of each column."""
-    return [_raster_contents(source, raster, settings) for raster in source.rasters if raster.columns]
+    return [_raster_contents(source, raster, config) for raster in source.rasters if raster.columns]
 
 
 def suggest_section(source: Source, contents: list[dict[str, Any]]) -> tuple[dict[str, Any], list[str]]:
@@ -56,10 +59,10 @@ def _needs_unit(signal: str, place: Place, largest: float) -> bool:
     return not place.unit and ((is_duty(signal) and largest > 1.05) or (signal == FRAME_ANGLE and largest > 7))
 
 
-def _raster_contents(source: Source, raster: Raster, settings: Log) -> dict[str, Any]:
+def _raster_contents(source: Source, raster: Raster, config: Config) -> dict[str, Any]:
     found = recognise(source)
     used = [place for signal in choose_signals(found, (), "", "") for place in found[signal]]
-    axis = find_time(source, raster, settings, used, 1.0)
+    axis = find_time(source, raster, config.log, None, used)
     own: list[Place] = [place for place in places_of(source) if place.raster is raster]
     places = [place for place in own if place != axis.place] or own
     columns = TimedColumns(source, axis, {f"column {place.number}": Pick(place) for place in places}, 1.0)

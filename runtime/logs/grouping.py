@@ -3,11 +3,14 @@
 import logging
 
 from ..config import Config
+from ..config.observer import given_period
 from ..errors import InputError
 from ..signals import measured_names
-from .mapping import Pick, Place
+from .mapping import Pick
+from .places import Place
 from .readers.source import Source
-from .timed_columns import TimedColumns, find_time
+from .time_axis import find_time
+from .timed_columns import TimedColumns
 
 log = logging.getLogger(__name__)
 
@@ -20,7 +23,7 @@ def group_by_timing(source: Source, config: Config, picks: dict[str, Pick]) -> l
     groups = []
     for raster in {id(pick.place.raster): pick.place.raster for pick in picks.values()}.values():
         own = {signal: pick for signal, pick in picks.items() if pick.place.raster is raster}
-        axis = find_time(source, raster, config.log, used, period)
+        axis = find_time(source, raster, config.log, given_period(config.observer), used)
         group = TimedColumns(source, axis, own, period)
         sparse = [signal for signal, share in zip(own, group.filled_shares, strict=True) if share < _SPARSE]
         signal_groups = [[signal for signal in own if signal not in sparse], *([signal] for signal in sparse)]
@@ -55,7 +58,8 @@ def rider_groups(lead: TimedColumns, config: Config, riders: dict[str, Pick]) ->
         try:
             axis = lead.axis
             if pick.place.raster is not lead.raster:
-                axis = find_time(source, pick.place.raster, config.log, _signal_places(riders), period)
+                given = given_period(config.observer)
+                axis = find_time(source, pick.place.raster, config.log, given, _signal_places(riders))
             group = TimedColumns(source, axis, {name: pick}, period)
             _check_times(source, [lead, group])
             groups.append(group)

@@ -1,7 +1,6 @@
 """Decides which column of a log is which signal, and how to bring it to SI."""
 
 import logging
-import re
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
 
@@ -9,7 +8,7 @@ import numpy as np
 
 from ..config.log import ColumnChoice, Log
 from ..config.toml_text import to_toml
-from ..errors import InputError, suggest
+from ..errors import InputError
 from ..signals import (
     DC_BUS,
     FRAME_ANGLE,
@@ -19,76 +18,21 @@ from ..signals import (
     VOLTAGES,
     choose_signals,
     complete_set,
-    measured_names,
     names_in_sets,
     names_of,
     set_with,
     sets_of,
     unit_of,
 )
+from .places import Place, find_column, places_of
 from .plausibility import doubt_angle, doubt_duty
-from .readers.source import Column, Raster, Source
-from .units import lookup, split_unit, squeeze
+from .readers.source import Source
+from .recognition import is_known_by_name, recognise
+from .units import lookup, squeeze
 
 log = logging.getLogger(__name__)
 
-_AXES = {"a": "a|u|r|l1|1", "b": "b|v|l2|2", "c": "c|w|l3|3", "alpha": "alpha|alfa|α", "beta": "beta|β"}
-_QUANTITIES = {"i": "i|is|cur|curr|current|strom", "u": "u|v|us|vs|volt|voltage"}
-# Usual names, as `squeeze` leaves them.
-_USUAL_NAMES = {
-    f"{letter}_{axis}": re.compile(
-        rf"(motor|stator|phase)?({words})(ph|phase)?({axes.replace('|r', '')})n?(meas)?|(ph|phase)({axes})({words})"
-    )
-    for letter, words in _QUANTITIES.items()
-    for axis, axes in _AXES.items()
-} | {
-    "omega_m": re.compile(
-        r"(motor|rotor|shaft|mech|mechanical)?(speed|drehzahl|rpm)(m|mech|meas|rpm)?|(omega|ω|w|n)(m|mech|rpm)?"
-    ),
-    "theta_m": re.compile(r"(theta|θ)(m|mech)|(mech|mechanical|shaft|encoder)(angle|position)"),
-}
-_LINES = {"ab": "ab|uv|rs|12|l12|l1l2", "bc": "bc|vw|st|23|l23|l2l3"}
-# These count only where the above do not fit: `Uu (V)` is phase U in volts, and not the voltage from U to V.
-_FURTHER_NAMES = {
-    signal: re.compile(pattern)
-    for signal, pattern in {
-        **{
-            f"{letter}_{axis}": rf"(motor|stator)?({words}){axis}(meas)?"
-            for letter, words in _QUANTITIES.items()
-            for axis in "dq"
-        },
-        **{f"u_{line}": rf"(motor|stator|line)?({_QUANTITIES['u']})({ends})(meas)?" for line, ends in _LINES.items()},
-        **{f"d_{axis}": rf"d{axis}|duty(cycle|ratio)?(ph|phase)?({_AXES[axis]})" for axis in "abc"},
-        DC_BUS: r"(u|v|volt|voltage)(dc|bus|dcbus|dclink|zk)(meas)?|(dc|bus|dcbus|dclink)(volt|voltage)",
-        FRAME_ANGLE: r"(theta|θ|angle)(dq|park)|(dq|park)angle",
-        "omega_e": r"(omega|ω)(e|el|elec)|(electrical|elec)speed|speed(el|elec|electrical)|erpm",
-    }.items()
-}
 _SHARES = {"%": 0.01, "percent": 0.01, "pu": 1.0, "p.u.": 1.0, "1": 1.0}  # the units of a duty ratio
-
-
-@dataclass(frozen=True)
-class Place:
-    """A column, where it is, and the number by which a config can name it."""
-
-    raster: Raster
-    index: int
-    number: int
-
-    @property
-    def column(self) -> Column:
-        return self.raster.columns[self.index]
-
-    @property
-    def unit(self) -> str:
-        """The unit that the file states, or else the one in the column's name; "" if there is neither."""
-        name, stated = self.column.name, self.column.unit.strip("[]() ")
-        if stated and stated not in ("-", "Value"):
-            return stated
-        if squeeze(name).endswith("rpm") and not split_unit(name)[1]:
-            return "rpm"
-        is_a_phase = re.search(r"[_ ][av]$", name, re.I) and _signal_called(name)  # i_a and u_v, not amperes and volts
-        return "" if is_a_phase else split_unit(name)[1]
 
 
 @dataclass(frozen=True)
@@ -101,52 +45,6 @@ class Pick:
     unit: str = ""
     is_optional: bool = False  # found by its name alone, and the observers can run without it
     doubt: Callable[[np.ndarray], str] = lambda _: ""  # a message, if some of its values cannot be this signal
-
-
-def places_of(source: Source) -> list[Place]:
-    """Every column of numbers, raster by raster."""
-    cells = [(raster, index) for raster in source.rasters for index in range(len(raster.columns))]
-    return [Place(raster, index, raster.columns[index].position or k) for k, (raster, index) in enumerate(cells, 1)]
-
-
-def find_column(source: Source, wanted: str | int, key: str, among: list[Place] | None = None) -> Place:
-    """The one column with this number or name. If no name is exact, case, punctuation and units are ignored.
-
-    Raises InputError, naming the config's `key`, if there is none or more than one.
-    """
-    places = places_of(source) if among is None else among
-    if isinstance(wanted, int):
-        found = [place for place in places if place.number == wanted]
-    else:
-        tests = (str, squeeze, lambda name: squeeze(split_unit(name)[0]))
-        matches = ([each for each in places if test(each.column.name) == test(wanted) != ""] for test in tests[:2])
-        found = next(filter(None, matches), [each for each in places if tests[2](each.column.name) == squeeze(wanted)])
-    if len(found) == 1:
-        return found[0]
-    if found:
-        numbers = " and ".join(str(place.number) for place in found)
-        raise InputError(
-            f"{source.path}: columns {numbers} are all called {wanted!r}. Give {key} one of those numbers."
-        )
-    known = [place.column.name for place in places]
-    remedy = f"They are numbered from 1 to {places[-1].number}." if isinstance(wanted, int) else suggest(wanted, known)
-    raise InputError(f"{source.path} has no column of numbers {wanted!r}, which {key} asks for. {remedy}")
-
-
-def recognise(source: Source) -> dict[str, list[Place]]:
-    """The columns whose names are usual for each signal. A signal's own name beats the others."""
-    found: dict[str, list[Place]] = {}
-    for place in places_of(source):
-        name = place.column.name
-        if signal := _signal_called(name, split_unit(name)[0]):
-            found.setdefault(signal, []).append(place)
-    for signal, places in found.items():
-        exact = [
-            each for each in places if signal in (each.column.name.lower(), split_unit(each.column.name)[0].lower())
-        ]
-        with_unit = [each for each in places if lookup(each.unit)] if signal == "omega_m" else []
-        found[signal] = exact or with_unit or places
-    return found
 
 
 def map_signals(
@@ -177,7 +75,7 @@ def map_signals(
             usual.pop(name, None)
 
     names = ", ".join(place.column.name for place in places_of(source)[:30])
-    remedy = f'Its columns are: {names}. Map them under [log.signals], as in i_a = "NAME"; `deltaflux inspect` helps.'
+    remedy = f'Its columns are: {names}. Map them under [log.signals], as in i_a = "NAME"; `deltaflux inspect -o` can.'
     signals = choose_signals([*picks, *usual], needed, str(source.path), remedy, stand_ins)
     if unused := [signal for signal in picks if signal not in signals]:
         whole = ", ".join(each.all_names) if (each := set_with(unused[0])) else ""
@@ -195,6 +93,16 @@ def map_signals(
                 raise
             if not set_with(signal):
                 log.warning("%s is left out. %s", signal, error)
+    if guessed := [each for each in picks if each not in settings.signals and not is_known_by_name(picks[each].place)]:
+        if all(picks[each].is_optional for each in guessed if each in names_of(VOLTAGES)):
+            picks = {
+                name: pick for name, pick in picks.items() if name not in guessed or name not in names_of(VOLTAGES)
+            }
+        if "omega_m" in guessed:
+            log.warning(
+                "%s: %r is taken for the measured shaft speed, by its unit alone. Confirm that under [log.signals]: %s",
+                *(source.path, picks["omega_m"].place.column.name, _line("omega_m", picks["omega_m"].place)),
+            )
     signals = choose_signals(picks, needed, str(source.path), remedy, stand_ins)
     return {signal: _watched(signal, picks[signal]) for signal in signals} | recorded
 
@@ -217,17 +125,6 @@ def describe_mapping(picks: dict[str, Pick]) -> str:
         return text + (f" (from {pick.unit})" if pick.unit and pick.scale != 1 else "")
 
     return ", ".join(one(signal, pick) for signal, pick in picks.items())
-
-
-def _signal_called(*spellings: str) -> str | None:
-    """The signal for which one of these is a usual name, or its own."""
-    own = {signal: re.compile(squeeze(signal)) for signal in measured_names()}
-    squeezed = [squeeze(each) for each in spellings]
-    for patterns in (_USUAL_NAMES, own, _FURTHER_NAMES):
-        for name in squeezed:
-            if found := next((signal for signal, pattern in patterns.items() if pattern.fullmatch(name)), None):
-                return found
-    return None
 
 
 def _as_choice(given: ColumnChoice | int | str) -> ColumnChoice:

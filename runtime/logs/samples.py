@@ -16,12 +16,10 @@ from .mapping import Pick, describe_mapping, map_signals
 from .readers.source import Source
 from .resampling import Resampler
 from .stamps import Numbering, simplest
+from .time_axis import SAME_CLOCK, SLOWEST, time_line
 from .timed_columns import TimedColumns
 
 log = logging.getLogger(__name__)
-
-_SAME_CLOCK = 2e-4  # how far two crystals can disagree
-_SLOWEST = 0.02  # s: no flux can be followed at a longer period
 
 
 class Samples:
@@ -51,11 +49,15 @@ class Samples:
                 for group in self._groups
             ),
         )
-        axis = self._lead.axis
-        timing = f"time = {axis.place.column.name!r}" if axis.place else "no time column"
-        origin = "" if axis.is_stated else ", from the config"
+        self.axis = self._lead.axis
         log.info(
-            "%s: %s; %s; period %.6g µs%s.", self._path, describe_mapping(picks), timing, self.period * 1e6, origin
+            "%s: %s; period %.6g µs, from %s.",
+            *(
+                self._path,
+                describe_mapping(picks),
+                self.period * 1e6,
+                "resampling" if self.is_resampled else self.axis.origin,
+            ),
         )
 
     @property
@@ -145,21 +147,22 @@ class Samples:
         is_set, is_even = "period" in config.observer.model_fields_set, spacing.is_even and not config.log.resample
         own = simplest(spacing) if spacing.is_even else float(f"{spacing.period:.2g}")
         disagreement = abs(own / wanted - 1)
-        if is_even and is_set and disagreement <= max(_SAME_CLOCK, spacing.uncertainty):
+        if is_even and is_set and disagreement <= max(SAME_CLOCK, spacing.uncertainty):
             if disagreement > max(2e-5, spacing.uncertainty):
                 log.warning("%s: its stamps are %.9g s apart; observer.period = %g is used.", self._path, own, wanted)
             return wanted, False
-        if own > (2 * wanted if is_set else _SLOWEST) or (is_even and is_set and own > wanted / 1.99):
+        if own > (2 * wanted if is_set else SLOWEST) or (is_even and is_set and own > wanted / 1.99):
             unit = next(
                 (name for name, size in (("ms", 1e-3), ("us", 1e-6), ("ns", 1e-9)) if own * size < 3 * wanted), "ms"
             )
-            remedy = f"Set observer.period = {own:.9g}, or remove it to follow the log."
+            remedy = f"Set observer.period = {own:.9g}, or remove it to follow the log. If the log is wrong, add time = false under [log]."
             if not axis.has_unit and own > 100 * wanted:
-                remedy = f"If its time is not in seconds, add under [log]: {axis.line(unit)}"
+                remedy = f"If its time is not in seconds, add under [log]: {time_line(axis.place, unit)}"
             elif not is_set:
                 remedy = "That is too slow to follow a flux: log at ten times the stator frequency or more."
             raise InputError(
-                f"{self._path} has a sample every {own:.9g} s, but observer.period is {wanted:g} s. {remedy}"
+                f"{self._path} has a sample every {own:.9g} s, going by {axis.origin}, but observer.period is "
+                f"{wanted:g} s. {remedy}"
             )
         if is_even and not is_set:
             return own, False

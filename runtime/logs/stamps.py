@@ -28,6 +28,12 @@ def find_spacing(t: np.ndarray, expected: float) -> Spacing:
         return Spacing(0.0, False)
     usual = np.median(moving) if len(moving) % 2 else np.median(moving[1:] if len(moving) > 2 else moving.min())
     is_on_a_grid = np.all(np.abs(moving / usual - np.rint(moving / usual)) < 0.1)
+    # Stamps with a fixed number of digits get coarser as they grow.
+    ticks = steps[1:][(steps[:-1] <= _SHORTEST) & (steps[1:] > _SHORTEST)]
+    if len(ticks) > 8 and (tick := np.quantile(ticks, 0.9)) > 1.6 * usual:
+        period, miss = _fit(np.arange(len(t)), t)
+        if miss.max() <= 0.75 * tick / period:
+            return Spacing(period, True, miss.max() / len(t))
     if len(moving) < (0.9 if is_on_a_grid else 0.5) * len(steps):
         # Stamps coarser than the period repeat. The longest stretch with no leap gives the period.
         longest = max(np.split(t, np.flatnonzero(steps > 1.6 * usual) + 1), key=len)

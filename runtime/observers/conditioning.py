@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ..config import Config
+from ..config.log import Conditioning
 from ..errors import InputError
 from ..ext.stream.conditioner import Conditioner
 from ..signals import CLARKE, CURRENTS, DC_BUS, FRAME_ANGLE, RPM, SPEED, VOLTAGES, SignalSet, complete_set
@@ -30,17 +32,39 @@ def make_conditioner(
             f"conditioning.voltage_angle_advance is for u_d and u_q, but the voltages are {', '.join(voltages.names)}. "
             "Remove it."
         )
-    voltage_order = settings.voltage_phase_order or settings.phase_order
     return Conditioner(
-        _vector_recipe(currents, slots, settings.phase_order, settings.current_offset),
+        _vector_recipe(currents, slots, current_matrix(currents, settings), settings.current_offset),
         _speed_recipe(speed, slots, config),
-        _vector_recipe(voltages, slots, voltage_order, advance=settings.voltage_angle_advance) if voltages else None,
+        _vector_recipe(voltages, slots, voltage_matrix(voltages, settings), advance=settings.voltage_angle_advance)
+        if voltages
+        else None,
         _frame_recipe(slots[FRAME_ANGLE] if FRAME_ANGLE in signals else -1, settings.phase_order),
         {"slot": slots[DC_BUS] if DC_BUS in signals else -1, "constant": config.inverter.dc_voltage or 0.0},
         [slots[name] for name in passed],
         config.observer.speed_median,
         config.observer.period,
     )
+
+
+def current_matrix(currents: SignalSet, settings: Conditioning) -> np.ndarray:
+    """From the measured currents to their space vector."""
+    return _scaled_matrix(currents, settings.phase_order, settings.current_scale, "current_scale")
+
+
+def voltage_matrix(voltages: SignalSet, settings: Conditioning) -> np.ndarray:
+    order = settings.voltage_phase_order or settings.phase_order
+    return _scaled_matrix(voltages, order, settings.voltage_scale, "voltage_scale")
+
+
+def _scaled_matrix(signal_set: SignalSet, phase_order: str, scales: list[float] | None, key: str) -> np.ndarray:
+    """A signal with a scale of 0 is left out, and the others make up for it."""
+    if scales is None:
+        return to_alpha_beta(signal_set, phase_order)
+    if len(scales) != len(signal_set.names) or (signal_set.companion and len(set(scales)) > 1):
+        same = ", and the same for each" * bool(signal_set.companion)
+        raise InputError(f"conditioning.{key} needs one value for each of {', '.join(signal_set.names)}{same}.")
+    weights = tuple(row if scale else (0.0,) * len(row) for row, scale in zip(signal_set.weights, scales, strict=True))
+    return to_alpha_beta(replace(signal_set, weights=weights), phase_order) * scales
 
 
 def to_alpha_beta(signal_set: SignalSet, phase_order: str) -> np.ndarray:
@@ -76,14 +100,18 @@ def _frame_recipe(slot: int, phase_order: str) -> dict[str, Any]:
 
 
 def _vector_recipe(
-    signal_set: SignalSet, slots: Mapping[str, int], phase_order: str, offsets: Sequence[float] = (), advance: float = 0
+    signal_set: SignalSet,
+    slots: Mapping[str, int],
+    matrix: np.ndarray,
+    offsets: Sequence[float] = (),
+    advance: float = 0,
 ) -> dict[str, Any]:
     count = len(signal_set.names)
     return {
         "count": count,
         "slots": [*(slots[name] for name in signal_set.names), 0][:3],
         "offsets": [*offsets, 0.0, 0.0, 0.0][:3],
-        "matrix": np.pad(to_alpha_beta(signal_set, phase_order), ((0, 0), (0, 3 - count))).tolist(),
+        "matrix": np.pad(matrix, ((0, 0), (0, 3 - count))).tolist(),
         "is_turned": signal_set.companion == FRAME_ANGLE,
         "advance": advance,
         "is_duty": signal_set.companion == DC_BUS,

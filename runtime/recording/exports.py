@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
+from typing import Any
 
 from ..arrow import schema_of, to_batch
 from ..background import ahead
@@ -31,10 +32,12 @@ def write_results(
     observer_set: list[Member],
     overwrite: bool,
     checkpoints: Checkpoints | None = None,
+    remarks: dict[str, Any] | None = None,
 ) -> None:
     """Write all the rows. Raises InputError if there are none, or if `check_output` refuses the path.
 
-    `config`, `observer_set` and `checkpoints` are used only for a recording, which stores them.
+    `config`, `observer_set`, `checkpoints` and `remarks` are used only for a recording, which stores them.
+    `remarks` are read after the last row, so the source of the rows can still fill them in.
     """
     check_output(path, overwrite)
     rest = ahead(chunks)
@@ -49,7 +52,7 @@ def write_results(
         try:
             for rows in chunks:
                 recorder.write(rows)
-            summary = {"samples": recorder.rows}
+            summary = {"samples": recorder.rows} | (remarks or {})
         finally:
             recorder.close(summary)
 

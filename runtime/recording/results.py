@@ -7,10 +7,12 @@ import numpy as np
 
 from ..config.log import Log
 from ..errors import InputError
-from ..logs.mapping import Pick, places_of
+from ..logs.mapping import Pick
+from ..logs.places import places_of
 from ..logs.readers import open_source
 from ..logs.stamps import simplest
-from ..logs.timed_columns import TimedColumns, find_time
+from ..logs.time_axis import find_time
+from ..logs.timed_columns import TimedColumns
 from ..observers.result import input_names
 from ..signals import ESTIMATES, Columns, own_names
 from .reader import Recording, is_recording
@@ -34,7 +36,7 @@ class ResultFile:
                 f"{path} has no column {missing[0]!r}, so it holds no results. Run `deltaflux replay` on it first."
             )
         raster = places["status"].raster
-        axis = find_time(source, raster, Log(), [places["status"]], 1.0)
+        axis = find_time(source, raster, Log(), None, [place for name, place in places.items() if name != "t"])
         picks = {name: Pick(place) for name, place in places.items() if place.raster is raster and place != axis.place}
         self._columns = TimedColumns(source, axis, picks, 1e-4)
         self.period, self.names = simplest(self._columns.spacing), ["t", *picks]

@@ -1,0 +1,62 @@
+"""All that the checks for mistakes are given."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ...config import Config
+from ...config.machine import Dynamics, dynamics_of
+from ...observers.conditioning import current_matrix, voltage_matrix
+from ...signals import CURRENTS, VOLTAGES, SignalSet, complete_set
+from .circuit import fastest, has_voltages, slip_of, voltage_misfit
+from .excerpts import Excerpt, Turns, all_turns, running
+
+LEAST_TURNS = 3
+
+
+@dataclass(frozen=True)
+class Bench:
+    config: Config
+    excerpts: Sequence[Excerpt]
+    signals: Sequence[str]  # as measured; a recording does not know them
+    picks: np.ndarray  # samples picked at random, a row each: its number, the three measured currents, the speed
+    has_speed: bool  # one that is measured or given, and so can be wrong
+    knows_machine: bool
+
+    @cached_property
+    def machine(self) -> Dynamics:
+        return dynamics_of(self.config.machine)
+
+    @cached_property
+    def running(self) -> list[Excerpt]:
+        return running(self.excerpts)
+
+    @cached_property
+    def turns(self) -> Turns:
+        return all_turns(self.running)
+
+    def measured_set(self, quantity: str) -> SignalSet | None:
+        """None unless it is known, and each of its signals is a fixed share of the space vector."""
+        found = complete_set(quantity, self.signals)
+        return found if found and not found.companion else None
+
+    def matrix(self, signal_set: SignalSet) -> np.ndarray:
+        """From its signals to the space vector, as configured."""
+        make = {CURRENTS: current_matrix, VOLTAGES: voltage_matrix}[signal_set.quantity]
+        return make(signal_set, self.config.conditioning)
+
+    def misfit(self, turns: Turns, pole_pairs: int | None = None) -> float | None:
+        """Of the voltages, if they can be judged."""
+        turns = fastest(turns)
+        if not (self.knows_machine and has_voltages(turns)):
+            return None
+        knows_slip = self.has_speed and not turns.is_clamped.any()
+        slip = slip_of(turns, pole_pairs or self.machine.pole_pairs) if knows_slip else None
+        return voltage_misfit(self.machine, turns, slip)
+
+
+def listed(values: Sequence[float] | np.ndarray) -> str:
+    """As a list in a config."""
+    return f"[{', '.join(f'{each + 0.0:.4g}' for each in values)}]"

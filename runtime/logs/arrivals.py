@@ -1,0 +1,55 @@
+"""Stamps that a PC put on the rows as they arrived. They give the rate, but not each sample's time."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .stamps import Spacing, find_spacing
+
+_LEAST_BLUR = 30  # periods. Stamps that are only rounded to less than this can still show a missing row
+_LEAST_PAUSE = 0.25  # s
+
+
+@dataclass(frozen=True)
+class Arrivals:
+    spacing: Spacing  # of the samples
+    blur: float  # s: how far a stamp can be from its sample's time
+
+
+def find_arrivals(t: np.ndarray, signal: np.ndarray) -> Arrivals | None:
+    """Whether the stamps `t` (s) are uneven though the `signal` beside them moves on alike from each row to the next."""
+    steps, moves = np.diff(t), np.abs(np.diff(signal))
+    if len(t) < 200 or not np.all(steps >= 0) or not 0 < t[-1] - t[0] < np.inf or not np.isfinite(moves).all():
+        return None
+    usual = float(steps[steps <= max(_LEAST_PAUSE, np.quantile(steps, 0.9))].mean())
+    if find_spacing(t, usual).is_even and np.quantile(steps, 0.999) < _LEAST_BLUR * usual:
+        return None
+    # Had the samples been taken at these times, the signal would move much further in the long steps.
+    long, short = (steps > 1.5 * usual) & (steps < _LEAST_PAUSE), steps < 0.7 * usual
+    if long.sum() < 8 or short.mean() < 0.2 or not moves[long].mean() < 1.5 * moves[short].mean():
+        return None
+    longest = max(np.split(t, np.flatnonzero(steps > _LEAST_PAUSE) + 1), key=len)
+    rows = np.arange(len(longest))
+    line = np.polyfit(rows, longest - longest[0], 1)
+    blur = float(np.ptp(longest - longest[0] - np.polyval(line, rows)))
+    span = float(longest[-1] - longest[0])
+    if blur > 0.2 * span:
+        return None
+    return Arrivals(Spacing(float(line[0]), True, max(2e-4, 0.1 * blur / span)), blur)
+
+
+class Pacer:
+    """Gives the rows of a log, in order, even times. Only a pause far beyond the stamps' blur is kept as a gap."""
+
+    def __init__(self, period: float, blur: float) -> None:
+        self._period, self._least_pause = period, max(_LEAST_PAUSE, 3 * blur)
+        self._number, self._last = -1.0, np.nan
+
+    def times(self, stamps: np.ndarray) -> np.ndarray:
+        """In s from the first row."""
+        with np.errstate(invalid="ignore"):
+            steps = np.diff(stamps, prepend=self._last)
+            counts = np.where(np.abs(steps) > self._least_pause, np.rint(steps / self._period), 1)
+        numbers = self._number + np.cumsum(counts)
+        self._number, self._last = numbers[-1], stamps[-1]
+        return numbers * self._period
