@@ -3,6 +3,7 @@
 import math
 
 from .causes import HEAT, Explanation, Search
+from .mistakes.bench import listed
 from .unknowns import LEAKAGES
 
 _SCALES = "in [log.signals] or link.channels"
@@ -15,7 +16,7 @@ def describe(search: Search, explanation: Explanation) -> dict[str, str]:
     is_scaled = bool(causes & {"voltage scale", "current scale"})  # then no value in V or Wb is sure yet
     texts = {
         "line voltages": "line" in causes and _line_voltages(),
-        "reversed currents": "reversed" in causes and _reversed_currents(),
+        "reversed currents": "reversed" in causes and _reversed_currents(search),
         "scale": is_scaled and _scale(explanation),
         "saturation": "knee" in causes and not is_scaled and _saturation(search, explanation),
         "inductance": "inductance" in causes and "knee" not in causes and _inductance(search, explanation),
@@ -41,10 +42,12 @@ def _line_voltages() -> str:
     )
 
 
-def _reversed_currents() -> str:
+def _reversed_currents(search: Search) -> str:
+    negated = [-each for each in search.config.conditioning.current_scale or [1]]
     return (
         "All currents are reversed, or else all voltages: the two cannot be told apart, and the flux's sign depends on "
-        f"it. A current is positive into the machine. Turn the probes round, or negate each one's scale {_SCALES}."
+        "it. A current is positive into the machine. Turn the probes round, or set conditioning.current_scale = "
+        f"{listed(negated)}."
     )
 
 

@@ -18,7 +18,7 @@ from .mistakes.excerpts import EXCERPT_COLUMNS, measure_excerpt
 from .mistakes.glitches import Glitches
 from .mistakes.order import wrong_order
 from .mistakes.probes import current_offset, current_probes, offset_share, voltage_probes
-from .mistakes.slip import wrong_slip
+from .mistakes.slip import SPEED_UNITS, wrong_slip
 from .model_check import WIRING, ModelCheck
 from .plausibility import impossible_sizes, unlikely_sizes
 from .resolution import coarse_steps
@@ -120,6 +120,8 @@ class Diagnosis:
         doubt = "" if timing.is_confirmed else _PERIOD_DOUBT
         if is_ripe and (faults := wrong_order(bench) or wrong_slip(bench, doubt, "period" in timing.findings)):
             sizes.pop("speed size", None)  # the slip names its cause better
+            if faults.keys() & SPEED_UNITS:  # in a wrong unit, an encoder's steps seem to be jumps
+                mild.pop("speed glitches", None)
             return mild | faults | sizes
         if sizes or "period" in timing.findings:
             return sizes | mild

@@ -40,7 +40,13 @@ def config_text(start: Config, timing: ObserverSettings, fit: Fit, has_speed: bo
         f"and the flux at speed open by ±{100 * fit.flux_interval:.2g} %.",
         "# Each ± takes the sensors' scales as right.",
     ]
-    parts = ["\n".join(head), *("\n".join([f"[{name}]", *lines[name]]) for name in _FITTED), to_document(given)]
+    questions = to_document({"to_confirm": given.pop("to_confirm")}) if "to_confirm" in given else ""
+    parts = [
+        "\n".join(head),
+        questions,
+        *("\n".join([f"[{name}]", *lines[name]]) for name in _FITTED),
+        to_document(given),
+    ]
     return "\n\n".join(filter(None, parts)) + "\n"
 
 

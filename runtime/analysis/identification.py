@@ -80,8 +80,8 @@ class Identification:
 
     @property
     def verdict(self) -> str:
-        """A wrong scale fits as well as the right one, so a size that the nameplate contradicts rules out "good"."""
-        is_plausible = not any(kind.endswith(" size") for kind in self._findings)
+        """A wrong scale fits as well as the right one, so a doubt about a size or the period rules out "good"."""
+        is_plausible = not any(kind.endswith(" size") or kind == "period" for kind in self._findings)
         return "poor" if self.problems else "good" if self._is_whole and is_plausible else "incomplete"
 
     @property

@@ -6,7 +6,7 @@ import argparse
 from pathlib import Path
 from typing import Any
 
-from .common import Outcome, add_config, add_plot, add_selection, aligned, overrides_from, positive
+from .common import Outcome, add_config, add_plot, add_selection, aligned, overrides_from, positive, report_findings
 from .progress import progress_bar
 
 
@@ -36,6 +36,7 @@ def main(args: argparse.Namespace) -> Outcome:
     source: Replay | Simulation
     if args.log:
         source = Replay(args.log, args.config, overrides_from(args))
+        report_findings(source.timing.findings, args.log)
     else:
         source = Simulation(load_config(args.config or "reference", overrides_from(args)), args.duration)
     warn_if_estimated(source.config, is_simulated=not args.log)

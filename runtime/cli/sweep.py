@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
-from .common import Outcome, add_config, add_plot, aligned, overrides_from
+from .common import Outcome, add_config, add_plot, aligned, overrides_from, report_findings
 
 log = logging.getLogger(__name__)
 
@@ -43,6 +43,7 @@ def main(args: argparse.Namespace) -> Outcome:
             f"{args.log} has no measured speed, without which a wrong rotor resistance fits as well as the right one. "
             "If the speed is steady, set conditioning.constant_speed_rpm."
         )
+    report_findings(replay.timing.findings, args.log)
     warn_if_estimated(replay.config)
     axes = parameter_grid(replay.config, args.vary)
     sweep = Sweep(replay.config, replay.rows())

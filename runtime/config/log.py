@@ -76,8 +76,8 @@ class Log(Section):
 
 class Conditioning(Section):
     current_offset: Annotated[list[float], Field(min_length=2, max_length=3)] = [0.0, 0.0]
-    current_scale: Annotated[list[float], Field(min_length=2, max_length=3)] | None = None
-    voltage_scale: Annotated[list[NonZero], Field(min_length=2, max_length=3)] | None = None
+    current_scale: Annotated[list[float], Field(min_length=1, max_length=3)] | None = None
+    voltage_scale: Annotated[list[NonZero], Field(min_length=1, max_length=3)] | None = None
     phase_order: PhaseOrder = "abc"
     voltage_phase_order: PhaseOrder | None = None
     speed_scale: NonZero = 1.0
@@ -87,6 +87,6 @@ class Conditioning(Section):
     @field_validator("current_scale")
     @classmethod
     def _leaves_two_currents(cls, scales: list[float]) -> list[float]:
-        if sum(map(bool, scales)) < 2:
+        if sum(map(bool, scales)) < min(2, len(scales)):
             raise ValueError("a scale of 0 leaves a current out, and two must remain. Use 1 to leave one as it is.")
         return scales

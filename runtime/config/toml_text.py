@@ -16,7 +16,7 @@ def to_toml(value: Any) -> str:
 def to_document(table: dict[str, Any], path: str = "") -> str:
     lines = [f"[{path}]"] if path else []
     for key, value in table.items():
-        if isinstance(value, list) and value and isinstance(value[0], dict):
+        if isinstance(value, list) and value and isinstance(value[0], dict | str):
             lines += [f"{_key(key)} = [", *(f"  {to_toml(each)}," for each in value), "]"]
         elif not isinstance(value, dict):
             lines.append(f"{_key(key)} = {to_toml(value)}")

@@ -16,17 +16,23 @@ class Arrivals:
     blur: float  # s: how far a stamp can be from its sample's time
 
 
+def come_in_bursts(t: np.ndarray) -> bool:
+    """Whether the stamps `t` (s) are uneven by more than rounding, with many steps far shorter than the mean."""
+    steps = np.diff(t)
+    if len(t) < 200 or not np.all(steps >= 0) or t[-1] == t[0] or np.mean(steps < 0.7 * (usual := _usual(steps))) < 0.2:
+        return False
+    spacing = find_spacing(t, usual)
+    is_rounded = spacing.is_even and abs(spacing.period / usual - 1) < 0.1
+    return not (is_rounded and np.quantile(steps, 0.999) < _LEAST_BLUR * usual)
+
+
 def find_arrivals(t: np.ndarray, signal: np.ndarray) -> Arrivals | None:
-    """Whether the stamps `t` (s) are uneven though the `signal` beside them moves on alike from each row to the next."""
+    """For stamps that come in bursts: whether the `signal` beside them moves on alike from each row to the next."""
     steps, moves = np.diff(t), np.abs(np.diff(signal))
-    if len(t) < 200 or not np.all(steps >= 0) or not 0 < t[-1] - t[0] < np.inf or not np.isfinite(moves).all():
-        return None
-    usual = float(steps[steps <= max(_LEAST_PAUSE, np.quantile(steps, 0.9))].mean())
-    if find_spacing(t, usual).is_even and np.quantile(steps, 0.999) < _LEAST_BLUR * usual:
-        return None
     # Had the samples been taken at these times, the signal would move much further in the long steps.
-    long, short = (steps > 1.5 * usual) & (steps < _LEAST_PAUSE), steps < 0.7 * usual
-    if long.sum() < 8 or short.mean() < 0.2 or not moves[long].mean() < 1.5 * moves[short].mean():
+    long, short = (steps > 1.5 * _usual(steps)) & (steps < _LEAST_PAUSE), steps < 0.7 * _usual(steps)
+    long, short = long & np.isfinite(moves), short & np.isfinite(moves)
+    if long.sum() < 8 or not short.any() or not moves[long].mean() < 1.5 * moves[short].mean():
         return None
     longest = max(np.split(t, np.flatnonzero(steps > _LEAST_PAUSE) + 1), key=len)
     rows = np.arange(len(longest))
@@ -36,6 +42,11 @@ def find_arrivals(t: np.ndarray, signal: np.ndarray) -> Arrivals | None:
     if blur > 0.2 * span:
         return None
     return Arrivals(Spacing(float(line[0]), True, max(2e-4, 0.1 * blur / span)), blur)
+
+
+def _usual(steps: np.ndarray) -> float:
+    """The mean step, without pauses."""
+    return float(steps[steps <= max(_LEAST_PAUSE, np.quantile(steps, 0.9))].mean())
 
 
 class Pacer:

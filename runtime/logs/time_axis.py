@@ -7,7 +7,7 @@ from ..config.log import ColumnChoice, Log
 from ..config.observer import DEFAULT_PERIOD
 from ..config.toml_text import to_toml
 from ..errors import InputError
-from .arrivals import find_arrivals
+from .arrivals import come_in_bursts, find_arrivals
 from .places import Place, find_column, places_of
 from .readers.source import Raster, Source, StatedPeriod
 from .stamps import Spacing, simplest
@@ -127,7 +127,7 @@ def _as_arrivals(
     given: StatedPeriod | None,
 ) -> TimeAxis:
     """The same axis, unless its stamps are the times at which a PC received the rows."""
-    if not signals or column.rank[1] is False:
+    if not signals or not come_in_bursts(column.head * axis.scale):
         return axis
     signal = heads_of(source, signals[:1])[0]
     arrivals = find_arrivals(column.head * axis.scale, signal) if len(signal) == len(column.head) else None

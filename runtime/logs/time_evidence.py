@@ -108,11 +108,8 @@ def _judged(place: Place, raw: np.ndarray, period: float) -> TimeColumn | None:
     if not rises:
         # Newest first, or shuffled, it is still the time. A `t` that wanders is something else.
         is_time = len(split_unit(name)[0]) > 1 or not len(steps) or np.mean(steps * steps.sum() >= 0) > 0.9
-        return (
-            TimeColumn(place, Sign.NAME if np.any(steps) or not len(steps) else Sign.FIRST, head, spacing)
-            if is_time
-            else None
-        )
+        sign = Sign.NAME if np.any(steps) or not len(steps) else Sign.FIRST  # a date beside the time stands still
+        return TimeColumn(place, sign, head, spacing) if is_time else None
     if size or (is_named and not _is_index(place)):
         return TimeColumn(place, Sign.UNIT if size else Sign.NAME, head, spacing)
     if counts_rows(head) and (_is_index(place) or place.index == 0 or spacing.is_even):

@@ -60,9 +60,12 @@ def _scaled_matrix(signal_set: SignalSet, phase_order: str, scales: list[float] 
     """A signal with a scale of 0 is left out, and the others make up for it."""
     if scales is None:
         return to_alpha_beta(signal_set, phase_order)
+    scales = scales * len(signal_set.names) if len(scales) == 1 else scales
     if len(scales) != len(signal_set.names) or (signal_set.companion and len(set(scales)) > 1):
         same = ", and the same for each" * bool(signal_set.companion)
-        raise InputError(f"conditioning.{key} needs one value for each of {', '.join(signal_set.names)}{same}.")
+        raise InputError(
+            f"conditioning.{key} needs one value for all, or one for each of {', '.join(signal_set.names)}{same}."
+        )
     weights = tuple(row if scale else (0.0,) * len(row) for row, scale in zip(signal_set.weights, scales, strict=True))
     return to_alpha_beta(replace(signal_set, weights=weights), phase_order) * scales
 

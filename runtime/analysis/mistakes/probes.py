@@ -230,7 +230,7 @@ def _setting(bench: Bench, signals: SignalSet, odd: int, gain: float) -> str:
 
 
 def _scales(bench: Bench, signals: SignalSet) -> np.ndarray:
-    return np.array(getattr(bench.config.conditioning, _KEYS[signals.quantity]) or [1.0] * len(signals.names))
+    return np.ones(len(signals.names)) * (getattr(bench.config.conditioning, _KEYS[signals.quantity]) or 1.0)
 
 
 def _one(place: int, value: float, count: int) -> np.ndarray:

@@ -11,6 +11,7 @@ from .bench import LEAST_TURNS, Bench
 from .circuit import FITS, breakdown_slip, fastest, slip_of
 from .excerpts import Turns
 
+SPEED_UNITS = {"rpm", "electrical speed", "speed unit"}  # the kinds of finding that change the speed's scale
 _MOST_POLE_PAIRS = 12
 _CLEAR_MISFIT = 0.1  # of the voltages: a remedy that leaves less is right, even if the slip seemed possible before
 
