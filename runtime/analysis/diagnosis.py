@@ -1,10 +1,11 @@
 """Finds the usual bench mistakes in result rows, live or replayed, and gives the remedy for each.
 
-They are looked for in the order of causes: the time, each sensor, the phases' order and the units, and then the machine.
+They are looked for in the order of causes: the time, each sensor, the phases' order and the units, then the machine.
 A mistake early in that order would be misread by the later checks, so those wait until it is mended.
 """
 
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
@@ -65,14 +66,11 @@ class Diagnosis:
         self._config, self._knows_machine, self._judges_model = config, knows_machine, knows_machine and judges_model
         settings = config.observer
         window, excerpt = (min(max(8, round(each / settings.period)), _MOST_ROWS) for each in (_WINDOW, _EXCERPT))
-        self._windows = Thinned(WINDOW_COLUMNS, window, _MOST_KEPT, lambda rows: measure_window(rows, settings.period))
-        self._excerpts = Thinned(EXCERPT_COLUMNS, excerpt, _MOST_KEPT, lambda rows: measure_excerpt(rows, settings))
+        self._windows = Thinned(WINDOW_COLUMNS, window, _MOST_KEPT, partial(measure_window, period=settings.period))
+        self._excerpts = Thinned(EXCERPT_COLUMNS, excerpt, _MOST_KEPT, partial(measure_excerpt, settings=settings))
         self._flags = dict.fromkeys(_FLAG_TEXTS, 0)
-        self._glitches, self._model_check, self._speed_check = (
-            Glitches(settings),
-            ModelCheck(config),
-            SpeedCheck(config),
-        )
+        self._glitches = Glitches(settings)
+        self._model_check, self._speed_check = ModelCheck(config), SpeedCheck(config)
         self._has_speed = False  # one that is measured or given, and so can be wrong
 
     def add(self, rows: Columns) -> None:
@@ -89,7 +87,7 @@ class Diagnosis:
         self._excerpts.add(rows)
 
     def findings(self, stream: Stream | None, is_final: bool = True, timing: Timing | None = None) -> dict[str, str]:
-        """By kind, the first cause first. The `stream` that made the rows knows the measured signals; a recording has none."""
+        """By kind, the first cause first. A recording has no `stream`, which knows the signals as measured."""
         timing = timing or Timing()
         picks = stream.conditioner.get_picks() if stream else np.empty((0, 5))
         signals = stream.signals if stream else ()

@@ -155,7 +155,10 @@ class Samples:
             unit = next(
                 (name for name, size in (("ms", 1e-3), ("us", 1e-6), ("ns", 1e-9)) if own * size < 3 * wanted), "ms"
             )
-            remedy = f"Set observer.period = {own:.9g}, or remove it to follow the log. If the log is wrong, add time = false under [log]."
+            remedy = (
+                f"Set observer.period = {own:.9g}, or remove it to follow the log. "
+                "If the log is wrong, add time = false under [log]."
+            )
             if not axis.has_unit and own > 100 * wanted:
                 remedy = f"If its time is not in seconds, add under [log]: {time_line(axis.place, unit)}"
             elif not is_set:

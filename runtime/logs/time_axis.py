@@ -45,7 +45,8 @@ def find_time(source: Source, raster: Raster, settings: Log, period: float | Non
     """In this order: `log.time`; a column that is plainly the time; a period that the file plainly states;
     `observer.period`; a column or a number that may be the time; the default period.
 
-    `period` is the one that the config sets, in s. Columns in `used` are signals, and are not guessed to be the time. Raises InputError if a unit is not one of time.
+    `period` is the one that the config sets, in s. Columns in `used` are signals, and are not guessed to be the
+    time. Raises InputError if a unit is not one of time.
     """
     if settings.time is False:
         return _numbered(raster, None, _given_period(period, []))

@@ -15,7 +15,7 @@ def breakdown_slip(machine: Dynamics) -> float:
 
 
 def fastest(turns: Turns) -> Turns:
-    """The faster running, at which the slip is a small part of the frequency, and the inverter's loss of the voltage."""
+    """The faster running, at which the slip and the inverter's loss count for little."""
     turns = turns.only(turns.frequency > LEAST_FREQUENCY)
     return turns.only(turns.frequency >= 0.5 * np.quantile(turns.frequency, 0.9)) if len(turns) else turns
 

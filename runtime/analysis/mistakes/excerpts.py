@@ -111,9 +111,8 @@ def unbalance_of(pair: np.ndarray) -> float:
 def _turns(cycles: Cycles, values: Columns, status: np.ndarray, settings: ObserverSettings) -> Turns:
     def vector(name: str) -> tuple[np.ndarray, np.ndarray]:
         parts = [values[f"{name}_{axis}"] for axis in ("alpha", "beta")]
-        return np.column_stack([cycles.phasor(each) for each in parts]), cycles.mean(parts[0]) + 1j * cycles.mean(
-            parts[1]
-        )
+        phasors = np.column_stack([cycles.phasor(each) for each in parts])
+        return phasors, cycles.mean(parts[0]) + 1j * cycles.mean(parts[1])
 
     step = 2 * np.pi / cycles.lengths  # rad
     current, centre = vector("i")

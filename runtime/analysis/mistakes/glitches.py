@@ -34,6 +34,6 @@ class Glitches:
             return {}
         width = min(31, max(5, self._settings.speed_median + 4))
         return {
-            "speed glitches": f"The speed has glitches: {self._jumps} jumps, the first at t = {self._first_jump:.4f} s. "
-            f"They leave the flux wrong. Set observer.speed_median = {width}."
+            "speed glitches": f"The speed has glitches: {self._jumps} jumps, the first at t = {self._first_jump:.4f} "
+            f"s. They leave the flux wrong. Set observer.speed_median = {width}."
         }

@@ -119,7 +119,8 @@ def _unbalanced(bench: Bench, quantity: str, sums_to_zero: bool) -> str:
     if not text and unbalance > _GROSS_UNBALANCE:
         text = (
             f"The {quantity} are unbalanced by {100 * unbalance:.0f} %, and no one probe explains that. Check each "
-            "probe's direction and scale, that each channel is the signal that it is mapped as, and that no phase is open."
+            "probe's direction and scale, that each channel is the signal that it is mapped as, and that no phase is "
+            "open."
         )
     is_still = bench.has_speed and np.median(np.abs(turns.speed) / turns.frequency) < 1e-3
     return text and text + " Pass over this if the drive was testing one axis at standstill." * bool(is_still)
@@ -132,7 +133,8 @@ def _fails_later(bench: Bench, quantity: str) -> str:
         if len(turns) >= 12 and is_moving and (share := unbalance_of(_pair(turns, quantity))) > _GROSS_UNBALANCE:
             return (
                 f"Around t = {excerpt.start + excerpt.seconds / 2:.1f} s the {quantity} are unbalanced by "
-                f"{100 * share:.0f} %, though for most of the run they are not. Check for a loose probe or an open phase."
+                f"{100 * share:.0f} %, though for most of the run they are not. "
+                "Check for a loose probe or an open phase."
             )
     return ""
 
@@ -202,7 +204,8 @@ def _one_of_three_voltages(bench: Bench, signals: SignalSet, turns: Turns) -> st
             gain = (3 * stretch.real - 1) / 2
             if abs(gain) < _DEAD:
                 return f"{signals.names[odd]} is dead, or is no phase of this machine. Check its probe and its channel."
-            return f"The voltages are unbalanced: {_fault(signals.names[odd], gain)}. {_rescale(bench, signals, odd, gain)}"
+            fault = _fault(signals.names[odd], gain)
+            return f"The voltages are unbalanced: {fault}. {_rescale(bench, signals, odd, gain)}"
     return ""
 
 

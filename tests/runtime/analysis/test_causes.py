@@ -155,8 +155,13 @@ def test_wiring_in_a_steady_state_that_starts_magnetised(cli, kind, causes, sign
     assert set(cli("replay", "log.npz", "--config", "small", *options, "--json").json["findings"]) == causes
 
 
-def test_what_no_remedy_explains_is_reported_as_seen():
+def test_voltages_a_third_of_a_turn_ahead_are_in_another_order():
     found = findings("small", voltage_gain=np.exp(2j * np.pi / 3))
+    assert set(found) == {"voltage order"} and 'voltage_phase_order = "cab"' in found["voltage order"]
+
+
+def test_what_no_remedy_explains_is_reported_as_seen():
+    found = findings("small", voltage_gain=np.exp(1j * np.radians(75)))
     assert set(found) == {"mismatch"} and advice(found) == {}
     assert re.search(r"\d+ rows are flagged MISMATCH.*voltage_phase_order", found["mismatch"])
 

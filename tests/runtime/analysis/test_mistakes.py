@@ -1,4 +1,4 @@
-"""One random mistake in a simulated drive's log: the flux is right, or the first warning names it and its remedy works."""
+"""One random mistake in a simulated log: the flux is right, or the first warning names it and its remedy works."""
 
 import functools
 import os
