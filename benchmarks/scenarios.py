@@ -4,7 +4,7 @@ from functools import partial
 from pathlib import Path
 
 import deltaflux
-from deltaflux.config.loading import shipped_configs
+from deltaflux.configs import shipped_configs
 from deltaflux.hil import run_scenario
 
 from .harness import interleave, show

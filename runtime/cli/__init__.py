@@ -9,6 +9,7 @@ import logging
 import math
 import os
 import sys
+import textwrap
 import threading
 from collections.abc import Sequence
 from typing import Any, NoReturn, TextIO
@@ -17,7 +18,7 @@ from ..endings import explain_failure, on_stop_signal
 from ..errors import InputError, suggest
 from .common import Outcome, explain_os_error, printable
 
-_COMMANDS = {  # each has a module of its name here
+_COMMANDS = {  # each has a module of its name here, with EXAMPLES, add_arguments and main
     "demo": "run the observer against a simulated drive, verify it and plot it",
     "run": "run the observer on a serial port",
     "drive": "be a simulated drive on a pseudo-terminal",
@@ -35,7 +36,28 @@ _COMMANDS = {  # each has a module of its name here
 }
 
 
+class _Formatter(argparse.HelpFormatter):
+    def _split_lines(self, text: str, width: int) -> list[str]:
+        """Keeps a name such as backward-euler on one line."""
+        return textwrap.wrap(text, width, break_on_hyphens=False)
+
+
 class _Parser(argparse.ArgumentParser):
+    """The options of one command, from its module."""
+
+    def __init__(self, command: str) -> None:
+        self.module = importlib.import_module(f"{__name__}.{command.replace('-', '_')}")
+        super().__init__(
+            f"deltaflux {command}", description=self.module.__doc__, formatter_class=_Formatter, allow_abbrev=False
+        )
+        self.module.add_arguments(self)
+        self.add_argument("--json", action="store_true", help="print one JSON object on stdout")
+
+    def format_help(self) -> str:
+        """The examples are added here, since argparse would wrap them, and then they could not be pasted."""
+        examples = "".join(f"  {purpose}:\n    {line}\n" for purpose, line in self.module.EXAMPLES.items())
+        return f"{super().format_help()}\nexamples:\n{examples}"
+
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message}. See `{self.prog} --help`.")
 
@@ -138,18 +160,15 @@ def _dispatch(words: list[str]) -> Outcome:
         return Outcome({"version": version}, f"deltaflux {version}")
     if words[0] not in _COMMANDS:
         raise InputError(f"there is no command {words[0]!r}. {suggest(words[0], _COMMANDS)}")
-    module = importlib.import_module(f"{__name__}.{words[0].replace('-', '_')}")
-    parser = _Parser(prog=f"deltaflux {words[0]}", description=module.__doc__, allow_abbrev=False)
-    module.add_arguments(parser)
-    parser.add_argument("--json", action="store_true", help="print one JSON object on stdout")
-    return module.main(parser.parse_args(words[1:]))
+    parser = _Parser(words[0])
+    return parser.module.main(parser.parse_args(words[1:]))
 
 
 def _overview() -> str:
     commands = "\n".join(f"  {name:<11}{summary}" for name, summary in _COMMANDS.items())
     return (
         "usage: deltaflux COMMAND [options]\n\nThe rotor flux of an induction machine, from its currents and speed.\n\n"
-        f"{commands}\n\nStart with `deltaflux demo`. `deltaflux COMMAND --help` gives the options."
+        f"{commands}\n\nStart with `deltaflux demo`. `deltaflux COMMAND --help` gives its options and examples."
     )
 
 

@@ -8,8 +8,18 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from ..configs import shipped_configs
+
 if TYPE_CHECKING:
     from ..config import Config
+
+LOG_FORMATS = "a recording, or a text, Excel, MATLAB, MDF, TDMS, Parquet, Arrow or NumPy file"
+# For --help, which must not wait for NumPy. A test holds them equal to what analysis/methods.py offers.
+_METHODS = (
+    "zoh/voltage, zoh/smooth, zoh/current, foh, tustin, euler, backward-euler, taylor/2, geometric/2, reduced-order, "
+    "full-order, adaptive, sensorless"
+)
+_ARITHMETICS = "float64, float32-shift, float32-delta, float32-compensated, fixed-32, fixed-16"
 
 
 class Outcome:
@@ -25,16 +35,14 @@ class Outcome:
 def add_config(parser: argparse.ArgumentParser, *, required: bool = False, default: str | None = None) -> None:
     """Add --config and --set."""
     hint = f" (default: {default})" if default else ""
-    parser.add_argument(
-        "--config", metavar="FILE", required=required, default=default, help=f"a TOML file or a shipped name{hint}"
-    )
+    text = f"a TOML file, or one of the shipped configs: {', '.join(shipped_configs())}{hint}"
+    parser.add_argument("--config", metavar="FILE", required=required, default=default, help=text)
     add_overrides(parser)
 
 
 def add_overrides(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--set", metavar="SECTION.KEY=VALUE", action="append", default=[], help="override one setting; may be repeated"
-    )
+    text = "override one of the keys in docs/configuration.md; may be repeated"
+    parser.add_argument("--set", metavar="SECTION.KEY=VALUE", action="append", default=[], help=text)
 
 
 def add_force(parser: argparse.ArgumentParser) -> None:
@@ -49,8 +57,8 @@ def add_plot(parser: argparse.ArgumentParser) -> None:
 
 def add_selection(parser: argparse.ArgumentParser) -> None:
     """Add --method and --arithmetic."""
-    for name, example in (("method", "tustin"), ("arithmetic", "fixed-32")):
-        hint = f"only this one, such as {example}; may be repeated"
+    for name, choices in (("method", f"{_METHODS}, or a name from [observers]"), ("arithmetic", _ARITHMETICS)):
+        hint = f"only this one; may be repeated. One of: {choices}"
         parser.add_argument(f"--{name}", action="append", default=[], metavar="NAME", help=hint)
 
 

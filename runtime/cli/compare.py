@@ -6,12 +6,27 @@ import argparse
 from pathlib import Path
 from typing import Any
 
-from .common import Outcome, add_config, add_plot, add_selection, aligned, overrides_from, positive, report_findings
+from .common import (
+    LOG_FORMATS,
+    Outcome,
+    add_config,
+    add_plot,
+    add_selection,
+    aligned,
+    overrides_from,
+    positive,
+    report_findings,
+)
 from .progress import progress_bar
+
+EXAMPLES = {
+    "Compare the usual methods on a log": "deltaflux compare log.csv --config motor.toml -o errors.png",
+    "Compare two of them in fixed point": "deltaflux compare --method tustin --method foh --arithmetic fixed-32",
+}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("log", type=Path, nargs="?", metavar="LOG")
+    parser.add_argument("log", type=Path, nargs="?", metavar="LOG", help=LOG_FORMATS)
     add_config(parser)
     add_selection(parser)
     parser.add_argument("--duration", type=positive, default=3.0, metavar="SECONDS", help="if simulated (default: 3)")

@@ -11,6 +11,11 @@ from .common import Outcome, add_config, add_force, aligned, config_from, positi
 
 log = logging.getLogger(__name__)
 
+EXAMPLES = {
+    "Run the demo, and keep its recording and plot in a new folder": "deltaflux demo",
+    "See what the same run looks like with another config": "deltaflux demo --config hot-rotor -o hot",
+}
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_config(parser)

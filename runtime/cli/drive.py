@@ -17,6 +17,11 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
+EXAMPLES = {
+    "Be the drive for a `run` with the same config, in another terminal": "deltaflux drive --config motor.toml",
+    "Lose 1 % of the frames, for ten seconds": "deltaflux drive --set drive.faults.loss=0.01 --duration 10",
+}
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_config(parser, default="reference")

@@ -6,6 +6,10 @@ from pathlib import Path
 
 from .common import Outcome, add_config, add_force, config_from
 
+EXAMPLES = {
+    "Write the kit for a machine into a folder": "deltaflux export-c --config motor.toml -o kit",
+}
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_config(parser, required=True)

@@ -5,12 +5,17 @@ import argparse
 from dataclasses import asdict
 from pathlib import Path
 
-from .common import Outcome, add_config, add_force, config_from
+from .common import LOG_FORMATS, Outcome, add_config, add_force, config_from
 from .progress import progress_bar
+
+EXAMPLES = {
+    "Fit a machine, starting from its nameplate": "deltaflux identify log.csv --config nameplate.toml -o motor.toml",
+    "Fit it to two runs at once": "deltaflux identify idle.arrows loaded.arrows --config nameplate.toml -o motor.toml",
+}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("logs", type=Path, nargs="+", metavar="LOG")
+    parser.add_argument("logs", type=Path, nargs="+", metavar="LOG", help=LOG_FORMATS)
     add_config(parser, required=True)
     parser.add_argument("-o", "--output", type=Path, metavar="FILE.toml", help="without it, the config is only printed")
     parser.add_argument("--plot", type=Path, metavar="PLOT.png", help="(default: the output's name, with .png)")

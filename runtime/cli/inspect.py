@@ -16,6 +16,12 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
+EXAMPLES = {
+    "List the serial ports": "deltaflux inspect",
+    "Say what a log holds, and look for mistakes": "deltaflux inspect log.csv --config motor.toml",
+    "Recognise the frames on a port": "deltaflux inspect /dev/ttyUSB0 --set link.baud=921600",
+}
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("target", nargs="?", metavar="FILE_OR_PORT")

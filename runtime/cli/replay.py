@@ -8,16 +8,31 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..errors import InputError
-from .common import Outcome, add_config, add_force, aligned, explain_os_error, overrides_from, report_findings
+from .common import (
+    LOG_FORMATS,
+    Outcome,
+    add_config,
+    add_force,
+    aligned,
+    explain_os_error,
+    overrides_from,
+    report_findings,
+)
 from .progress import progress_bar
 
 if TYPE_CHECKING:
     from ..analysis.replay import Replay
     from ..signals import Columns
 
+EXAMPLES = {
+    "Write the flux of one log": "deltaflux replay log.csv --config motor.toml -o flux.csv",
+    "Write a Parquet file for each log": 'deltaflux replay a.mf4 b.mf4 --config motor.toml -o "out/{name}.parquet"',
+    "Try another observer": "deltaflux replay run.arrows --set observer.kind=adaptive -o adaptive.arrows",
+}
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("logs", type=Path, nargs="+", metavar="LOG")
+    parser.add_argument("logs", type=Path, nargs="+", metavar="LOG", help=LOG_FORMATS)
     add_config(parser)
     parser.add_argument(
         "-o",

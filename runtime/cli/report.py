@@ -7,6 +7,10 @@ from pathlib import Path
 from .common import Outcome, add_force
 from .progress import progress_bar
 
+EXAMPLES = {
+    "Make a page to send on": "deltaflux report run.arrows -o report.html",
+}
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", type=Path, metavar="FILE")

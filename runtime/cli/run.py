@@ -13,6 +13,11 @@ if TYPE_CHECKING:
     from ..live.follower import Follower
     from ..live.session import Session
 
+EXAMPLES = {
+    "Watch and record until Ctrl-C": "deltaflux run --config motor.toml --port /dev/ttyUSB0 --record run.arrows",
+    "Apply the config's checks to 10 s": "deltaflux run --config motor.toml --port COM3 --duration 10 --junit out.xml",
+}
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_config(parser, required=True)
@@ -33,7 +38,9 @@ def main(args: argparse.Namespace) -> Outcome:
 
 def add_session_arguments(parser: argparse.ArgumentParser, port_required: bool) -> None:
     """Add the options that `run` and `scope` share."""
-    parser.add_argument("--port", required=port_required, help="a device such as /dev/ttyUSB0, or a pyserial URL")
+    parser.add_argument(
+        "--port", required=port_required, help="a device such as /dev/ttyUSB0 or COM3, or a pyserial URL"
+    )
     parser.add_argument("--duration", type=positive, metavar="SECONDS", help="of the drive's time")
     parser.add_argument("--record", type=Path, metavar="FILE.arrows", help="keep every row in a recording")
     parser.add_argument("--save-raw", type=Path, metavar="FILE.bin", help="keep the bytes as they came, for `replay`")

@@ -11,6 +11,12 @@ from .common import Outcome, add_config, overrides_from
 from .progress import progress_bar
 from .run import add_session_arguments, open_session, sum_up
 
+EXAMPLES = {
+    "Watch a drive, and record it": "deltaflux scope --config motor.toml --port /dev/ttyUSB0 --record run.arrows",
+    "Look through a recording": "deltaflux scope run.arrows",
+    "Try it on a simulated drive": "deltaflux scope",
+}
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", type=Path, nargs="?", metavar="FILE")

@@ -8,6 +8,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from ..configs import shipped_configs
 from ..errors import InputError
 from .check_output import add_junit, describe_checks
 from .common import Outcome, add_config, add_force, config_from, overrides_from
@@ -17,9 +18,17 @@ if TYPE_CHECKING:
     from ..config import Config
     from ..hil.scenario import ScenarioResult
 
+EXAMPLES = {
+    "Run the shipped scenarios in CI": "deltaflux sim --junit results.xml",
+    "Run them on your own machine": "deltaflux sim --config motor.toml",
+    "Run one through a port, and write its report": "deltaflux sim bad-cable --mode lock-step --report reports",
+}
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("scenarios", nargs="*", metavar="SCENARIO", help="a TOML file or a shipped name")
+    parser.add_argument(
+        "scenarios", nargs="*", metavar="SCENARIO", help="a TOML file, or a shipped config as listed under --config"
+    )
     add_config(parser)
     parser.add_argument(
         "--mode",
@@ -78,7 +87,7 @@ def _places(folder: Path | None, names: Iterable[str], suffix: str) -> dict[str,
 def _load(args: argparse.Namespace) -> "dict[str, Config]":
     """The config of each scenario, by its name. Raises InputError if one has no checks and nothing to write."""
     from ..config import load_config
-    from ..config.loading import resolve, shipped_configs
+    from ..config.loading import resolve
     from ..hil.rescaling import on_machine
 
     overrides, motor = overrides_from(args), _motor(args)

@@ -6,6 +6,11 @@ from typing import Any
 
 from .common import Outcome, add_config, add_plot, add_selection, aligned, config_from
 
+EXAMPLES = {
+    "Survey every method and arithmetic, with a plot": "deltaflux stability --config motor.toml -o margins.png",
+    "Ask about one pair": "deltaflux stability --config motor.toml --method euler --arithmetic fixed-16",
+}
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_config(parser, default="reference")

@@ -7,23 +7,29 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
-from .common import Outcome, add_config, add_plot, aligned, overrides_from, report_findings
+from .common import LOG_FORMATS, Outcome, add_config, add_plot, aligned, overrides_from, report_findings
 
 log = logging.getLogger(__name__)
 
 _SHOWN = 8  # sets
 _POOR_FIT = 0.15
 
+EXAMPLES = {
+    "Fit the two parameters, and plot the map": "deltaflux sweep log.csv --config motor.toml -o map.png",
+    "Try eleven rotor resistances": "deltaflux sweep log.csv --config motor.toml --vary rotor_resistance=2:3:11",
+}
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("log", type=Path, metavar="LOG")
+    parser.add_argument("log", type=Path, metavar="LOG", help=LOG_FORMATS)
     add_config(parser)
     parser.add_argument(
         "--vary",
         action="append",
         default=[],
         metavar="KEY=FROM:TO:COUNT",
-        help="a [machine] key and its values; may be repeated (default: the two fitted, from half to twice)",
+        help="a [machine] key, such as stator_resistance, rotor_resistance, leakage_inductance or "
+        "magnetizing_inductance, and its values; may be repeated (default: the two fitted, from half to twice)",
     )
     add_plot(parser)
 

@@ -15,6 +15,11 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
+EXAMPLES = {
+    "Check a recording's arithmetic": "deltaflux verify run.arrows",
+    "Also apply a config's checks to it": "deltaflux verify run.arrows --config limits.toml --junit checks.xml",
+}
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("recording", type=Path, metavar="FILE.arrows")

@@ -3,12 +3,12 @@
 import os
 import tomllib
 from collections.abc import Iterable, Mapping
-from importlib import resources
 from pathlib import Path
 from typing import Any
 
 from pydantic import ValidationError
 
+from ..configs import shipped_configs
 from ..errors import InputError, suggest
 from ..files import check_readable
 from .schema import Config
@@ -72,12 +72,6 @@ def parse_overrides(assignments: Iterable[str]) -> dict[str, Any]:
         except tomllib.TOMLDecodeError:
             overrides[key] = text  # a bare word
     return overrides
-
-
-def shipped_configs() -> dict[str, Path]:
-    folder = resources.files("deltaflux.configs")
-    files = sorted(Path(str(each)) for each in folder.iterdir() if each.name.endswith(".toml"))
-    return {file.stem: file for file in files}
 
 
 def _locate(path: Path, folder: Path) -> Path:

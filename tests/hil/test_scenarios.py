@@ -7,7 +7,7 @@ from xml.etree import ElementTree
 import numpy as np
 import pytest
 
-from deltaflux.config.loading import shipped_configs
+from deltaflux.configs import shipped_configs
 from deltaflux.hil import run_scenario, server, simulation
 from support import Host, config, record, recorded
 

@@ -7,8 +7,9 @@ import pytest
 from deltaflux.analysis.diagnosis import Diagnosis
 from deltaflux.analysis.replay import Replay
 from deltaflux.cli.drive import _check_default_frames
-from deltaflux.config.loading import shipped_configs, validate
+from deltaflux.config.loading import validate
 from deltaflux.config.toml_text import to_document
+from deltaflux.configs import shipped_configs
 from deltaflux.hil.rescaling import on_machine
 from deltaflux.hil.simulation import Simulation
 from deltaflux.signals import join

@@ -1,11 +1,15 @@
+import shlex
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
 
-from deltaflux.cli import _COMMANDS
-from support import drive_log, write_csv
+from deltaflux.analysis.methods import ARITHMETICS, choose_methods
+from deltaflux.cli import _COMMANDS, _Parser
+from deltaflux.config.loading import parse_overrides
+from deltaflux.configs import shipped_configs
+from support import config, drive_log, write_csv
 
 
 def test_help_imports_nothing_heavy():
@@ -16,6 +20,26 @@ def test_help_imports_nothing_heavy():
     )
     shown = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout
     assert shown.count("usage: deltaflux") == len(_COMMANDS)
+
+
+@pytest.mark.parametrize("command", _COMMANDS)
+def test_help_has_examples_that_parse(command):
+    parser = _Parser(command)
+    shown = parser.format_help().partition("\nexamples:\n")[2].splitlines()
+    assert shown
+    for words in map(shlex.split, shown[1::2]):
+        assert words[:2] == ["deltaflux", command]
+        args = vars(parser.parse_args(words[2:]))
+        name = args.get("config") or "reference"
+        settings = config("reference" if name.endswith(".toml") else name, **parse_overrides(args.get("set", [])))
+        assert choose_methods(settings, args.get("method", []))
+
+
+@pytest.mark.parametrize("command", ["compare", "stability"])
+def test_help_lists_the_choices(command):
+    shown = " ".join(_Parser(command).format_help().split())
+    for choices in (choose_methods(config(), []), ARITHMETICS, shipped_configs()):
+        assert f": {', '.join(choices)}" in shown
 
 
 @pytest.mark.parametrize(

@@ -6,8 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from deltaflux import InputError, Observer, load_config
-from deltaflux.config.loading import as_dict, shipped_configs, validate
+from deltaflux.config.loading import as_dict, validate
 from deltaflux.config.toml_text import to_document
+from deltaflux.configs import shipped_configs
 
 REFERENCE = shipped_configs()["reference"].read_text()
 
