@@ -35,15 +35,24 @@ def resolve(config: Config | str | os.PathLike[str], overrides: Mapping[str, Any
 def validate(data: dict[str, Any], overrides: Mapping[str, Any], place: str) -> Config:
     if any(dotted.partition(".")[0] == "nameplate" for dotted in overrides):
         data = _without_estimates(data, place)
+    try:
+        return Config.model_validate(_overridden(data, overrides))
+    except ValidationError as error:
+        raise InputError(f"{place}{' with its overrides' if overrides else ''}: {_explain(error)}") from None
+
+
+def read_table(path: str | os.PathLike[str], overrides: Mapping[str, Any]) -> dict[str, Any]:
+    """The settings as they were given, with their bases and the overrides, and not yet validated."""
+    return _overridden(_read_with_bases(Path(path), ()), overrides)
+
+
+def _overridden(data: dict[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
     for dotted, value in overrides.items():
         value = value.tolist() if hasattr(value, "tolist") else value  # NumPy's numbers and arrays
         for key in reversed(dotted.split(".")):
             value = {key: value}
-        data = _merged(data, value)
-    try:
-        return Config.model_validate(data)
-    except ValidationError as error:
-        raise InputError(f"{place}{' with its overrides' if overrides else ''}: {_explain(error)}") from None
+        data = merged(data, value)
+    return data
 
 
 def _without_estimates(data: dict[str, Any], place: str) -> dict[str, Any]:
@@ -93,7 +102,7 @@ def _read_with_bases(name: Path, children: tuple[Path, ...]) -> dict[str, Any]:
         return data
     if not isinstance(base, str):
         raise InputError(f'{path}: `base` must be a file or a shipped name in quotes, as in base = "reference".')
-    return _merged(_read_with_bases(Path(base), (*children, path.resolve())), data)
+    return merged(_read_with_bases(Path(base), (*children, path.resolve())), data)
 
 
 def _read_toml(path: Path) -> dict[str, Any]:
@@ -114,12 +123,12 @@ def _read_toml(path: Path) -> dict[str, Any]:
     raise InputError(f"{path}: over 1 MiB, so it is no config. Check the file's name.")
 
 
-def _merged(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
-    merged = dict(base)
+def merged(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
+    joined = dict(base)
     for key, value in changes.items():
         both_tables = isinstance(value, dict) and isinstance(base.get(key), dict)
-        merged[key] = _merged(base[key], value) if both_tables else value
-    return merged
+        joined[key] = merged(base[key], value) if both_tables else value
+    return joined
 
 
 def _explain(error: ValidationError) -> str:

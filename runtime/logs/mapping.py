@@ -56,11 +56,11 @@ def map_signals(
     added to, except that i_b joins i_a and i_c. Raises InputError if a needed signal is missing or ambiguous.
     """
     picks = {
-        signal: _configured(source, signal, _as_choice(given))
+        signal: _configured(source, signal, as_choice(given))
         for signal, given in settings.signals.items()
         if not (SPEED in stand_ins and signal in names_of(SPEED))
     }
-    recorded = {name: _recorded(source, name, _as_choice(given)) for name, given in settings.record.items()}
+    recorded = {name: _recorded(source, name, as_choice(given)) for name, given in settings.record.items()}
     taken = [pick.place for pick in (picks | recorded).values()]
     usual = {
         signal: free
@@ -127,7 +127,7 @@ def describe_mapping(picks: dict[str, Pick]) -> str:
     return ", ".join(one(signal, pick) for signal, pick in picks.items())
 
 
-def _as_choice(given: ColumnChoice | int | str) -> ColumnChoice:
+def as_choice(given: ColumnChoice | int | str) -> ColumnChoice:
     return given if isinstance(given, ColumnChoice) else ColumnChoice(column=given)
 
 
@@ -151,7 +151,7 @@ def _watched(signal: str, pick: Pick) -> Pick:
     return replace(pick, doubt=doubt)
 
 
-def _size_in(unit: str, signal: str) -> float | None:
+def size_in(unit: str, signal: str) -> float | None:
     """The size of one `unit` in the signal's own unit; None if it is unknown or measures something else."""
     if is_duty(signal):
         return _SHARES.get(unit.lower())
@@ -179,7 +179,7 @@ def _recognised(source: Source, signal: str, places: list[Place]) -> Pick:
         )
     is_speed = signal in names_of(SPEED)
     is_plain = not place.unit and (not is_speed or squeeze(place.column.name) == squeeze(signal))
-    size = 1.0 if is_plain else _size_in(place.unit, signal)
+    size = 1.0 if is_plain else size_in(place.unit, signal)
     if size is None:
         example = _line(
             signal,
@@ -200,7 +200,7 @@ def _configured(source: Source, signal: str, choice: ColumnChoice) -> Pick:
     key = f"log.signals.{signal}"
     place = find_column(source, choice.column, key)
     unit = choice.unit or place.unit
-    size = _size_in(unit, signal)
+    size = size_in(unit, signal)
     if choice.unit and size is None:
         raise InputError(
             f"{key}: {unit!r} is no unit of this signal. "

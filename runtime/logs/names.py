@@ -3,7 +3,7 @@
 import re
 
 from ..signals import DC_BUS, FRAME_ANGLE, measured_names
-from .units import squeeze
+from .units import split_unit, squeeze
 
 _AXES = {"a": "a|u|r|l1|1", "b": "b|v|l2|2", "c": "c|w|l3|3", "alpha": "alpha|alfa|α", "beta": "beta|β"}
 _QUANTITIES = {"i": "i|is|cur|curr|current|strom", "u": "u|v|us|vs|volt|voltage"}
@@ -37,6 +37,7 @@ _FURTHER_NAMES = {
         "omega_e": r"(omega|ω)(e|el|elec)|(electrical|elec)speed|speed(el|elec|electrical)|erpm",
     }.items()
 }
+_NOT_MEASURED = re.compile(r"ref|set|soll|cmd|command|target|demand|max|min|lim|est|sync|rms|eff|avg|mean|grid|mains")
 _ELEMENT = re.compile(r"(.+?)(?:\((?P<number>[123])\)|\.(?P<part>real|imag))")
 _VECTORS = {"abc|uvw|rst|123|ph|phase|phases": ("a", "b", "c"), "alphabeta|αβ": ("alpha", "beta"), "dq": ("d", "q")}
 
@@ -52,6 +53,18 @@ def signal_called(*spellings: str) -> str | None:
             if found := next((signal for signal, pattern in patterns.items() if pattern.fullmatch(name)), None):
                 return found
     return None
+
+
+def may_be_measured(name: str) -> bool:
+    """False if the name speaks of a reference, a limit, an estimate, a mean or the mains."""
+    return not _NOT_MEASURED.search(squeeze(split_unit(name)[0]))
+
+
+def unit_in_name(name: str) -> str:
+    if squeeze(name).endswith("rpm") and not split_unit(name)[1]:
+        return "rpm"
+    is_a_phase = re.search(r"[_ ][av]$", name, re.I) and signal_called(name)  # i_a and u_v, not amperes and volts
+    return "" if is_a_phase else split_unit(name)[1]
 
 
 def _element_called(name: str) -> str | None:

@@ -1,10 +1,9 @@
 """Where a column is in a log, and finding it by its name or number."""
 
-import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from ..errors import InputError, suggest
-from .names import signal_called
+from .names import unit_in_name
 from .readers.source import Column, Raster, Source
 from .units import split_unit, squeeze
 
@@ -13,7 +12,7 @@ from .units import split_unit, squeeze
 class Place:
     """A column, where it is, and the number by which a config can name it."""
 
-    raster: Raster
+    raster: Raster = field(hash=False)
     index: int
     number: int
 
@@ -24,13 +23,8 @@ class Place:
     @property
     def unit(self) -> str:
         """The unit that the file states, or else the one in the column's name; "" if there is neither."""
-        name, stated = self.column.name, self.column.unit.strip("[]() ")
-        if stated and stated not in ("-", "Value"):
-            return stated
-        if squeeze(name).endswith("rpm") and not split_unit(name)[1]:
-            return "rpm"
-        is_a_phase = re.search(r"[_ ][av]$", name, re.I) and signal_called(name)  # i_a and u_v, not amperes and volts
-        return "" if is_a_phase else split_unit(name)[1]
+        stated = self.column.unit.strip("[]() ")
+        return stated if stated not in ("", "-", "Value") else unit_in_name(self.column.name)
 
 
 def places_of(source: Source) -> list[Place]:

@@ -4,13 +4,12 @@ import re
 from collections import defaultdict
 
 from ..signals import CURRENTS, SPEED, VOLTAGES, names_of
-from .names import signal_called
+from .names import may_be_measured, signal_called
 from .places import Place, places_of
 from .readers.source import Source
 from .units import lookup, split_unit, squeeze
 
 _PHASE_MARKS = ("abc", "uvw", "rst", "123", "абв", "авс")  # the last two are Cyrillic
-_NOT_MEASURED = re.compile(r"ref|set|soll|cmd|command|target|demand|max|min|lim|est|sync|rms|eff|avg|mean|grid|mains")
 
 
 def recognise(source: Source) -> dict[str, list[Place]]:
@@ -30,7 +29,7 @@ def recognise(source: Source) -> dict[str, list[Place]]:
         with_unit = [each for each in places if lookup(each.unit)] if signal == "omega_m" else []
         found[signal] = exact or with_unit or places
     free = [each for each in places_of(source) if not any(each in places for places in found.values())]
-    free = [each for each in free if not _NOT_MEASURED.search(squeeze(split_unit(each.column.name)[0]))]
+    free = [each for each in free if may_be_measured(each.column.name)]
     for quantity, kind, letter in ((CURRENTS, "current", "i"), (VOLTAGES, "voltage", "u")):
         if not found.keys() & names_of(quantity):
             phases = _phases([each for each in free if _measures(each) == kind])

@@ -1,6 +1,7 @@
 """The signals that drives have, in logs of one steady state whose rotor flux is known in closed form."""
 
 import itertools
+import tomllib
 from pathlib import Path
 
 import numpy as np
@@ -209,9 +210,10 @@ def test_inspect_suggests_the_mapping_and_asks_for_doubtful_units(cli):
     Path("found.toml").write_text('base = "small"\n' + cli("inspect", "log.csv", "--json").json["config"])
     assert list(config("found.toml").log.signals) == ["i_d", "i_q", "omega_m", "u_ab", "u_bc", "theta_dq", "u_dc"]
     write_csv("log.csv", {"t": T} | DQ | PERCENT | {"Vdc": BUS, "theta_dq": np.degrees(ANGLE)})
-    text = cli("inspect", "log.csv").out
-    assert 'to fill in: theta_dq = { column = "NAME", unit = "deg" }' in text
-    assert 'to fill in: d_a = { column = "NAME", unit = "%" }' in text
+    found = tomllib.loads(cli("inspect", "log.csv", "--json").json["config"])["log"]["signals"]
+    assert (found["theta_dq"]["unit"], found["d_a"]["unit"]) == ("deg", "%")
+    write_csv("log.csv", {"t": T} | DQ | {"theta_dq": np.floor(ANGLE % (2 * np.pi) * 1024 / np.pi)})
+    assert "How many rad is one count of theta_dq?" in cli("inspect", "log.csv").out
 
 
 OWN = """base = "small"
