@@ -13,10 +13,12 @@ from setuptools.command.build_ext import build_ext
 
 FOLDERS = ("ext", "hil")  # each .pyx in these is a module, and the .c files beside it are part of it
 # Fused multiply-adds would change the bits from one CPU to the next.
-FLAGS = ["-g0", "-ffp-contract=off", "-fno-trapping-math"]
+FLAGS = ["-g0", "-ffp-contract=off", "-fno-trapping-math"]  # for GCC and Clang
+# MSVC has no flag against them, so each file starts with the header that holds the pragma.
+MSVC_FLAGS = ["/O2", "/fp:precise", "/FIdf_compiler.h", "/std:c11", "/utf-8"]
 KERNEL = "deltaflux.ext.kernel.kernel"
 SHARED_MODULE = "deltaflux.ext._shared"  # Cython's memoryview support, compiled once instead of in each module
-SYSTEM_CALLS = Path(f"ext/ports/df_{sys.platform}.c")  # where there is no such file, the loop is not built
+PORTS = Path("ext/ports")
 SANITIZER = os.environ.get("DELTAFLUX_SANITIZE", "")  # "address,undefined" or "thread"; also checks indexing
 SANITIZER_FLAGS = [f"-fsanitize={SANITIZER}", "-O1", "-g", "-fno-wrapv"] if SANITIZER else []
 USES_LIMITED_API = not sysconfig.get_config_var("Py_GIL_DISABLED")  # one wheel for Python 3.11 and later
@@ -27,6 +29,11 @@ class KeptBuild(build_ext):
 
     def build_extensions(self) -> None:
         self.parallel = os.cpu_count()
+        if self.compiler.compiler_type == "msvc":
+            if not self.compiler.initialized:  # or each thread would look for Visual Studio at once
+                self.compiler.initialize()
+            for module in self.extensions:
+                module.extra_compile_args = MSVC_FLAGS
         super().build_extensions()
 
     def build_extension(self, ext: Extension) -> None:
@@ -76,17 +83,22 @@ def extension(name: str, sources: list[Path]) -> Extension:
     )
 
 
-def c_files_beside(source: Path) -> list[Path]:
-    """Of the operating systems' files, only the running system's."""
-    return [SYSTEM_CALLS] if source.parent == SYSTEM_CALLS.parent else sorted(source.parent.glob("*.c"))
+def module_of(source: Path, system: str) -> Extension:
+    """With the C files beside it. Of the operating systems' files, it takes only those for `system`."""
+    name = ".".join(("deltaflux", *source.with_suffix("").parts))
+    if source.parent != PORTS:
+        return extension(name, [source, *sorted(source.parent.glob("*.c"))])
+    if system != "win32":
+        return extension(name, [source, PORTS / f"df_{system}.c", PORTS / "df_posix.c"])
+    module = extension(name, [source, PORTS / "df_win32.c"])
+    module.libraries = ["ws2_32"]
+    return module
 
 
-def cythonized() -> list[Extension]:
-    modules = [
-        extension(".".join(("deltaflux", *source.with_suffix("").parts)), [source, *c_files_beside(source)])
-        for source in files("*.pyx")
-        if source.parent != SYSTEM_CALLS.parent or SYSTEM_CALLS.exists()
-    ]
+def cythonized(system: str = sys.platform) -> list[Extension]:
+    """The modules for the system with that `sys.platform`. One with no file of system calls gets no loop."""
+    has_ports = (PORTS / f"df_{system}.c").exists()
+    modules = [module_of(source, system) for source in files("*.pyx") if has_ports or source.parent != PORTS]
     modules = cythonize(
         [extension(SHARED_MODULE, []), *modules],
         build_dir="build/cython",

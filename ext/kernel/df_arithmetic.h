@@ -37,7 +37,7 @@ static inline float df_abs(float v)
 #ifdef __GNUC__
     return __builtin_fabsf(v);
 #else
-    return v < 0.0f ? -v : v;
+    return v <= 0.0f ? 0.0f - v : v; /* minus zero becomes plus zero too */
 #endif
 }
 
@@ -96,11 +96,11 @@ static inline df_turn df_turn_from(float lead_re, float lead_im, df_complex rest
 {
     /* Veltkamp's split leaves 8 bits in `high`, so its products with the leads are exact. */
     float spread = 65537.0f * x, high = spread - (spread - x), low = x - high;
-    float exact = lead_im * high, small = lead_im * low + rest.im;
+    float exact = lead_im * high, inexact = lead_im * low + rest.im;
     df_turn d;
     d.re = lead_re * (high * high) + (lead_re * (low * (x + high)) + rest.re);
-    d.im_high = exact + small;
-    d.im_low = small - (d.im_high - exact);
+    d.im_high = exact + inexact;
+    d.im_low = inexact - (d.im_high - exact);
     return d;
 }
 

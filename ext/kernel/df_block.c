@@ -1,14 +1,16 @@
 /* The current model in blocks of DF_BLOCK steps, for rows on which nothing happens. Any other row, and any other kind,
  * goes through df_update_with. Both ways leave the same bits in the rows and in the state. */
-#pragma GCC diagnostic error "-Wdouble-promotion"
+#include <string.h>
+
+#include "df_compiler.h"
+
+DF_NO_DOUBLES
 
 #include "df_block.h"
 
 #define BLOCK DF_BLOCK
 #define LINE 16 /* floats in a cache line */
 #define STRIP 8 /* steps: one vector of coefficients */
-
-typedef float pair __attribute__((vector_size(8)));
 
 /* A block, ready to be stepped. */
 typedef struct {
@@ -22,7 +24,7 @@ DF_INLINE void take_given(const df_rows *rows, size_t first, size_t count)
 {
     if (!rows->given[0]) return;
     float *copies[] = {rows->i_alpha, rows->i_beta, rows->omega_m};
-    for (int k = 0; k < 3; k++) __builtin_memcpy(copies[k] + first, rows->given[k] + first, count * sizeof(float));
+    for (int k = 0; k < 3; k++) memcpy(copies[k] + first, rows->given[k] + first, count * sizeof(float));
 }
 
 /* One cache line of each array. Past their ends, a prefetch does nothing. */
@@ -31,8 +33,8 @@ DF_INLINE void prefetch(const df_rows *rows, size_t row)
     const float *arrays[] = {rows->i_alpha, rows->i_beta, rows->omega_m, rows->psi_alpha, rows->psi_beta,
                              rows->given[0], rows->given[1], rows->given[2]};
     for (int k = 0; k < (rows->given[0] ? 8 : 5); k++)
-        __builtin_prefetch((const void *)((uintptr_t)arrays[k] + row * sizeof(float)));
-    __builtin_prefetch((const void *)((uintptr_t)rows->status + row * sizeof(uint16_t)));
+        DF_PREFETCH((const void *)((uintptr_t)arrays[k] + row * sizeof(float)));
+    DF_PREFETCH((const void *)((uintptr_t)rows->status + row * sizeof(uint16_t)));
 }
 
 static void run_stepwise(const df_table *table, df_state *state, const df_rows *rows, size_t first, size_t end)
@@ -59,7 +61,7 @@ static void run_stepwise(const df_table *table, df_state *state, const df_rows *
 DF_INLINE int32_t bits_of(float value)
 {
     int32_t bits;
-    __builtin_memcpy(&bits, &value, sizeof bits);
+    memcpy(&bits, &value, sizeof bits);
     return bits;
 }
 
@@ -78,8 +80,8 @@ DF_INLINE int32_t needs_guard(float value, float limit)
 DF_INLINE void begin_preparing(const df_rows *rows, size_t first, prepared *block)
 {
     take_given(rows, first, BLOCK);
-    __builtin_memset(block->unusable, 0, sizeof block->unusable);
-    __builtin_memset(block->speed_jump, 0, sizeof block->speed_jump);
+    memset(block->unusable, 0, sizeof block->unusable);
+    memset(block->speed_jump, 0, sizeof block->speed_jump);
 }
 
 /* The coefficients do not depend on the state, so the compiler vectorises this loop. */
@@ -88,7 +90,7 @@ DF_INLINE void prepare_strip(const df_table *restrict table, const float *const 
 {
     const float *re = inputs[0] + first + at - 1, *im = inputs[1] + first + at - 1, *speed = inputs[2] + first + at - 1;
     float current_jump = table->watch.is_on ? table->watch.current_jump : FLT_MAX;
-#pragma GCC unroll 1
+    DF_DO_NOT_UNROLL
     for (size_t k = 0; k < STRIP; k++) {
         float x = df_step_speed(table, speed[k], speed[k + 1]);
         df_turn d = df_turn_at(table, x);
@@ -121,7 +123,7 @@ DF_INLINE float largest_speed_jump(const prepared *block)
     int32_t bits = 0;
     float jump;
     for (size_t k = 0; k < STRIP; k++) bits = block->speed_jump[k] > bits ? block->speed_jump[k] : bits;
-    __builtin_memcpy(&jump, &bits, sizeof jump);
+    memcpy(&jump, &bits, sizeof jump);
     return jump;
 }
 
@@ -141,10 +143,10 @@ DF_INLINE int is_uneventful(const df_table *table, const df_state *state, const 
         && largest_speed_jump(block) <= df_usual_jump(&table->watch, &track->speed);
 }
 
-DF_INLINE pair load_pair(const float *parts) { return (pair){parts[0], parts[1]}; }
-DF_INLINE pair to_pair(df_complex z) { return (pair){z.re, z.im}; }
-DF_INLINE pair swapped(pair z) { return (pair){z[1], z[0]}; }
-DF_INLINE df_complex to_complex(pair z) { return df_make(z[0], z[1]); }
+DF_INLINE df_pair load_pair(const float *parts) { return df_pair_of(parts[0], parts[1]); }
+DF_INLINE df_pair to_pair(df_complex z) { return df_pair_of(z.re, z.im); }
+DF_INLINE df_pair swapped(df_pair z) { return df_pair_of(DF_PART(z, 1), DF_PART(z, 0)); }
+DF_INLINE df_complex to_complex(df_pair z) { return df_make(DF_PART(z, 0), DF_PART(z, 1)); }
 
 /* df_advance over one block, on both parts at once. Each step waits on the last, which leaves the processor idle
  * enough to prepare the block at row `upcoming` meanwhile. Returns whether the flux has diverged. */
@@ -152,20 +154,22 @@ DF_INLINE int advance(const df_table *table, df_sum *sum, const df_rows *rows, s
                       const prepared *restrict now, size_t upcoming, prepared *restrict next)
 {
     const float *inputs[] = {rows->i_alpha, rows->i_beta, rows->omega_m};
-    pair value = to_pair(sum->value), carry = to_pair(sum->carry), next_carry = to_pair(sum->next_carry);
-    pair low_turn = to_pair(sum->low_turn), values[BLOCK];
+    df_pair value = to_pair(sum->value), carry = to_pair(sum->carry), next_carry = to_pair(sum->next_carry);
+    df_pair low_turn = to_pair(sum->low_turn), values[BLOCK];
     int32_t diverged = 0;
     begin_preparing(rows, upcoming, next);
     for (size_t at = 0; at < BLOCK; at += STRIP) {
         if (at % LINE == 0) prefetch(rows, upcoming + BLOCK + at);
         prepare_strip(table, inputs, upcoming, at, next);
         for (size_t k = at; k < at + STRIP; k++) {
-            pair before = value, turn = load_pair(now->high + 2 * k) * swapped(value), turned = value + turn;
-            pair rest = load_pair(now->re + 2 * k) * value + ((load_pair(now->forcing + 2 * k) + carry) + low_turn);
-            values[k] = value = turned + rest;
-            low_turn = load_pair(now->low + 2 * k) * swapped(turned);
+            df_pair before = value, turn = df_times(load_pair(now->high + 2 * k), swapped(value));
+            df_pair turned = df_plus(value, turn);
+            df_pair rest = df_plus(df_times(load_pair(now->re + 2 * k), value),
+                                   df_plus(df_plus(load_pair(now->forcing + 2 * k), carry), low_turn));
+            values[k] = value = df_plus(turned, rest);
+            low_turn = df_times(load_pair(now->low + 2 * k), swapped(turned));
             carry = next_carry;
-            next_carry = (turn - (value - before)) + rest;
+            next_carry = df_plus(df_minus(turn, df_minus(value, before)), rest);
         }
     }
     float *restrict psi_alpha = rows->psi_alpha + first, *restrict psi_beta = rows->psi_beta + first;
@@ -216,7 +220,7 @@ DF_INLINE void finish(const df_table *table, df_track *track, const df_rows *row
 /* Needs row first - 1 to be the state's last sample, and a whole number of blocks that start where the state's do. */
 DF_INLINE void run_blocks(const df_table *table, df_state *state, const df_rows *rows, size_t first, size_t end)
 {
-    prepared blocks[2] __attribute__((aligned(64)));
+    DF_ALIGNED prepared blocks[2];
     int turn = 0, is_prepared = 0;
     for (; first < end; first += BLOCK, turn = !turn) {
         prepared *now = &blocks[turn], *next = &blocks[!turn];

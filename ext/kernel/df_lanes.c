@@ -1,13 +1,15 @@
-#pragma GCC diagnostic error "-Wdouble-promotion"
+#include "df_compiler.h"
+
+DF_NO_DOUBLES
 
 #include "df_lanes.h"
 
-typedef float lanes[DF_LANES] __attribute__((aligned(64)));
+typedef float lanes[DF_LANES];
 typedef struct { lanes re[DF_TERMS], im[DF_TERMS]; } poly_lanes;
 typedef struct { lanes re, im; } complex_lanes;
 
 typedef struct {
-    lanes lead_re, lead_im;
+    DF_ALIGNED lanes lead_re, lead_im; /* and so all that follow */
     poly_lanes turn, from_current, from_next_current;
     complex_lanes value, carry, next_carry, low_turn;
 } bundle;
@@ -62,7 +64,7 @@ DF_INLINE void run(const df_table *tables, int count, const float *i_alpha, cons
         if (k) {
             float x = df_step_speed(tables, omega_m[k - 1], omega_m[k]);
             df_complex before = df_make(i_alpha[k - 1], i_beta[k - 1]), after = df_make(i_alpha[k], i_beta[k]);
-#pragma GCC unroll 1
+            DF_DO_NOT_UNROLL
             for (int lane = 0; lane < DF_LANES; lane++) {
                 df_turn d = df_turn_from(b.lead_re[lane], b.lead_im[lane], evaluate(&b.turn, lane, x), x);
                 df_complex forcing = df_forcing(evaluate(&b.from_current, lane, x),

@@ -2,12 +2,12 @@
 #ifndef DF_PATHS_H
 #define DF_PATHS_H
 
-#define DF_INLINE static inline __attribute__((always_inline))
+#include "df_compiler.h"
 
 enum { DF_PATH_STEPWISE, DF_PATH_BASELINE, DF_PATH_AVX2, DF_PATH_AVX512 };
 
 /* DF_FOR_EACH_PATH defines the array `name` of copies of `body`, from the baseline path up. */
-#ifdef __x86_64__
+#if defined(DF_HAS_VECTORS) && defined(__x86_64__)
 #define DF_FOR_EACH_PATH(name, body, parameters, arguments)                                     \
     static void name##_baseline parameters { body arguments; }                                  \
     __attribute__((target("avx2"))) static void name##_avx2 parameters { body arguments; }      \
@@ -16,6 +16,7 @@ enum { DF_PATH_STEPWISE, DF_PATH_BASELINE, DF_PATH_AVX2, DF_PATH_AVX512 };
 
 static inline int df_best_path(void)
 {
+    __builtin_cpu_init(); /* not every linker runs this for us */
     if (__builtin_cpu_supports("avx512f")) return DF_PATH_AVX512;
     return __builtin_cpu_supports("avx2") ? DF_PATH_AVX2 : DF_PATH_BASELINE;
 }

@@ -27,7 +27,8 @@ static inline int df_could_be_a_count(const df_watch *watch, float from, float j
 {
     float half_jumps = 2.0f * df_abs(from) / jump, rest;
     if (watch->speed_from_angle) return jump <= 1.5f * watch->coarse_count;  /* it is extrapolated by half a step */
-    rest = df_abs(half_jumps - (float)(long)(half_jumps + 0.5f));
+    /* A float this large is whole already, and would overflow a long of 32 bits. */
+    rest = half_jumps > 1e9f ? 0.0f : df_abs(half_jumps - (float)(long)(half_jumps + 0.5f));
     if (half_jumps < 1.5f) return jump <= watch->coarse_count && rest < 0.15f;  /* near rest, with room for noise */
     /* At speed, a sample that drops to zero or doubles is a whole number too, so the benefit of the doubt is less. */
     return jump <= 0.55f * watch->coarse_count && rest < 0.002f * half_jumps;

@@ -1,5 +1,4 @@
-/* df_system.h for Linux. A handle is a file descriptor that does not block: a blocking read would wait behind another
- * program's, with no time-out. */
+/* df_system.h for Linux, with df_posix.c. */
 #define _GNU_SOURCE
 
 #include "df_system.h"
@@ -8,7 +7,6 @@
 #include <link.h>
 #include <poll.h>
 #include <pthread.h>
-#include <sys/mman.h>
 #include <time.h>
 #include <unistd.h>
 
@@ -28,11 +26,6 @@ int df_port_attach(df_port *port, intptr_t handle)
     return 0;
 }
 
-void df_port_detach(df_port *port)
-{
-    (void)port; /* poll and read need nothing but the descriptor */
-}
-
 ptrdiff_t df_port_read(df_port *port, uint8_t *data, size_t capacity, int wait_ms)
 {
     struct pollfd watched = {.fd = (int)port->handle, .events = POLLIN | POLLRDHUP};
@@ -50,21 +43,6 @@ ptrdiff_t df_port_read(df_port *port, uint8_t *data, size_t capacity, int wait_m
         return DF_HUNG_UP;
     /* A tty with nothing left reads 0 too, so only poll can tell a hang-up. */
     return watched.revents & (POLLERR | POLLHUP | POLLNVAL | POLLRDHUP) ? DF_HUNG_UP : DF_TRY_AGAIN;
-}
-
-bool df_port_write(df_port *port, const uint8_t *data, size_t size)
-{
-    return write((int)port->handle, data, size) == (ssize_t)size;
-}
-
-int df_lock_memory(uintptr_t address, size_t size)
-{
-    return mlock((void *)address, size) ? errno : 0;
-}
-
-void df_unlock_memory(uintptr_t address, size_t size)
-{
-    munlock((void *)address, size);
 }
 
 int df_find_stack(uintptr_t *address, size_t *size)

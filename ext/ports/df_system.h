@@ -1,7 +1,8 @@
 /* All that the real-time loop asks of the operating system.
  *
  * To add a system, define these functions in df_NAME.c beside this file, where NAME is Python's sys.platform.
- * setup.py compiles that file alone. runtime/live/ports/__init__.py describes the Python half.
+ * setup.py compiles that file, and df_posix.c with it except on Windows.
+ * runtime/live/ports/__init__.py describes the Python half.
  *
  * A function that can fail returns 0, or an errno value. */
 #ifndef DF_SYSTEM_H
@@ -23,6 +24,7 @@ double df_now(void);
 typedef struct {
     intptr_t handle;   /* a file descriptor, a HANDLE or a socket */
     intptr_t state[4]; /* whatever the system keeps from one call to the next */
+    int64_t overruns;  /* how often the driver has said that it lost input. Only Windows counts them */
 } df_port;
 
 /* Prepares to read and write a port that Python has opened. */

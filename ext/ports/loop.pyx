@@ -70,7 +70,7 @@ cdef class Loop:
     cdef int64_t raw_written, raw_taken, raw_lost
     cdef bint has_rested
     cdef double awake_at
-    cdef int64_t stopping, replies_dropped
+    cdef int64_t stopping, replies_dropped, driver_overruns
     cdef int64_t step_times[BINS]
     cdef int64_t read_times[BINS]
 
@@ -111,7 +111,11 @@ cdef class Loop:
         return {"step": read_bins(self.step_times), "read": read_bins(self.read_times)}
 
     def get_counts(self):
-        return {"replies_dropped": load(&self.replies_dropped), "raw_bytes_lost": load(&self.raw_lost)}
+        return {
+            "replies_dropped": load(&self.replies_dropped),
+            "raw_bytes_lost": load(&self.raw_lost),
+            "driver_overruns": load(&self.driver_overruns),
+        }
 
     def get_memory(self):
         """The (address, size) of each object and buffer that the loop touches."""
@@ -148,6 +152,9 @@ cdef class Loop:
         """Deals with one read. Returns whether the port is still connected."""
         cdef uint8_t reply[REPLY_SIZE]
         cdef ptrdiff_t size = df_port_read(port, self.data, READ_SIZE, WAKE_MS)
+        if port.overruns:
+            store(&self.driver_overruns, self.driver_overruns + port.overruns)
+            port.overruns = 0
         if size > 0:
             self.process(self.data, size, reply, port)
         elif size == DF_SILENT:

@@ -1,7 +1,7 @@
 # df_system.h says what each of these does.
 
 from libc.stddef cimport ptrdiff_t
-from libc.stdint cimport intptr_t, uint8_t, uintptr_t
+from libc.stdint cimport int64_t, intptr_t, uint8_t, uintptr_t
 
 
 cdef extern from "df_system.h" nogil:
@@ -9,7 +9,7 @@ cdef extern from "df_system.h" nogil:
         DF_TRY_AGAIN, DF_SILENT, DF_HUNG_UP
 
     ctypedef struct df_port:
-        pass
+        int64_t overruns
 
     double df_now()
     int df_port_attach(df_port *port, intptr_t handle)
