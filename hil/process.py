@@ -17,6 +17,7 @@ from deltaflux.config.loading import as_dict, resolve
 from deltaflux.config.toml_text import to_document
 from deltaflux.errors import InputError
 
+from .cables import free_port_name
 from .drive.building import make_drive
 from .server import Pace
 
@@ -39,20 +40,22 @@ class VirtualDrive:
         make_drive(config)  # any complaint about the config is best raised here
         self.summary: dict[str, Any] = {}
         self._folder = tempfile.TemporaryDirectory(prefix="deltaflux-")
-        settings, self.port = Path(self._folder.name, "drive.toml"), str(Path(self._folder.name, "port"))
+        folder = Path(self._folder.name)
+        settings, port_file, messages = folder / "drive.toml", folder / "port-name", folder / "messages"
         settings.write_text(to_document(as_dict(config)), encoding="utf-8")
-        command = [sys.executable, "-P", "-m", "deltaflux", "drive", "--config", str(settings), "--port", self.port]
+        command = [sys.executable, "-P", "-m", "deltaflux", "drive", "--config", str(settings)]
+        command += ["--port", free_port_name(folder), "--port-file", str(port_file)]
         command += ["--pace", pace, "--json", "--until-input", *(["--duration", repr(duration)] if duration else [])]
-        messages = Path(self._folder.name, "messages")
         with messages.open("wb") as errors:  # a pipe that nobody reads would fill up
             # However this process ends, the drive's input ends with it, and that stops the drive.
             self._process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=errors)
-        while self.running and not os.path.lexists(self.port):
+        while self.running and not _is_written(port_file):
             time.sleep(0.005)
         if not self.running:
             last_words = messages.read_text(errors="replace").strip().rpartition("\n")[2].removeprefix("error: ")
             self.close()
             raise InputError(f"The simulated drive did not start: {last_words or 'it gave no reason.'}")
+        self.port = os.fsdecode(port_file.read_bytes()[:-1])
 
     @property
     def running(self) -> bool:
@@ -77,3 +80,7 @@ class VirtualDrive:
         self, kind: type[BaseException] | None, error: BaseException | None, traceback: TracebackType | None
     ) -> None:
         self.close()
+
+
+def _is_written(port_file: Path) -> bool:
+    return port_file.exists() and port_file.read_bytes().endswith(b"\n")

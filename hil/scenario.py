@@ -1,4 +1,4 @@
-"""Runs a scenario, in this process or through a pseudo-terminal, and judges it."""
+"""Runs a scenario, in this process or through a port, and judges it."""
 
 import contextlib
 import math
@@ -49,7 +49,7 @@ def run_scenario(
     record: str | os.PathLike[str] | None = None,
     overwrite: bool = False,
 ) -> ScenarioResult:
-    """`config` and `overrides` are as for `load_config`. The modes other than "in-process" go through a pty."""
+    """`config` and `overrides` are as for `load_config`. The modes other than "in-process" go through a port."""
     if mode not in ("in-process", "lock-step", "real-time"):
         raise InputError(f'mode is {mode!r}. Use "in-process", "lock-step" or "real-time".')
     settings = resolve(config, overrides or {})
@@ -65,7 +65,7 @@ def play(settings: Config, mode: Mode, record: str | os.PathLike[str] | None, ov
     checks, recorder, summary = Checks(settings), None, dict[str, Any]()
     started = time.perf_counter()
     with contextlib.ExitStack() as files:
-        for rows in simulation.rows() if mode == "in-process" else _through_a_pty(simulation.config, mode, summary):
+        for rows in simulation.rows() if mode == "in-process" else _through_a_port(simulation.config, mode, summary):
             checks.add(rows)
             if record and not recorder:
                 recorder = Recorder(Path(record), simulation.config, simulation.observer_set, rows, overwrite)
@@ -79,7 +79,7 @@ def play(settings: Config, mode: Mode, record: str | os.PathLike[str] | None, ov
     return ScenarioResult(results, summary)
 
 
-def _through_a_pty(
+def _through_a_port(
     config: Config, pace: Literal["lock-step", "real-time"], summary: dict[str, Any]
 ) -> Iterator[Columns]:
     """Fills in `summary` at the end."""

@@ -1,17 +1,17 @@
-"""Runs the simulated drive on a pseudo-terminal."""
+"""Runs the simulated drive on a cable."""
 
 import math
 import threading
 import time
 from collections import Counter
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any, Literal
 
 from deltaflux.config import Config
 from deltaflux.live.health import quantile
 
-from .cable import Cable
+from .cables import open_cable
+from .cables.interface import WAKE
 from .drive.building import make_drive
 from .drive.drive import Drive
 
@@ -20,7 +20,6 @@ Pace = Literal["real-time", "fast", "lock-step"]
 _USUAL_BURST = {"real-time": 10, "fast": 256, "lock-step": 1}  # samples
 _REPLY_PATIENCE = 5.0  # s
 _LINGER = 2.0  # s
-_WAKE = 0.05  # s: how soon a stop request is noticed
 
 
 def burst_size(config: Config, pace: Pace) -> int:
@@ -47,15 +46,16 @@ def drive_counts(drive: Drive) -> dict[str, Any]:
 
 
 class DriveServer:
-    def __init__(self, config: Config, pace: Pace, link: Path | None = None) -> None:
+    def __init__(self, config: Config, pace: Pace, port: str | None = None) -> None:
+        """`port` is a name as `open_cable` takes it."""
         self._config, self._pace = config, pace
         self._drive = make_drive(config)
         self._stopping = threading.Event()
-        self._cable = Cable(link, self._stopping)
+        self._cable = open_cable(port, self._stopping)
         self._sent_at = [0.0] * (1 << 16)  # by counter
         self._round_trips: Counter[int] = Counter()  # by twentieths of a decade
         self._started = 0.0
-        self.port = str(self._cable.path)
+        self.port = self._cable.port
 
     def stop(self) -> None:
         self._stopping.set()
@@ -113,12 +113,12 @@ class DriveServer:
         while self._pace == "lock-step" and awaited not in (-1, self._drive.last_answered):
             if self._stopping.is_set() or time.perf_counter() > deadline or self._cable.is_deserted:
                 return
-            self._listen(_WAKE)
+            self._listen(WAKE)
 
     def _listen_until(self, moment: float) -> None:
-        self._listen(min(max(0.0, moment - time.perf_counter()), _WAKE))
+        self._listen(min(max(0.0, moment - time.perf_counter()), WAKE))
         while (left := moment - time.perf_counter()) > 0 and not self._stopping.is_set():
-            self._listen(min(left, _WAKE))
+            self._listen(min(left, WAKE))
 
     def _listen(self, seconds: float) -> None:
         if data := self._cable.read(seconds):

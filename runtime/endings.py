@@ -15,7 +15,7 @@ _SAME_REQUEST = 2.0  # s
 
 @contextlib.contextmanager
 def on_stop_signal(stop: Callable[[], object]) -> Iterator[None]:
-    """Call `stop` on Ctrl-C, SIGTERM or SIGHUP."""
+    """Call `stop` on Ctrl-C, SIGTERM, SIGHUP or Windows' Ctrl-Break."""
     asked_at = -math.inf
 
     def handle(number: int, _: object) -> None:
@@ -28,6 +28,8 @@ def on_stop_signal(stop: Callable[[], object]) -> Iterator[None]:
     numbers = [signal.SIGINT, signal.SIGTERM]  # even in a script's background job, which starts with SIGINT ignored
     if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # nohup ignores it
         numbers.append(signal.SIGHUP)
+    if hasattr(signal, "SIGBREAK"):
+        numbers.append(signal.SIGBREAK)
     handlers = {number: signal.signal(number, handle) for number in numbers}
     try:
         yield

@@ -17,6 +17,8 @@ def check_writable(path: Path, overwrite: bool) -> None:
         raise InputError(f"{path}: the folder {path.parent} does not exist. Create it, or choose another.")
     if not overwrite and path.is_file() and path.stat().st_size:
         raise InputError(f"{path} already exists. Choose another name, or add --force to replace it.")
+    if overwrite and _is_held(path):  # said now, and not once the work is done
+        raise InputError(_may_not_replace(path))
     if not path.exists() and not os.access(path.parent, os.W_OK):
         raise InputError(f"{path}: you may not write in {path.parent}. Choose another folder.")
 
@@ -43,7 +45,7 @@ class GrowingFile:
         self._target, self._is_new = path.resolve(), not path.exists()
         self._draft = _draft_of(path) if path.is_file() and path.stat().st_size else None
         if self._draft and not (os.access(path, os.W_OK) and os.access(self._draft.parent, os.W_OK)):
-            raise InputError(f"{path}: you may not replace it. Check its permissions and those of its folder.")
+            raise InputError(_may_not_replace(path))
         self._file = (self._draft or path).open("wb", buffering=0)
         if self._draft:
             with contextlib.suppress(OSError):  # not every file system has modes
@@ -58,8 +60,7 @@ class GrowingFile:
             while rest:  # an unbuffered write may take only part
                 rest = rest[self._file.write(rest) :]
             if is_data and self._draft:
-                self._draft.replace(self._target)
-                self._draft = None
+                self._take_the_place(self._draft)
         except BaseException:
             self._cut_to(self.size)
             raise
@@ -82,6 +83,15 @@ class GrowingFile:
         if self._is_new:
             self._target.unlink(missing_ok=True)
 
+    def _take_the_place(self, draft: Path) -> None:
+        self._file.close()  # Windows cannot rename a file that is open
+        try:
+            _replace(self._target, draft)
+            self._draft = None
+        finally:
+            self._file = (self._draft or self._target).open("r+b", buffering=0)
+            self._file.seek(0, os.SEEK_END)
+
     def _cut_to(self, size: int) -> None:
         with contextlib.suppress(OSError):  # nor can they be cut
             self._file.seek(size)
@@ -98,9 +108,31 @@ def atomic_path(path: Path, overwrite: bool) -> Iterator[Path]:
     draft = _draft_of(path)
     try:
         yield draft
-        draft.replace(path.resolve())
+        _replace(path.resolve(), draft)
     finally:
         draft.unlink(missing_ok=True)
+
+
+def _replace(target: Path, draft: Path) -> None:
+    try:
+        draft.replace(target)
+    except PermissionError:
+        raise InputError(_may_not_replace(target)) from None
+
+
+def _may_not_replace(path: Path) -> str:
+    held = "Close any program that has it open, such as Excel. " * (os.name == "nt")
+    return f"{path}: you may not replace it. {held}Check its permissions and those of its folder."
+
+
+def _is_held(path: Path) -> bool:
+    """Whether Windows keeps the file for another program. Renaming it to its own name asks, and changes nothing."""
+    if os.name == "nt" and path.is_file():
+        try:
+            path.rename(path)
+        except PermissionError:
+            return True
+    return False
 
 
 def _draft_of(path: Path) -> Path:

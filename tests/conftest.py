@@ -9,11 +9,13 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from deltaflux.cli import main
+from systems import Wire
 
 # Before NumPy loads: its idle threads spin on the other worker's core.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # or each command that a test starts compiles the package anew
-signal.signal(signal.SIGHUP, signal.SIG_DFL)  # under nohup, the commands that the tests start would ignore it
+if hasattr(signal, "SIGHUP"):  # under nohup, the commands that the tests start would ignore it
+    signal.signal(signal.SIGHUP, signal.SIG_DFL)
 
 settings.register_profile(
     "quick", max_examples=25, derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
@@ -39,7 +41,6 @@ def cli(tmp_path, monkeypatch):
 
 @pytest.fixture
 def wire():
-    from support import Wire
-
-    with contextlib.closing(Wire()) as pty:
-        yield pty
+    """A link with the test as the drive: a pty on Linux, and elsewhere a loopback socket."""
+    with contextlib.closing(Wire()) as link:
+        yield link

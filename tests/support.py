@@ -2,16 +2,11 @@
 
 import collections
 import contextlib
-import fcntl
 import functools
-import os
-import select
 import struct
 import subprocess
 import sys
-import termios
 import time
-import tty
 import zlib
 from pathlib import Path
 
@@ -20,6 +15,7 @@ import numpy as np
 import deltaflux
 from deltaflux.observers.observer_set import build_observer_set
 from deltaflux.wire.formats import link_stream, make_receiver
+from systems import OWN_CONSOLE
 
 DATA = Path(__file__).parent / "data"
 MACHINE_OF = {"traction": "reference", "small": "small"}
@@ -179,45 +175,11 @@ class Host:
         return self.receiver.get_counts()
 
 
-class Wire:
-    """A pty, with the test as the drive."""
-
-    def __init__(self):
-        self.master, self.slave = os.openpty()
-        tty.setraw(self.slave)
-        self.port = os.ttyname(self.slave)
-        fcntl.ioctl(self.master, termios.TIOCPKT, struct.pack("i", 1))
-
-    def wait_for_host(self):
-        """Opening a port ends with a flush."""
-        while not self.read_packet()[0] & termios.TIOCPKT_FLUSHREAD:
-            pass
-        fcntl.ioctl(self.master, termios.TIOCPKT, struct.pack("i", 0))
-
-    def read_packet(self):
-        assert select.select([self.master], [], [], 60)[0], "the host is silent"
-        return os.read(self.master, 4096)
-
-    def send(self, frames, burst=30, period=0.0):
-        start = time.perf_counter()
-        for first in range(0, len(frames), burst):
-            time.sleep(max(0, start + first * period - time.perf_counter()))
-            data = b"".join(frames[first : first + burst])
-            while data:
-                data = data[os.write(self.master, data) :]
-
-    def close(self):
-        for descriptor in (self.master, self.slave):
-            with contextlib.suppress(OSError):
-                os.close(descriptor)
-        self.master = self.slave = -1
-
-
 @contextlib.contextmanager
 def started(*words):
     """A command in a process of its own, which does not outlive the test."""
     command = DELTAFLUX + [str(word) for word in words]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as process:
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, **OWN_CONSOLE) as process:
         try:
             yield process
         finally:

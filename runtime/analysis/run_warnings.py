@@ -13,6 +13,8 @@ def run_warnings(config: Config, verdict: dict[str, Any], run: dict[str, Any], f
         warnings.append(NO_COUNTER)
     if run.get("replies_dropped"):
         warnings.append(f"{run['replies_dropped']} replies were dropped, since the port did not take them.")
+    if run.get("driver_overruns"):
+        warnings.append(f"The port's driver reported {run['driver_overruns']} overruns, in which it lost bytes.")
     if verdict["rows_settling"]:
         warnings.append(f"{verdict['rows_settling']} rows are still settling: their flux may be over 1 % off.")
     if verdict.get("cut_short"):

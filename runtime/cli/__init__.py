@@ -1,7 +1,6 @@
 """The command line. A command's module is imported only when that command is given."""
 
 import argparse
-import errno
 import gc
 import importlib
 import json
@@ -17,11 +16,12 @@ from typing import Any, NoReturn, TextIO
 from ..endings import explain_failure, on_stop_signal
 from ..errors import InputError, suggest
 from .common import Outcome, explain_os_error, printable
+from .console import READER_HAS_GONE, expand_wildcards, spell_out_missing_characters
 
 _COMMANDS = {  # each has a module of its name here, with EXAMPLES, add_arguments and main
     "demo": "run the observer against a simulated drive, verify it and plot it",
     "run": "run the observer on a serial port",
-    "drive": "be a simulated drive on a pseudo-terminal",
+    "drive": "be a simulated drive on a port",
     "replay": "run the observer over logs or recordings",
     "verify": "check a recording against the float64 recomputation",
     "scope": "watch a port, a simulated drive or a recording in a window",
@@ -78,16 +78,14 @@ class _Messages(logging.Handler):
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Returns 0 on success, 1 if a check failed or the run was cut short, and 2 for bad usage or input."""
-    words = list(sys.argv[1:] if argv is None else argv)
+    words = list(expand_wildcards(sys.argv[1:]) if argv is None else argv)
     # The matrices are tiny, and idle BLAS threads spin on the cores that the loop needs.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     gc.set_threshold(50_000)  # the default spends a tenth of the start-up searching the libraries for cycles
     logger, messages = logging.getLogger("deltaflux"), _Messages()
     logger.setLevel(logging.INFO)
     logger.addHandler(messages)
-    for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="replace")
+    spell_out_missing_characters()
     try:
         outcome = _attempt(words)
     finally:
@@ -95,7 +93,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     text = printable(outcome.text)
     if "--json" in words:
         text = json.dumps(_finite(outcome.data | {"warnings": messages.warnings}))
-    if text and (error := _print(text, sys.stdout)) and error.errno not in (errno.EPIPE, errno.EIO):
+    if text and (error := _print(text, sys.stdout)) and error.errno not in READER_HAS_GONE:
         outcome = _failed(outcome, f"The output could not be written: {explain_failure(error)}")
     _print("".join(printable(f"error: {problem}\n") for problem in outcome.problems), sys.stderr, end="")
     return outcome.status

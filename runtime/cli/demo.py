@@ -1,4 +1,4 @@
-"""Start a simulated drive, run the observers against it over a pseudo-terminal, then verify the recording and plot it.
+"""Start a simulated drive, run the observers against it through a port, then verify the recording and plot it.
 By default its machine saturates and heats, its inverter has dead time, and its speed comes from an encoder.
 That is the shipped config `demo`; --set with no --config changes the ideal machine of `reference` instead."""
 

@@ -1,4 +1,5 @@
-"""Be a simulated drive on a pseudo-terminal. It prints the port's name, and starts when a program opens that."""
+"""Be a simulated drive on a pseudo-terminal, or on a loopback socket where there is none. It prints the port's name,
+and starts when a program opens that."""
 
 import argparse
 import contextlib
@@ -25,9 +26,7 @@ EXAMPLES = {
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_config(parser, default="reference")
-    parser.add_argument(
-        "--port", type=Path, metavar="PATH", help="the name to give the port (default: a temporary one)"
-    )
+    parser.add_argument("--port", help="socket://127.0.0.1:NUMBER, or on Linux a path (default: any free one)")
     parser.add_argument("--duration", type=positive, metavar="SECONDS", help="of its own time (default: until Ctrl-C)")
     parser.add_argument(
         "--pace",
@@ -36,6 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="by the clock (default), as fast as it is read, or waiting for each reply",
     )
     parser.add_argument("--until-input", action="store_true", help=argparse.SUPPRESS)  # for VirtualDrive
+    parser.add_argument("--port-file", type=Path, help=argparse.SUPPRESS)  # where VirtualDrive learns the name
 
 
 def main(args: argparse.Namespace) -> Outcome:
@@ -56,6 +56,8 @@ def main(args: argparse.Namespace) -> Outcome:
     with contextlib.suppress(KeyboardInterrupt):
         if args.until_input:
             threading.Thread(target=_stop_on_input, args=(server.stop,), daemon=True).start()
+        if args.port_file:
+            args.port_file.write_bytes(os.fsencode(server.port) + b"\n")
         if not args.json:
             print(server.port, flush=True)
         log.info("Waiting for a host, such as: deltaflux run --config %s --port %s", args.config, server.port)

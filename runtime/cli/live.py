@@ -51,7 +51,7 @@ def describe_run(summary: dict[str, Any], period: float) -> str:
     ]
     rows += describe_heating(summary)
     losses = ("replies_dropped", "rows_not_recorded", "raw_bytes_lost", "rows_missed_by_trigger", "rows_not_checked")
-    rows += [(name.replace("_", " "), summary[name]) for name in losses if summary[name]]
+    rows += [(name.replace("_", " "), summary[name]) for name in ("driver_overruns", *losses) if summary[name]]
     if summary.get("captures"):
         rows.append(("captures", str(len(summary["captures"]))))
     return aligned(rows)

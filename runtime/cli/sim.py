@@ -34,7 +34,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--mode",
         choices=("in-process", "lock-step", "real-time"),
         default="in-process",
-        help="the last two go through a pseudo-terminal (default: in-process)",
+        help="the last two go through a port (default: in-process)",
     )
     add_junit(parser)
     parser.add_argument("--record", type=Path, metavar="FOLDER", help="keep a recording of each scenario")

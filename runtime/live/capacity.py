@@ -7,6 +7,7 @@ import os
 from ..config.link import Link
 from ..errors import InputError
 from ..wire.formats import frame_layout, reply_layout
+from .ports.names import com_port
 
 log = logging.getLogger(__name__)
 
@@ -31,7 +32,8 @@ def check_capacity(name: str, link: Link, period: float) -> None:
         f"Set it to {enough} at both ends, {remedy}, or send at most "
         f"{math.floor(link.baud / _BITS_PER_BYTE / size)} samples a second."
     )
-    if "ttyACM" not in os.path.realpath(name):
+    device = name if com_port(name) else os.path.realpath(name)  # Windows would open a COM port to answer
+    if "ttyACM" not in device and "usbmodem" not in device:  # as Linux and macOS name it
         raise InputError(complaint)
     log.warning(
         "If %s is a bridge to a UART, as on a debug probe, %s A bridge may also run slower than it is asked to. "

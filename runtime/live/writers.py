@@ -39,7 +39,8 @@ class _WriterThread:
             self._thread.join(2.0)
         if self._thread.is_alive():
             log.warning("Waiting for the disk to take the rest of %s. Ctrl-C gives up on it.", self.path)
-            self._thread.join()
+        while self._thread.is_alive():
+            self._thread.join(_FLUSH_INTERVAL)  # on Windows, Ctrl-C cannot end a wait
 
     def _work(self) -> None:
         try:

@@ -11,6 +11,9 @@ import pytest
 from deltaflux.config.loading import load_config, parse_overrides
 from deltaflux.live.session import Session
 from support import ALL_KINDS, recorded
+from systems import CC, IS_LINUX, needs_cc
+
+pytestmark = needs_cc
 
 STRICT = ["-std=c99", "-pedantic", "-Wall", "-Wextra", "-Wdouble-promotion", "-Werror", "-O2"]
 EXAMPLE = Path(__file__).parents[2] / "hil" / "cortex_m4"
@@ -19,13 +22,13 @@ EVERY_TYPE = (
     "{signal='i_a',type='i32',scale=-0.5},{signal='i_b',type='u32'},{signal='unused'},{signal='theta_m'}]"
 )
 needs_arm = pytest.mark.skipif(
-    not (shutil.which("qemu-system-arm") and shutil.which("arm-none-eabi-gcc")),
-    reason="needs the Debian packages qemu-system-arm, gcc-arm-none-eabi and libnewlib-arm-none-eabi",
+    not (IS_LINUX and shutil.which("qemu-system-arm") and shutil.which("arm-none-eabi-gcc")),
+    reason="needs Linux, with the Debian packages qemu-system-arm, gcc-arm-none-eabi and libnewlib-arm-none-eabi",
 )
 
 
 def self_test(*flags):
-    subprocess.run(["cc", *STRICT, *flags, *Path("kit").glob("*.c"), "-o", "selftest"], check=True)
+    subprocess.run([CC, *STRICT, *flags, *Path("kit").glob("*.c"), "-o", "selftest"], check=True)
     return subprocess.run(["./selftest"], capture_output=True).returncode
 
 
@@ -52,10 +55,10 @@ def test_the_self_test_can_fail(cli):
 
 @pytest.mark.parametrize("flag", ["-ffast-math", "-funsafe-math-optimizations", "-ffinite-math-only", "-mfpmath=387"])
 def test_flags_that_would_change_the_bits_stop_the_build(cli, flag):
-    if flag.startswith("-m") and platform.machine() != "x86_64":
+    if flag.startswith("-m") and platform.machine() not in ("x86_64", "AMD64"):
         pytest.skip("only x86 has the x87 unit")
     cli("export-c", "--config", "reference", "-o", "kit")
-    built = subprocess.run(["cc", flag, "-fsyntax-only", "kit/deltaflux.c"], capture_output=True, text=True)
+    built = subprocess.run([CC, flag, "-fsyntax-only", "kit/deltaflux.c"], capture_output=True, text=True)
     assert (built.returncode, "deltaflux kernel" in built.stderr) == (1, True)
 
 

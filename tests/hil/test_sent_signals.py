@@ -13,6 +13,7 @@ from deltaflux.hil.drive.building import make_drive
 from deltaflux.observers.kinds import kind_named
 from deltaflux.signals import OBSERVER_UNITS
 from support import RPM, Host, complex_of, config, error, native_frames, recorded
+from systems import CC, needs_cc
 
 QUICK = {"drive__speed_rpm": [[0.1, 0], [0.3, 900], [0.5, -900]], "drive__inertia": 0.002, "scenario__duration": 0.5}
 
@@ -112,11 +113,12 @@ def test_the_drive_sends_its_bus_where_the_dead_time_needs_it():
     assert run_scenario(config("small", inverter=inverter, observer__kind="reduced-order", checks=checks, **QUICK))
 
 
+@needs_cc
 def test_the_kit_compiles_with_names_that_c_keeps_for_itself(cli):
     own = ", ".join(f'{{signal="{name}", record=true}}' for name in ("float", "NULL", "DF_SETTLING", "unused_1"))
     sent = f'link.channels=[{{signal="unused"}}, {{signal="i_a"}}, {{signal="i_b"}}, {{signal="omega_e"}}, {own}]'
     cli("export-c", "--config", "small", "--set", sent, "-o", "kit")
-    subprocess.run(["cc", "-std=c99", "-ffp-contract=off", *Path("kit").glob("*.c"), "-o", "selftest"], check=True)
+    subprocess.run([CC, "-std=c99", "-ffp-contract=off", *Path("kit").glob("*.c"), "-o", "selftest"], check=True)
     assert subprocess.run(["./selftest"], capture_output=True).returncode == 0
 
 

@@ -27,8 +27,16 @@ def load_system() -> System:
         from . import linux
 
         return linux
+    if sys.platform == "win32":
+        from . import win32
+
+        return win32
+    if sys.platform == "darwin":
+        from . import darwin
+
+        return darwin
     raise InputError(
-        f"Ports cannot be opened on this system ({sys.platform}), only on Linux. "
+        f"Ports cannot be opened on this system ({sys.platform}), only on Linux, Windows and macOS. "
         "Run there, or log the drive's data to a file and use `deltaflux replay`."
     )
 

@@ -8,12 +8,14 @@ from typing import Any
 from ...endings import on_stop_signal
 from ...errors import InputError, import_extra
 
+_LINUX_REMEDY = "Check DISPLAY; on Debian and Ubuntu, install libegl1, libxkbcommon-x11-0 and libxcb-cursor0."
 _WITHOUT_A_WINDOW = "Or record with `deltaflux run --record FILE.arrows`, and look with `deltaflux report`."
 
 
 def start_application() -> Any:
     """The QApplication. Raises InputError if the display or the `scope` extra is missing."""
-    if not any(map(os.environ.get, ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM"))):
+    has_desktop = sys.platform in ("win32", "darwin")
+    if not has_desktop and not any(map(os.environ.get, ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM"))):
         raise InputError(
             f"The scope needs a display, and there is none. Use a desktop, or `ssh -X`. {_WITHOUT_A_WINDOW}"
         )
@@ -45,6 +47,5 @@ def _try_in_another_process() -> None:
         lines = trial.stderr.strip().splitlines() or ["no reason given"]
         raise InputError(
             f"Qt cannot open the display ({lines[-1] if lines[0].startswith('Traceback') else lines[0]}). "
-            "Check DISPLAY; on Debian and Ubuntu, install libegl1, libxkbcommon-x11-0 and libxcb-cursor0. "
-            f"{_WITHOUT_A_WINDOW}"
+            f"{_LINUX_REMEDY if sys.platform == 'linux' else 'Start it from a desktop.'} {_WITHOUT_A_WINDOW}"
         )

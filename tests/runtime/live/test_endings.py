@@ -2,7 +2,6 @@
 
 import errno
 import os
-import resource
 import signal
 import subprocess
 import threading
@@ -20,7 +19,8 @@ from deltaflux.live.session import Session
 from deltaflux.observers.stream import Stream
 from deltaflux.recording import recorder
 from deltaflux.recording.reader import Recording
-from support import DELTAFLUX, Wire, config, traction_frames, wait_until
+from support import DELTAFLUX, config, traction_frames, wait_until
+from systems import IS_WINDOWS, PtyWire, linux_only
 
 OLD = b"an earlier run"
 
@@ -143,7 +143,10 @@ def test_any_other_exception_is_one_message(cli, monkeypatch, on_a_thread):
     assert (answer.err.count("\n"), "out of memory" in answer.json["problem"]) == (1, True)
 
 
+@linux_only("RLIMIT_FSIZE")
 def test_a_piece_that_does_not_fit_leaves_no_trace(tmp_path):
+    import resource
+
     (path := tmp_path / "file").write_bytes(OLD)
     file, limits = GrowingFile(path, True), resource.getrlimit(resource.RLIMIT_FSIZE)
     file.write(b"head", is_data=False)
@@ -172,8 +175,10 @@ def test_a_run_with_no_data_leaves_the_folder_as_it_was(wire, cli, old, format):
 
 def test_a_run_that_fails_to_start_keeps_the_old_recording(wire, cli):
     Path("old.arrows").write_bytes(OLD)
-    Path("nowhere.bin").symlink_to("no/such/folder")
-    files = ["--record", "old.arrows", "--save-raw", "nowhere.bin", "--force"]
+    unopenable = "no|where.bin"  # Windows allows no such name
+    if not IS_WINDOWS:
+        Path(unopenable).symlink_to("no/such/folder")
+    files = ["--record", "old.arrows", "--save-raw", unopenable, "--force"]
     cli("run", "--config", "reference", "--port", wire.port, *files, status=2)
     assert files_here() == {"old.arrows": OLD}
 
@@ -196,9 +201,10 @@ def test_a_scenario_that_cannot_write_its_rows_keeps_the_old_recording(cli, monk
     assert files_here() == {"old.arrows": OLD}
 
 
+@linux_only("setsid, with SIGHUP,")
 @pytest.mark.parametrize("nohup", [False, True])
 def test_a_run_whose_terminal_closes(wire, cli, nohup):
-    terminal = Wire()
+    terminal = PtyWire()
     ignore = "trap '' HUP; " * nohup
     command = ["setsid", "--ctty", "sh", "-c", f'{ignore}exec "$@"', "sh", *DELTAFLUX, "run", "--config", "reference"]
     command += ["--port", wire.port, "--record", "run.arrows"]
@@ -220,6 +226,7 @@ def test_a_run_whose_terminal_closes(wire, cli, nohup):
     assert (rows, recording.summary["samples"], recording.cut_short) == (1000 + 1000 * nohup, rows, False)
 
 
+@linux_only("SIGHUP")
 def test_a_second_hang_up_does_not_cut_the_summary_short(wire, cli, monkeypatch):
     look, finish = Follower.look, Follower.finish
 

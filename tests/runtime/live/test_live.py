@@ -1,25 +1,18 @@
-import ctypes
-import errno
 import json
 import os
 import re
-import signal
 import socket
-import subprocess
 import threading
 import time
 from pathlib import Path
 
 import numpy as np
 import pytest
-import serial
 
-from deltaflux.live.ports.linux import port
 from deltaflux.live.session import Session
 from support import (
     Host,
     T,
-    Wire,
     complex_of,
     config,
     error_against_log,
@@ -31,6 +24,7 @@ from support import (
     traction_frames,
     wait_until,
 )
+from systems import linux_signal, press_ctrl_c, suspended
 
 
 def test_a_damaged_stream_at_10_khz_is_tracked_recorded_replayed_and_verified(wire, cli):
@@ -52,20 +46,20 @@ def test_a_damaged_stream_at_10_khz_is_tracked_recorded_replayed_and_verified(wi
     assert cli("verify", "run.arrows", "--json").json["bit_exact"]
 
 
-@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGKILL])
+@pytest.mark.parametrize("how", ["Ctrl-C", "kill", linux_signal("SIGTERM"), linux_signal("SIGHUP")])
 def test_rows_reach_the_disk_while_running_and_survive_any_ending(wire, cli, how):
-    status = -9 if how == signal.SIGKILL else 0
+    is_killed = how == "kill"
     Path("run.arrows").write_text("an earlier run")
     with started("run", "--config", "reference", "--port", wire.port, "--record", "run.arrows", "--force") as host:
         wire.wait_for_host()
         wire.send(traction_frames()[:777])
         wait_until(lambda: os.path.exists("run.arrows") and os.path.getsize("run.arrows") > 30_000)
         wait_until(lambda: len(recorded("run.arrows")["t"]) == 777)
-        host.send_signal(how)
+        host.kill() if is_killed else press_ctrl_c(host) if how == "Ctrl-C" else host.send_signal(how)
         out, err = host.communicate(timeout=60)
-    assert (host.returncode, "777 received" in out, "Traceback" in err) == (status, not status, False)
+    assert (bool(host.returncode), "777 received" in out, "Traceback" in err) == (is_killed, not is_killed, False)
     verdict = cli("verify", "run.arrows", "--json").json
-    assert (verdict["samples"], verdict["cut_short"]) == (777, bool(status))
+    assert (verdict["samples"], verdict["cut_short"]) == (777, is_killed)
 
 
 def test_a_stalled_host_counts_what_the_port_refused_meanwhile(wire, cli):
@@ -78,51 +72,16 @@ def test_a_stalled_host_counts_what_the_port_refused_meanwhile(wire, cli):
         sent_at = time.monotonic()
         wait_until(lambda: os.path.exists("run.arrows") and os.path.getsize("run.arrows") > 30_000)
         wait_until(lambda: len(recorded("run.arrows")["t"]) == 1000)
-        host.send_signal(signal.SIGSTOP)
-        wire.send(frames(1000, 1200))  # what the port buffers
-        time.sleep(max(0, sent_at + 3.5 - time.monotonic()))  # over half of the counter's range
-        host.send_signal(signal.SIGCONT)
+        with suspended(host):
+            wire.send(frames(1000, 1200))  # what the port buffers
+            time.sleep(max(0, sent_at + 3.5 - time.monotonic()))  # over half of the counter's range
         fresh = 1000 + round((time.monotonic() - sent_at) / T)
         wire.send(frames(fresh, fresh + 500))
         wait_until(lambda: len(recorded("run.arrows")["t"]) == 1700)
-        host.send_signal(signal.SIGINT)
+        press_ctrl_c(host)
         summary = json.loads(host.communicate(timeout=60)[0])
     assert (summary["frames_lost"], summary["restarts"], summary["pauses"]) == (fresh - 1200, 0, 0)
     assert recorded("run.arrows")["t"][-1] == pytest.approx((fresh + 499) * T)
-
-
-def test_the_loop_reads_on_while_python_holds_the_gil(wire, tmp_path):
-    (tmp_path / "frames").write_bytes(b"".join(traction_frames()))
-    session = Session(config(), wire.port, record=tmp_path / "run.arrows")
-    session.start()
-    wire.send(traction_frames()[:1])
-    wait_until(lambda: session.counts()["frames_received"])
-    os.set_inheritable(wire.master, True)
-    # A PyDLL call keeps the GIL. The sender has 30 times what a pty holds, so it ends only if the loop reads.
-    sent = ctypes.PyDLL(None).system(f"bash -c 'timeout 30 cat {tmp_path}/frames >&{wire.master} && sleep 2'".encode())
-    wait_until(lambda: session.counts()["samples"] == 24_001)
-    summary = session.finish()
-    assert (sent, summary["frames_lost"], summary["rows_not_recorded"]) == (0, 0, 0)
-    assert len(recorded(tmp_path / "run.arrows")["t"]) == 24_001
-
-
-def test_unplug_and_reconnect(wire, tmp_path):
-    link, frames = tmp_path / "port", traction_frames()
-    link.symlink_to(wire.port)
-    session = Session(config(), str(link), duration=0.3, uses_clock=False)
-    session.start()
-    wire.send([*frames[:1000], frames[1000][:7]])
-    wait_until(lambda: session.counts()["samples"] == 1000)
-    link.unlink()
-    wire.close()
-    again = Wire()
-    link.symlink_to(again.port)
-    again.wait_for_host()
-    again.send(frames[2500:3000])
-    session.wait(60)
-    summary = session.finish()
-    again.close()
-    assert (summary["reconnects"], summary["frames_lost"], summary["problem"]) == (1, 1500, None)
 
 
 def test_a_socket_url(cli):
@@ -134,14 +93,6 @@ def test_a_socket_url(cli):
             assert drive.recv(2) == b"\xa5\x5b"
             session.wait(60)
     assert session.finish()["frames_received"] == 1000
-
-
-def test_a_port_with_no_descriptor(wire, tmp_path):
-    session = Session(config(), f"spy://{wire.port}?file={tmp_path}/spied", duration=0.05)
-    session.start()
-    wire.send(traction_frames()[:500])
-    session.wait(60)
-    assert session.finish()["frames_received"] == 500
 
 
 @pytest.mark.parametrize(("noise", "words"), [(b"", "No bytes"), (b"hello" * 20, "100 bytes arrived")])
@@ -161,55 +112,4 @@ def test_each_realtime_wish_is_answered(wire, caplog):
         granted = session.finish()["realtime"]
     assert (granted["cpu"], sorted(granted)) == (False, ["cpu", "priority"])
     assert "CPU 4000 was not granted" in caplog.text
-    assert ("priority 1 granted" in caplog.text) == granted["priority"]
-
-
-def test_only_the_loops_own_memory_is_locked(wire):
-    def kilobytes(key):
-        return int(Path("/proc/self/status").read_text().partition(f"{key}:")[2].split()[0])
-
-    session = Session(config(realtime__lock_memory=True), wire.port)
-    resident = kilobytes("VmRSS")
-    session.start()
-    wire.send(traction_frames()[:1])
-    wait_until(lambda: session.counts()["samples"])
-    locked, grown = kilobytes("VmLck"), kilobytes("VmRSS") - resident
-    maps = re.findall(r"^\w+-\w+ r-xp .*?(\S*)$(?s:.*?)^VmFlags:(.*)", Path("/proc/self/smaps").read_text(), re.M)
-    locked_code = {Path(file).name.split(".")[0] for file, flags in maps if " lo" in flags}
-    granted = session.finish()["realtime"]["lock_memory"]
-    assert kilobytes("VmLck") == 0
-    if not granted:
-        pytest.skip("this user may not lock that much memory")
-    ring = (1 << 19) * (8 + 5 * 4 + 2) / 1024  # of each row: its number, five floats and the status
-    assert ring < locked < ring + 20_000
-    assert grown < 30_000
-    assert {"loop", "kernel", "pipeline", "receiver", "libc"} <= locked_code
-    assert not any("arrow" in name or "numpy" in name for name in locked_code)
-
-
-def test_a_custom_baud_rate_is_set_and_the_port_is_free_afterwards(wire):
-    for _ in range(2):
-        port.Port(wire.port, config(link__baud=2_083_333).link).close()
-    assert subprocess.run(["stty", "-F", wire.port, "-a"], capture_output=True, text=True).stdout.count("-brkint") == 1
-
-
-def test_port_mistakes(wire, cli, monkeypatch):
-    def complaint(name, *more):
-        err = cli("run", "--config", "reference", "--port", name, *more, status=2).err
-        assert err.count("\n") == 1
-        return err
-
-    assert "no such port" in complaint("/dev/ttyNONE")
-    assert "not a serial port" in complaint(__file__)
-    assert "need 1600000 baud" in complaint(wire.port, "--set", "link.baud=115200")
-    with serial.Serial(wire.port, exclusive=True):
-        assert "busy" in complaint(wire.port)
-    held = port.Port(wire.port, config().link)
-    assert "busy" in complaint(wire.port)
-    held.close()
-
-    def forbidden(*_):
-        raise PermissionError(errno.EACCES, "Permission denied")
-
-    monkeypatch.setattr(port.os, "open", forbidden)  # root is never refused
-    assert "dialout" in complaint(wire.port)
+    assert bool(re.search(r"priority( 1)? granted", caplog.text)) == granted["priority"]

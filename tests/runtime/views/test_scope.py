@@ -1,5 +1,4 @@
 import os
-import signal
 import subprocess
 import sys
 import time
@@ -12,6 +11,7 @@ from deltaflux.live.follower import Follower
 from deltaflux.live.session import Session
 from deltaflux.views.scope.history import LiveHistory, StoredHistory
 from support import DELTAFLUX, RPM, Host, T, config, recorded, started, traction_frames, wait_until
+from systems import linux_only, press_ctrl_c
 
 os.environ["QT_QPA_PLATFORM"] = "offscreen"
 widgets = pytest.importorskip("PySide6.QtWidgets", reason="Qt needs libegl1 and libgl1", exc_type=ImportError)
@@ -106,13 +106,14 @@ def test_the_live_history_keeps_the_newest_minute_in_fixed_memory():
 def test_the_command_runs_until_ctrl_c(tmp_path):
     with started("scope", "--record", tmp_path / "run.arrows") as scope:
         wait_until(lambda: (tmp_path / "run.arrows").exists() and (tmp_path / "run.arrows").stat().st_size > 300_000)
-        scope.send_signal(signal.SIGINT)
+        press_ctrl_c(scope)
         out, err = scope.communicate(timeout=60)
     assert (scope.returncode, " 0 lost" in out, "Traceback" in err) == (0, True, False)
 
 
 @pytest.mark.parametrize(
-    ("variables", "words"), [({}, "needs a display"), ({"QT_QPA_PLATFORM": "none"}, "cannot open")]
+    ("variables", "words"),
+    [pytest.param({}, "needs a display", marks=linux_only("DISPLAY")), ({"QT_QPA_PLATFORM": "none"}, "cannot open")],
 )
 def test_with_no_display_it_says_what_to_do(variables, words):
     environment = {key: value for key, value in os.environ.items() if "DISPLAY" not in key and key != "QT_QPA_PLATFORM"}

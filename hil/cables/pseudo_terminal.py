@@ -1,4 +1,4 @@
-"""A pseudo-terminal that can be unplugged and comes back under the same name."""
+"""A cable that is a Linux pseudo-terminal."""
 
 import contextlib
 import fcntl
@@ -14,18 +14,20 @@ from pathlib import Path
 
 from deltaflux.errors import InputError
 
-_WAKE = 0.05  # s: how soon a stop request is noticed
+from .interface import WAKE, Cable
+
 _FLUSH_PATIENCE = 0.5  # s
 
 
-class Cable:
+class PtyCable(Cable):
     def __init__(self, link: Path | None, stopping: threading.Event) -> None:
-        """The port is a symbolic link at `link`, or in a temporary folder. Waits end when `stopping` is set."""
+        """The port is a symbolic link at `link`, or in a temporary folder."""
+        super().__init__(stopping)
         if link and os.path.lexists(link):
             raise InputError(f"{link} already exists. Remove it, or choose another name for the port.")
         self._folder = None if link else tempfile.TemporaryDirectory(prefix="deltaflux-")
         self.path = link or Path(self._folder.name if self._folder else "") / "drive"
-        self._stopping = stopping
+        self.port = str(self.path)
         self._master: int | None = None
         self._has_host = False
         self.plug()
@@ -51,7 +53,6 @@ class Cable:
             self._folder.cleanup()
 
     def has_host(self) -> bool:
-        """Whether a program has the port open, and is past the flush with which opening it ends."""
         if self._master is None or self._events(0, 0) & select.POLLHUP:
             if self._has_host:
                 self._set_packet_mode(True)
@@ -66,31 +67,23 @@ class Cable:
 
     @property
     def is_deserted(self) -> bool:
-        """As of the last read or write."""
         return not self._has_host
 
-    def wait_for_host(self) -> None:
-        while not self.has_host() and not self._stopping.wait(0.005):
-            pass
-
     def wait_for_hang_up(self, seconds: float) -> None:
-        """Closing our end would discard what the host has not read yet."""
         deadline = time.monotonic() + seconds
         while self._has_host and time.monotonic() < deadline and not self._stopping.is_set():
-            if self._events(0, _WAKE) & select.POLLHUP:
+            if self._events(0, WAKE) & select.POLLHUP:
                 return
 
     def write(self, data: bytes) -> None:
-        """Waits for the host to make room. With no host, the bytes are lost, as on a real wire."""
         rest = memoryview(data)
         while rest and self._master is not None and not self._stopping.is_set() and self.has_host():
             try:
                 rest = rest[os.write(self._master, rest) :]
             except BlockingIOError:
-                self._events(select.POLLOUT, _WAKE)
+                self._events(select.POLLOUT, WAKE)
 
     def read(self, seconds: float) -> bytes:
-        """Whatever arrives first within that time."""
         if self._master is None or not self._has_host:
             time.sleep(seconds)
         elif select.select([self._master], [], [], seconds)[0]:  # poll counts whole milliseconds

@@ -1,0 +1,47 @@
+"""All that the simulated drive asks of its end of the link."""
+
+import threading
+from abc import ABC, abstractmethod
+
+WAKE = 0.05  # s: how soon a stop request is noticed
+
+
+class Cable(ABC):
+    port: str  # the name by which a host opens it
+
+    def __init__(self, stopping: threading.Event) -> None:
+        self._stopping = stopping
+
+    def wait_for_host(self) -> None:
+        while not self.has_host() and not self._stopping.wait(0.005):
+            pass
+
+    @abstractmethod
+    def plug(self) -> None: ...
+
+    @abstractmethod
+    def unplug(self) -> None: ...
+
+    @abstractmethod
+    def close(self) -> None: ...
+
+    @abstractmethod
+    def has_host(self) -> bool:
+        """Whether a program has the port open, and is past the flush with which opening it ends."""
+
+    @property
+    @abstractmethod
+    def is_deserted(self) -> bool:
+        """As of the last read or write."""
+
+    @abstractmethod
+    def wait_for_hang_up(self, seconds: float) -> None:
+        """Closing our end would discard what the host has not read yet."""
+
+    @abstractmethod
+    def write(self, data: bytes) -> None:
+        """Waits for the host to make room. With no host, the bytes are lost, as on a real wire."""
+
+    @abstractmethod
+    def read(self, seconds: float) -> bytes:
+        """Whatever arrives first within that time."""
