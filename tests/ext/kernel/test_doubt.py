@@ -56,7 +56,7 @@ def test_a_spike_is_flagged_and_undone(kind, length, signal, flag):
     assert np.flatnonzero(result.status).tolist() == list(range(15_000, 15_000 + length))
     assert result.status[15_000] == flag
     assert error(flux_of(result)[15_004:], flux_of(run_log("traction", kind))[15_004:]) < 1e-3
-    exact = Recomputation(build_observer_set(config(observer__kind=kind))[0]).run(result._columns())
+    exact = Recomputation(build_observer_set(config(observer__kind=kind))[0]).run(result._columns)
     assert error(flux_of(result)[15_004:], exact[15_004:]) < 1e-5
 
 

@@ -25,7 +25,7 @@ def no_load(settings, rpm, samples=100_000):
 
 
 def recomputed(settings, result):
-    return Recomputation(build_observer_set(settings)[0]).run(result._columns())
+    return Recomputation(build_observer_set(settings)[0]).run(result._columns)
 
 
 @pytest.mark.parametrize(

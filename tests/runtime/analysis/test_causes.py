@@ -35,7 +35,7 @@ def diagnosed(settings, rows):
 
 def observed(settings, current, speed, voltage):
     result = deltaflux.Observer(settings).run(current.real, current.imag, speed, voltage.real, voltage.imag)
-    return result._columns()
+    return result._columns
 
 
 def findings(name, current_gain=1, voltage_gain=1, early=0, **overrides):

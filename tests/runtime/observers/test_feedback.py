@@ -46,7 +46,7 @@ def test_accuracy_on_motulator_logs(name, kind, limit_when_hot):
     log, settings = drive_log(name), config(MACHINE_OF[name], observer__kind=kind)
     result = run(settings, log)
     assert error_against_log(flux_of(result), name) < 5e-4
-    assert error(flux_of(result), Recomputation(build_observer_set(settings)[0]).run(result._columns())) < 5e-6
+    assert error(flux_of(result), Recomputation(build_observer_set(settings)[0]).run(result._columns)) < 5e-6
     wrong = config(
         MACHINE_OF[name], observer__kind=kind, machine__rotor_resistance=1.3 * settings.machine.rotor_resistance
     )
@@ -83,7 +83,7 @@ def test_the_voltages_timing(kind, sampling, periods):
     logged = log | {name: np.interp(at, log["t"], log[name]) for name in INPUTS[3:]}
     settings = config("small", observer={"kind": kind, "voltage_sampling": sampling, "voltage_delay": periods * T})
     result, truth = run(settings, logged), complex_of(log, "psi", "_true")
-    assert error(flux_of(result), Recomputation(build_observer_set(settings)[0]).run(result._columns())) < 5e-6
+    assert error(flux_of(result), Recomputation(build_observer_set(settings)[0]).run(result._columns)) < 5e-6
     as_if_in_step = error(flux_of(run(config("small", observer__kind=kind), logged))[5000:-5], truth[5000:-5])
     assert error(flux_of(result)[5000:-5], truth[5000:-5]) < as_if_in_step / 4
 

@@ -147,7 +147,7 @@ def test_a_saturated_steady_state_has_the_closed_forms_flux_and_torque(kind, amp
     result = estimator.run(i.real, i.imag, speed, u.real, u.imag)
     assert error(flux_of(result), rotor_flux * turn) < 2e-3
     assert result.torque[-1] == pytest.approx(3 * stator_flux * current.imag, abs=0.006 * amperes * stator_flux)
-    assert error(flux_of(result), Recomputation(estimator._member).run(result._columns())) < 5e-5
+    assert error(flux_of(result), Recomputation(estimator._member).run(result._columns)) < 5e-5
     assert not result.status.any()
 
 

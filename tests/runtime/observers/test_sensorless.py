@@ -89,7 +89,7 @@ def test_motulators_ideal_machines(name, limit):
     assert errors(flux_of(result), log).max() <= limit
     assert rms_rpm(result.omega_m - log["omega_m"]) <= 2
     assert np.abs(result.torque - log["torque_true"]).max() < 5e-3 * np.abs(log["torque_true"]).max()
-    assert error(flux_of(result), Recomputation(observer._member).run(result._columns())) < 5e-6
+    assert error(flux_of(result), Recomputation(observer._member).run(result._columns)) < 5e-6
 
 
 @pytest.mark.parametrize(
@@ -160,7 +160,7 @@ def test_it_does_not_stick_on_a_large_offset(offset):
     result = observer.run(rows["i_alpha"], rows["i_beta"], None, spoilt, rows["u_beta"])
     assert not result.status[-100:].any()
     assert errors(flux_of(result), rows)[result.status == 0].max() < 0.01
-    assert error(flux_of(result), Recomputation(observer._member).run(result._columns())) < 1e-4
+    assert error(flux_of(result), Recomputation(observer._member).run(result._columns)) < 1e-4
 
 
 @pytest.mark.parametrize("lost", [3, 50, 2000])
