@@ -46,8 +46,9 @@ def _rising_current(bench: Bench) -> dict[str, str]:
 
 
 def _alternating_speed(bench: Bench) -> dict[str, str]:
-    alternating = sum(each.seconds for each in bench.excerpts if each.is_speed_alternating)
-    if not bench.has_speed or alternating <= max(_LEAST_SECONDS, 0.5 * sum(each.seconds for each in bench.excerpts)):
+    top = max((each.speed for each in bench.excerpts), default=0.0)  # hum on a shaft at rest is far below it
+    alternating = sum(each.seconds for each in bench.excerpts if each.is_speed_alternating and each.speed > 0.5 * top)
+    if not bench.has_speed or alternating <= _LEAST_SECONDS:
         return {}
     return {
         "channel order": "The speed alternates about zero, as a phase current does. The channels are in another order "

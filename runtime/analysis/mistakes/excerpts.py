@@ -128,4 +128,5 @@ def _turns(cycles: Cycles, values: Columns, status: np.ndarray, settings: Observ
 def _alternates(speed: np.ndarray, seconds: float) -> bool:
     if speed.std() <= abs(speed.mean()) or not (cycles := Cycles(speed)).count:
         return False
-    return bool(2 * np.pi * cycles.count / seconds > 0.5 * LEAST_FREQUENCY and cycles.lengths.sum() > 0.6 * len(speed))
+    covered = (cycles.count + 2) * cycles.lengths.mean()  # rows; about two cycles at the ends make no pair
+    return bool(2 * np.pi * cycles.count / seconds > 0.5 * LEAST_FREQUENCY and covered > 0.6 * len(speed))

@@ -27,7 +27,9 @@ class _Remedy:
 def is_plausible(machine: Dynamics, turns: Turns, pole_pairs: int, most_wrong: float = 0.6) -> bool:
     """Whether less than that share of the turns has a slip over 10 % and twice α, or near breakdown."""
     slip = np.abs(slip_of(turns, pole_pairs))
-    wrong = ((slip > 2 * machine.alpha) & (slip > 0.1 * turns.frequency)) | (slip > 0.8 * breakdown_slip(machine))
+    is_large = slip > 0.1 * turns.frequency
+    is_known = is_large | ~turns.is_clamped  # a clamped speed is known only to a few per cent
+    wrong = (is_large & (slip > 2 * machine.alpha)) | (is_known & (slip > 0.8 * breakdown_slip(machine)))
     return bool(wrong.mean() < most_wrong)
 
 
@@ -73,7 +75,7 @@ def _unclamped(bench: Bench, turns: Turns) -> Turns:
     """Where the kernel clamped most speeds, the usual one beyond the limit stands for them, at the usual frequency."""
     if np.count_nonzero(~turns.is_clamped) >= max(LEAST_TURNS, 0.2 * len(turns)) or not turns.is_clamped.any():
         return turns.only(~turns.is_clamped)
-    turns, speeds = turns.only(turns.is_clamped), np.abs(bench.picks[:, 4])
+    turns, speeds = turns.only(turns.is_clamped), _smoothed_speeds(bench.picks)
     beyond = speeds[(speeds > 0.99 * np.median(np.abs(turns.speed))) & (speeds < np.inf)]
     if not len(beyond):
         return turns.only(np.zeros(len(turns), bool))
@@ -81,7 +83,15 @@ def _unclamped(bench: Bench, turns: Turns) -> Turns:
     usual = np.quantile(turns.frequency, 0.9, method="lower")
     turns = turns.only(np.abs(turns.frequency / usual - 1) < 0.02)
     speed = np.sign(turns.speed) * np.quantile(beyond, 0.9) * turns.frequency / usual
-    return replace(turns, speed=speed, is_clamped=~turns.is_clamped)
+    return replace(turns, speed=speed)
+
+
+def _smoothed_speeds(picks: np.ndarray) -> np.ndarray:
+    """Sizes of the means of neighbours in time, since a speed from an encoder's counts jumps between steps."""
+    speeds = picks[np.argsort(picks[:, 0]), 4]
+    width = max(1, len(speeds) // 16)
+    with np.errstate(all="ignore"):
+        return np.abs(np.convolve(speeds, np.full(width, 1 / width), "valid")) if len(speeds) else speeds
 
 
 def _fitting(bench: Bench, turns: Turns, most_misfit: float) -> list[_Remedy]:
