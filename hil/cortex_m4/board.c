@@ -4,11 +4,17 @@
 #define UART_DATA REGISTER(0x40004000)
 #define UART_STATE REGISTER(0x40004004)   /* 1: transmitter full; 2: an octet has come */
 #define UART_CONTROL REGISTER(0x40004008)
+#define UART_CLEAR_INTERRUPT REGISTER(0x4000400C)
 #define UART_DIVIDER REGISTER(0x40004010)
 #define TICK_CONTROL REGISTER(0xE000E010)
 #define TICK_RELOAD REGISTER(0xE000E014)
 #define TICK_VALUE REGISTER(0xE000E018)
+#define INTERRUPT_ENABLE REGISTER(0xE000E100) /* 1: the UART's receiver */
+#define INTERRUPT_CLEAR REGISTER(0xE000E280)
+#define INTERRUPT_STATE REGISTER(0xE000ED04)
 #define COPROCESSOR_ACCESS REGISTER(0xE000ED88)
+#define TICK_IS_PENDING (1u << 26)
+#define TICK_CLEAR_PENDING (1u << 25)
 #define TICK_MASK 0xFFFFFFu
 #define INSTRUCTIONS_PER_TICK 40u         /* a 25 MHz clock, and an instruction each nanosecond */
 
@@ -36,7 +42,21 @@ void uart_put(uint_least8_t octet)
     UART_DATA = octet;
 }
 
-int uart_get(void) { return UART_STATE & 2u ? (int)(UART_DATA & 0xFFu) : -1; }
+/* It sleeps, since polling would keep the emulator from the serial port. A pending interrupt wakes it, but is masked. */
+int uart_get(void)
+{
+    unsigned tick_wraps = 0;
+    while (!(UART_STATE & 2u)) {
+        if (INTERRUPT_STATE & TICK_IS_PENDING) {
+            INTERRUPT_STATE = TICK_CLEAR_PENDING;
+            if (++tick_wraps == 2) return -1; /* the first may come at once */
+        }
+        UART_CLEAR_INTERRUPT = 2;
+        INTERRUPT_CLEAR = 1;
+        if (!(UART_STATE & 2u)) __asm__ volatile("wfi");
+    }
+    return (int)(UART_DATA & 0xFFu);
+}
 
 uint32_t instructions_since(void)
 {
@@ -50,10 +70,12 @@ static void reset(void)
 {
     COPROCESSOR_ACCESS |= 0xFu << 20; /* the floating-point unit starts switched off */
     __asm__ volatile("dsb\n isb" ::: "memory");
+    __asm__ volatile("cpsid i");
+    INTERRUPT_ENABLE = 1;
     UART_DIVIDER = 16;
-    UART_CONTROL = 3;
+    UART_CONTROL = 11; /* transmit, receive, and an interrupt for each octet that comes */
     TICK_RELOAD = TICK_MASK;
-    TICK_CONTROL = 5;
+    TICK_CONTROL = 7;  /* count the processor's clock, with an interrupt at each wrap */
     semihost(SEMIHOSTING_EXIT, main() == 0 ? EXIT_SUCCEEDED : EXIT_FAILED);
 }
 

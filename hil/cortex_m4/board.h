@@ -6,7 +6,7 @@
 
 void uart_put(uint_least8_t octet);
 
-/* The next received octet, or -1. */
+/* Waits for the next received octet. Gives -1 if none comes in about a second. */
 int uart_get(void);
 
 /* Under `-icount shift=0`: instructions since the last call, to the nearest 40. */

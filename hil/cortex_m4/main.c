@@ -4,7 +4,6 @@
 #include "deltaflux.h"
 
 #define TIMED_STEPS 1000u
-#define POLLS_BEFORE_REPEAT 500000u
 
 /* A stand-in for the ADC: a current that turns a little faster than a rotor that speeds up. */
 static df_sample measure(unsigned step)
@@ -32,10 +31,8 @@ static void send(unsigned step, const df_sample *sample)
 static int await_reply(unsigned step, deltaflux_reply *reply)
 {
     static deltaflux_decoder decoder;
-    for (uint32_t polls = 0; polls < POLLS_BEFORE_REPEAT; polls++) {
-        int octet = uart_get();
-        if (octet >= 0 && deltaflux_decode(&decoder, (uint_least8_t)octet, reply) && reply->counter == step) return 1;
-    }
+    for (int octet = uart_get(); octet >= 0; octet = uart_get())
+        if (deltaflux_decode(&decoder, (uint_least8_t)octet, reply) && reply->counter == step) return 1;
     return 0;
 }
 
