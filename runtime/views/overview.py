@@ -87,7 +87,7 @@ class Overview:
                 _legend_above(axes[-1])
             self._mark_flags(axes)
             axes[-1].set_xlabel("time (s)")
-            figure.align_ylabels()
+        figure.align_ylabels()  # after the layout, in which each panel would measure the ticks of all
         return figure
 
     def _draw_panel(self, axis: "Axes", prefix: str) -> None:

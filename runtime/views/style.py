@@ -34,7 +34,7 @@ _SUFFIXES = (".png", ".svg", ".pdf")
 def styled_figure(height: float, width: float = WIDTH, in_pyplot: bool = False) -> Iterator["Figure"]:
     """A figure of this size in inches. Draw within the block, where the style holds.
 
-    Unless `in_pyplot`, it needs no display.
+    Unless `in_pyplot`, it needs no display, and its layout is settled when the block ends.
     """
     import matplotlib
     from cycler import cycler
@@ -57,7 +57,11 @@ def styled_figure(height: float, width: float = WIDTH, in_pyplot: bool = False) 
     }
     with matplotlib.rc_context(settings):
         make: Any = importlib.import_module("matplotlib.pyplot").figure if in_pyplot else Figure
-        yield make(figsize=(width, height), dpi=110, layout="constrained")
+        figure = make(figsize=(width, height), dpi=110, layout="constrained")
+        yield figure
+        if not in_pyplot:  # while a figure has a layout engine, saving draws it twice
+            figure.get_layout_engine().execute(figure)
+            figure.set_layout_engine(None)
 
 
 def line_style(number: int) -> dict[str, Any]:
