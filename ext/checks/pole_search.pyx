@@ -13,32 +13,61 @@ cdef extern from "df_kernel.h" nogil:
     df_complex df_reduced_gain(const df_table *table, df_turn d, df_complex coupling, float x)
 
 
+cdef enum:
+    BATCH = 64  # speeds. With a fixed count and no branch, the compiler evaluates several at once
+
+
+cdef struct Poles:  # each minus one, with the sum of the sizes of the terms that multiply the state
+    float x[BATCH]
+    double re[BATCH]
+    double im[BATCH]
+    double terms[BATCH]
+
+
+cdef inline void put_turns(const df_table *table, Poles *poles) noexcept nogil:
+    cdef df_turn d
+    cdef int k
+    for k in range(BATCH):
+        d = df_turn_at(table, poles.x[k])
+        poles.re[k], poles.im[k] = d.re, <double>d.im_high + d.im_low
+        poles.terms[k] = fabs(d.re) + fabs(d.im_high) + fabs(d.im_low)
+
+
+cdef inline void add_feedback(const df_table *table, Poles *poles) noexcept nogil:
+    """Of the reduced-order observer."""
+    cdef df_complex gain, coupling
+    cdef int k
+    for k in range(BATCH):
+        coupling = df_evaluate(&table.current_from_flux, poles.x[k])
+        gain = df_reduced_gain(table, df_turn_at(table, poles.x[k]), coupling, poles.x[k])
+        poles.re[k] -= <double>gain.re * coupling.re - <double>gain.im * coupling.im
+        poles.im[k] -= <double>gain.re * coupling.im + <double>gain.im * coupling.re
+        poles.terms[k] += (fabs(gain.re) + fabs(gain.im)) * (fabs(coupling.re) + fabs(coupling.im))
+
+
 def worst_pole(Kernel kernel, float lowest, float highest):
     """Over the scaled speeds from `lowest` to `highest`, both ≥ 0: the least margin, the speed that has it, the
     largest sum of the sizes of the terms that multiply the state, and the number of speeds tried."""
-    cdef const df_table *table = &kernel.table
-    cdef uint32_t first = 0, last = 0, bits
-    cdef float x = 0, worst_x = lowest
-    cdef double re, im, terms, growth, most_growth = -1, most_terms = 0
-    cdef df_turn d
-    cdef df_complex gain, coupling
+    cdef df_table table = kernel.table  # a copy, which the compiler knows that no store can change
+    cdef uint32_t first = 0, last = 0, batch, k
+    cdef uint32_t bits[BATCH]
+    cdef float worst_x = lowest
+    cdef double growth, most_growth = -1, most_terms = 0
+    cdef Poles poles
     memcpy(&first, &lowest, 4)
     memcpy(&last, &highest, 4)
     with nogil:
-        for bits in range(first, last + 1):
-            memcpy(&x, &bits, 4)
-            d = df_turn_at(table, x)
-            re, im = d.re, <double>d.im_high + d.im_low
-            terms = fabs(d.re) + fabs(d.im_high) + fabs(d.im_low)
+        for batch in range((last - first) // BATCH + 1):
+            for k in range(BATCH):
+                bits[k] = min(first + batch * BATCH + k, last)
+            memcpy(poles.x, bits, sizeof(bits))
+            put_turns(&table, &poles)
             if table.kind == df_reduced_order_kind:
-                coupling = df_evaluate(&table.current_from_flux, x)
-                gain = df_reduced_gain(table, d, coupling, x)
-                re -= <double>gain.re * coupling.re - <double>gain.im * coupling.im
-                im -= <double>gain.re * coupling.im + <double>gain.im * coupling.re
-                terms += (fabs(gain.re) + fabs(gain.im)) * (fabs(coupling.re) + fabs(coupling.im))
-            growth = 2 * re + re * re + im * im  # |pole|² − 1
-            if growth > most_growth or growth != growth:
-                most_growth, worst_x = growth, x
-            if terms > most_terms:
-                most_terms = terms
+                add_feedback(&table, &poles)
+            for k in range(BATCH):
+                growth = 2 * poles.re[k] + poles.re[k] * poles.re[k] + poles.im[k] * poles.im[k]  # |pole|² − 1
+                if growth > most_growth or growth != growth:
+                    most_growth, worst_x = growth, poles.x[k]
+                if poles.terms[k] > most_terms:
+                    most_terms = poles.terms[k]
     return -most_growth / (1 + sqrt(1 + most_growth)), worst_x, most_terms, last - first + 1

@@ -50,8 +50,10 @@ def make_table(machine: Dynamics, settings: ObserverSettings) -> Table:
 
 
 def error_increment(table: Table, omega_m: np.ndarray) -> np.ndarray:
-    increments = np.linalg.eigvals(_error_matrices(table, omega_m))
-    return np.take_along_axis(increments, pole_margin(increments).argmin(axis=1)[:, None], 1)[:, 0]
+    # The eigenvalues of each 2×2 matrix in closed form, which is far quicker than LAPACK's for so many.
+    (a, b), (c, d) = _error_matrices(table, omega_m).transpose(1, 2, 0)
+    mean, spread = (a + d) / 2, np.sqrt(((a - d) / 2) ** 2 + b * c)
+    return np.where(pole_margin(mean + spread) < pole_margin(mean - spread), mean + spread, mean - spread)
 
 
 def _error_matrices(table: Table, omega_m: np.ndarray) -> np.ndarray:
