@@ -20,24 +20,31 @@ cdef struct Machine:
     double points_per_flux
 
 
-cdef inline cplx extra_current(const Machine *m, cplx linked) noexcept nogil:
-    """What saturation draws, where g·ψ + L_σ·i is `linked`."""
+cdef inline cplx times(double factor, cplx z) noexcept nogil:
+    """`factor * z` would make the factor complex first."""
+    z.real, z.imag = factor * z.real, factor * z.imag
+    return z
+
+
+cdef inline double extra_per_flux(const Machine *m, cplx linked) noexcept nogil:
+    """The current that saturation draws for each Wb of `linked`, which is g·ψ + L_σ·i."""
     if not m.points:
         return 0
     cdef double place = sqrt(linked.real * linked.real + linked.imag * linked.imag) * m.points_per_flux
     if not place < m.points - 1:
-        return linked * m.curve[m.points - 1]
+        return m.curve[m.points - 1]
     cdef Py_ssize_t below = <Py_ssize_t>place
-    return linked * (m.curve[below] + (place - below) * (m.curve[below + 1] - m.curve[below]))
+    return m.curve[below] + (place - below) * (m.curve[below + 1] - m.curve[below])
 
 
 cdef inline cplx stator_flux(const Machine *m, cplx flux, cplx current) noexcept nogil:
-    cdef cplx linked = m.g * flux + m.leakage * current
-    return linked - m.leakage * extra_current(m, linked)
+    cdef cplx linked = times(m.g, flux) + times(m.leakage, current)
+    return times(1 - m.leakage * extra_per_flux(m, linked), linked)
 
 
 cdef inline cplx flux_rate(const Machine *m, cplx flux, cplx current) noexcept nogil:
-    return m.b * (current - extra_current(m, m.g * flux + m.leakage * current)) - m.alpha * flux
+    cdef cplx linked = times(m.g, flux) + times(m.leakage, current)
+    return times(m.b, current) - times(m.alpha, flux) - times(extra_per_flux(m, linked), times(m.b, linked))
 
 
 def stator_flux_changes(
@@ -54,7 +61,7 @@ def stator_flux_changes(
     """
     cdef Machine m = Machine(machine.alpha, machine.b, machine.g, machine.leakage, NULL, curve.shape[0], 0)
     cdef Py_ssize_t count = windows.shape[0], stretch, k
-    cdef cplx flux, before, after, current, rate
+    cdef cplx flux, before, after, current, rate, bend
     cdef double step, sag = held_for * held_for / (12 * m.leakage)
     if windows.shape[1] != COLUMNS or omega.shape[0] != count or heat.shape[0] != count:
         raise ValueError("the windows' arrays differ in shape")
@@ -74,12 +81,13 @@ def stator_flux_changes(
             before = stator_flux(&m, flux, current_scale * windows[k, <int>CURRENT_BEFORE])
             before *= windows[k, <int>ROTOR_BEFORE]
             for k in range(bounds[stretch], bounds[stretch + 1]):
-                current, step = current_scale * windows[k, <int>MEAN_CURRENT], heat[k] * duration
+                current, step = times(current_scale, windows[k, <int>MEAN_CURRENT]), heat[k] * duration
                 rate = flux_rate(&m, flux, current)
                 # A held voltage takes the stator flux along chords, so the current sags between its samples.
-                current -= sag * omega[k] * (omega[k] * stator_flux(&m, flux, current) - 2j * m.g * heat[k] * rate)
-                flux += step * flux_rate(&m, flux + 0.5 * step * rate, current)
-                after = stator_flux(&m, flux, current_scale * windows[k, <int>CURRENT_AFTER])
+                bend = times(omega[k], stator_flux(&m, flux, current)) - 2j * m.g * heat[k] * rate
+                current -= times(sag * omega[k], bend)
+                flux += times(step, flux_rate(&m, flux + times(0.5 * step, rate), current))
+                after = stator_flux(&m, flux, times(current_scale, windows[k, <int>CURRENT_AFTER]))
                 after *= windows[k, <int>ROTOR_AFTER]
                 changes[k] = after - before
                 before = after

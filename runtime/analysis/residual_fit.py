@@ -50,7 +50,9 @@ class ResidualFit:
         self._weights /= math.sqrt(len(self._groups))
         self._owner = np.repeat(self._stretch[self._groups], 2)  # the stretch of each real residual
         knots = 1 + math.ceil(counts.max() * windows.duration / knot_spacing)
-        self._tents = np.maximum(0, 1 - np.abs(place[:, None] / counts.max() * (knots - 1) - np.arange(knots)))
+        along = np.linspace(0, knots - 1, counts.max(), endpoint=False)  # the longest stretch
+        self._tents = np.maximum(0, 1 - np.abs(along - np.arange(knots)[:, None]))  # a row for each knot
+        self._places = self._stretch * counts.max() + place  # of each window, in a table with a row for each stretch
         self.start = Trial({}, np.zeros((len(counts), 2 + knots)))
 
     def improve(
@@ -127,7 +129,7 @@ class ResidualFit:
     def _volts(self, trial: Trial, model: Model) -> np.ndarray:
         # In logged terms, so that a change of a gain leaves it about right.
         initial_flux = (trial.own[:, 0] + 1j * trial.own[:, 1]) * (self.usual_flux / model.voltage_gain)
-        heat = np.exp(np.einsum("wk,wk->w", self._tents, trial.own[:, 2:].take(self._stretch, 0)))
+        heat = np.exp((trial.own[:, 2:] @ self._tents).take(self._places))
         return self._windows.residual(model, initial_flux, heat)
 
     def _jacobian(self, trial: Trial, residual: np.ndarray, names: list[str], varied: int) -> np.ndarray:

@@ -13,14 +13,13 @@ import numpy as np
 from ..config.inverter import Loss
 from ..config.machine import Dynamics
 from ..config.observer import LONGEST_VOLTAGE_LAG, ObserverSettings
-from ..config.saturation import DEEPEST
 from ..ext.checks.window_flux import stator_flux_changes
-from ..observers.real_machine import extra_per_flux, inverter_loss
+from ..observers.real_machine import deepest_linked_flux, extra_per_flux, inverter_loss
 from .stretches import Stretch
 
 _LONGEST_WINDOW, _SHORTEST_WINDOW = 2e-3, 0.5e-3  # s
 _MOST_TURN = 2.5  # rad in a window: over a whole turn, everything would cancel
-_CURVE_POINTS = 1024
+_CURVE_SHARES = np.linspace(0, 1, 1024)  # of the highest flux
 
 
 @dataclass(frozen=True)
@@ -49,6 +48,7 @@ class Windows:
         firsts = np.cumsum(lengths) - lengths + LONGEST_VOLTAGE_LAG
         self._starts = np.concatenate([first + rows * np.arange(n) for first, n in zip(firsts, counts, strict=True)])
         self._ends = self._starts + rows
+        self._cuts = np.column_stack([self._starts, self._ends]).ravel()[:-1] + 1  # windows, and the gaps between them
         self.bounds, self.duration = np.r_[0, np.cumsum(counts)].astype(np.intp), rows * period
         self._held_for = 0.0 if settings.hold == "smooth" else period
 
@@ -102,17 +102,17 @@ class Windows:
         return float(measured.mean()) if len(measured) else 0.0
 
     def _unit_losses(self, machine: Dynamics, loss: Loss) -> tuple[np.ndarray, np.ndarray]:
-        """The loss for a dead share of 1, and for a device drop of 1 V. It takes every sample, so the last is kept."""
+        """The loss for a dead share of 1, and for a device drop of 1 V. It takes every sample, so two are kept."""
         key = loss.transition, loss.dc_voltage
         if key not in self._losses:
             per_volt = inverter_loss(replace(machine, loss=Loss(0, 1, *key)), self._step_current, None)
             bus = np.where(self._bus > 0, self._bus, loss.dc_voltage)
-            self._losses = {key: (self._mean(bus * per_volt), self._mean(per_volt))}
+            newest = list(self._losses.items())[-1:]  # a derivative returns to it
+            self._losses = dict([*newest, (key, (self._mean(bus * per_volt), self._mean(per_volt)))])
         return self._losses[key]
 
     def _mean(self, of_steps: np.ndarray) -> np.ndarray:
-        sums = np.cumsum(of_steps)
-        return (sums[self._ends] - sums[self._starts]) / self._rows
+        return np.add.reduceat(of_steps[: self._ends[-1] + 1], self._cuts)[::2] / self._rows
 
 
 def _voltage_means(sums: np.ndarray, starts: np.ndarray, rows: int, lag: float) -> np.ndarray:
@@ -131,6 +131,5 @@ def _curve(machine: Dynamics) -> tuple[np.ndarray, float]:
     """The extra magnetising current for each Wb, and the flux up to which it is given."""
     if not (saturation := machine.saturation):
         return np.empty(0), 0.0
-    deepest_flux = saturation.flux * DEEPEST ** (1 / saturation.exponent)
-    end = deepest_flux * (1 + DEEPEST * machine.leakage / machine.stator_inductance)
-    return extra_per_flux(machine, np.linspace(0, end, _CURVE_POINTS)), end
+    end = deepest_linked_flux(machine, saturation)
+    return extra_per_flux(machine, end * _CURVE_SHARES), end

@@ -1,5 +1,6 @@
 """Saturation and the inverter's loss: the kernel's numbers for them, and the same corrections for arrays."""
 
+import functools
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ from ..config.machine import Dynamics
 from ..config.saturation import DEEPEST, Saturation
 from ..ext.kernel.kernel import CURVE_POINTS
 
-_PHASES = np.exp(2j * np.pi / 3 * np.arange(3))
+_PHASE_AXES = np.array([[1, 0], [-0.5, 0.75**0.5], [-0.5, -(0.75**0.5)]])  # alpha and beta of each
 
 
 def machine_fields(machine: Dynamics) -> dict[str, Any]:
@@ -19,7 +20,7 @@ def machine_fields(machine: Dynamics) -> dict[str, Any]:
         "stator_resistance": machine.stator_resistance,
     }
     if saturation := machine.saturation:
-        highest = float(_linked_flux(machine, saturation, np.array(DEEPEST))) ** 2  # Wb²
+        highest = deepest_linked_flux(machine, saturation) ** 2  # Wb²
         knee = saturation.flux**2
         shares = np.linspace(0, highest / (highest + knee), CURVE_POINTS)  # closest together at low flux
         curve = extra_per_flux(machine, np.sqrt(knee * shares / (1 - shares)))
@@ -43,9 +44,15 @@ def extra_per_flux(machine: Dynamics, linked: np.ndarray) -> np.ndarray:
     """The extra magnetising current, in A, for each Wb of `linked`, which is |g·ψ + L_σ·i|."""
     if not (saturation := machine.saturation):
         return np.zeros_like(linked)
-    depths = DEEPEST * np.linspace(0, 1, 8193) ** saturation.exponent  # even in the stator flux
+    depths, stator_fluxes = _depth_grid(saturation.exponent)
     curve = depths / (machine.stator_inductance + machine.leakage * depths)
-    return np.interp(linked, _linked_flux(machine, saturation, depths), curve)
+    return np.interp(linked, _linked_flux(machine, saturation.flux * stator_fluxes, depths), curve)
+
+
+def deepest_linked_flux(machine: Dynamics, saturation: Saturation) -> float:
+    """In Wb: the |g·ψ + L_σ·i| beyond which the machine is taken to saturate no further."""
+    depth = np.array(DEEPEST)
+    return float(_linked_flux(machine, saturation.flux * depth ** (1 / saturation.exponent), depth))
 
 
 def torque_share(
@@ -83,8 +90,9 @@ def inverter_loss(machine: Dynamics, current: np.ndarray, dc_voltage: np.ndarray
     if not (loss := machine.loss):
         return np.zeros_like(current)
     bus = loss.dc_voltage if dc_voltage is None else np.where(dc_voltage > 0, dc_voltage, loss.dc_voltage)
-    signs = 2 / np.pi * np.arctan(np.outer(current, _PHASES.conj()).real / loss.transition)
-    return (loss.dead_share * bus + loss.device_drop) * (2 / 3 * signs @ _PHASES)
+    parts = np.ascontiguousarray(current, complex).view(float).reshape(-1, 2)  # real products are the quicker
+    signs = np.arctan(parts @ (_PHASE_AXES.T / loss.transition))
+    return (loss.dead_share * bus + loss.device_drop) * (signs @ (2 / np.pi * 2 / 3 * _PHASE_AXES)).view(complex)[:, 0]
 
 
 def inverter_power(
@@ -99,7 +107,13 @@ def inverter_power(
     return (loss.dead_share * bus + loss.device_drop) * rectified
 
 
-def _linked_flux(machine: Dynamics, saturation: Saturation, depth: np.ndarray) -> np.ndarray:
-    """|g·ψ + L_σ·i| where (|ψ_s|/ψ_sat)^S is `depth`."""
-    stator_flux = saturation.flux * depth ** (1 / saturation.exponent)
+@functools.lru_cache(4)  # a fit asks for thousands of curves with the same exponent
+def _depth_grid(exponent: float) -> tuple[np.ndarray, np.ndarray]:
+    """Depths that are evenly spaced in the stator flux, and |ψ_s|/ψ_sat at each."""
+    depths = DEEPEST * np.linspace(0, 1, 8193) ** exponent
+    return depths, depths ** (1 / exponent)
+
+
+def _linked_flux(machine: Dynamics, stator_flux: np.ndarray, depth: np.ndarray) -> np.ndarray:
+    """|g·ψ + L_σ·i| at the stator flux |ψ_s|, where (|ψ_s|/ψ_sat)^S is `depth`."""
     return stator_flux * (1 + machine.leakage / machine.stator_inductance * depth)
