@@ -8,13 +8,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..config import Config
-from ..config.inverter import Inverter, dead_share, loss_of
-from ..config.machine import Machine, dynamics_of
+from ..config.machine import Machine
 from ..config.observer import LONGEST_VOLTAGE_LAG
-from ..observers.feedback import voltage_lag
 from .residual_fit import ResidualFit, Trial, Values
 from .stretches import Stretch
-from .unknowns import LEAKAGES, REACH, USUAL_EXPONENT
+from .unknowns import REACH, Baseline
 from .voltage_residual import Model, Windows
 
 HEAT = "heat"  # R_R varies in time; every other cause is a value of the fit
@@ -49,36 +47,28 @@ class Search:
     """`configured` is how well the config fits as it is."""
 
     def __init__(self, config: Config, stretches: Sequence[Stretch]) -> None:
-        self.config, self._dynamics = config, dynamics_of(config.machine, config.inverter)
+        self.config = config
         self.windows = Windows(stretches, config.observer, config.machine.pole_pairs)
         sizes = np.abs(self.windows.current), np.abs(self.windows.omega)
         self.is_steady = all(each.std() <= 0.1 * each.mean() for each in sizes)  # at one speed and load
-        self._lag = voltage_lag(config.observer)
-        self._loss = self._dynamics.loss or loss_of(Inverter(device_drop=1.0), self._dynamics.stator_inductance)
-        # Of each phase, in V.
-        self.dead_voltage = dead_share(config.inverter) * (
-            self.windows.mean_dc_voltage() or config.inverter.dc_voltage or 0.0
-        )
+        self._start = start = Baseline(config, self.windows.mean_dc_voltage())
+        self.dead_voltage = start.dead_voltage  # V, of each phase
         self._fit = ResidualFit(self.windows, self.model_of)
-        least_loss = -(self.dead_voltage + config.inverter.device_drop) / (_LOSS_UNIT * self._fit.usual_flux)
+        least_loss = -start.lost_voltage / (_LOSS_UNIT * self._fit.usual_flux)
         self._limits = (
             dict.fromkeys(_FACTORS, (-REACH, REACH))
             | dict.fromkeys(_SCALES, (-_SCALE_REACH, _SCALE_REACH))
-            | {"loss": (least_loss, 3.0), "delay": (-self._lag, LONGEST_VOLTAGE_LAG - self._lag)}
+            | {"loss": (least_loss, 3.0), "delay": (-start.lag, LONGEST_VOLTAGE_LAG - start.lag)}
         )
         self.configured = self.fitted((), self._fit.start)
 
     def machine_of(self, values: Values) -> Machine:
         """The values are logarithms of factors on what is configured."""
-        machine, saturation = self.config.machine, self._dynamics.saturation
-        keys = {"rotor_resistance": "rotor", "stator_resistance": "stator", "magnetizing_inductance": "inductance"}
-        keys |= {key: "leakage" for key in LEAKAGES if getattr(machine, key)}
-        changes = {key: getattr(machine, key) * math.exp(values.get(name, 0)) for key, name in keys.items()}
-        if saturation or "knee" in values:
-            knee = saturation.flux if saturation else 1.5 * self._fit.usual_flux
-            changes["saturation_flux"] = knee * math.exp(values.get("knee", 0))
-            changes["saturation_exponent"] = saturation.exponent if saturation else USUAL_EXPONENT
-        return machine._with(no_load_curve=None, **changes)
+        knee = self._start.saturation.flux if self._start.saturation else None
+        if "knee" in values:
+            knee = (knee or 1.5 * self._fit.usual_flux) * math.exp(values["knee"])
+        inductance = self.config.machine.magnetizing_inductance * math.exp(values.get("inductance", 0))
+        return self._start.machine_of(values, inductance, knee)
 
     def device_drop_of(self, values: Values) -> float:
         """In V. It is negative if the dead time alone is too much."""
@@ -86,12 +76,11 @@ class Search:
         return self.config.inverter.device_drop + more
 
     def model_of(self, values: Values) -> Model:
-        machine = dynamics_of(self.machine_of(values))
-        if self._loss and (self._dynamics.loss or "loss" in values):
-            machine = replace(machine, loss=replace(self._loss, device_drop=self.device_drop_of(values)))
+        loss = {"device_drop": self.device_drop_of(values), "transition_current": self._start.transition}
+        model = self._start.model_of(values, self.machine_of(values), self.config.inverter._with(**loss))
         voltage_gain = math.exp(values.get("voltage scale", 0)) * (self._line_gain() if "line" in values else 1)
         current_gain = math.exp(values.get("current scale", 0)) * (-1 if "reversed" in values else 1)
-        return Model(machine, self._lag + values.get("delay", 0), voltage_gain, current_gain)
+        return replace(model, voltage_gain=voltage_gain, current_gain=current_gain)
 
     def fitted(self, causes: Collection[str], start: Trial, steps: int = 15) -> Explanation:
         values = {name: start.values.get(name, 0.0) for name in sorted(causes)}
