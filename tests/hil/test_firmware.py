@@ -112,8 +112,8 @@ REAL = (
 )
 
 
-def emulate(kind, more=""):
-    command = ["make", "-s", "-C", EXAMPLE, f"OUT={Path.cwd()}", f"DELTAFLUX={sys.executable} -m deltaflux"]
+def emulate(kind, more="", exporter=f"{sys.executable} -m deltaflux"):
+    command = ["make", "-s", "-C", EXAMPLE, f"OUT={Path.cwd()}", f"DELTAFLUX={exporter}"]
     subprocess.run([*command, "STEPS=1500", f"SET=--set observer.kind={kind} {more}"], check=True, capture_output=True)
     qemu = "qemu-system-arm -M mps2-an386 -display none -monitor none -serial pty -semihosting -icount shift=0"
     return subprocess.Popen(
@@ -143,7 +143,8 @@ def test_a_cortex_m4f_and_the_host_agree_bit_for_bit(cli, kind, output):
 @needs_arm
 @pytest.mark.parametrize("kind", ALL_KINDS[:3])
 def test_the_other_kinds_pass_their_self_test_on_it(cli, kind):
-    with emulate(kind) as board:
+    cli("export-c", "--config", "firmware", "--set", f"observer.kind={kind}", "-o", "kit")
+    with emulate(kind, exporter="true") as board:
         said = board.stdout.readline() + board.stdout.readline()
         board.terminate()
     assert "self-test passed" in said
