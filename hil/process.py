@@ -12,8 +12,7 @@ from pathlib import Path
 from types import TracebackType
 from typing import Any, Self
 
-from deltaflux.config import Config
-from deltaflux.config.loading import as_dict, resolve
+from deltaflux.config.loading import ConfigLike, as_dict, resolve
 from deltaflux.config.toml_text import to_document
 from deltaflux.errors import InputError
 
@@ -29,7 +28,7 @@ class VirtualDrive:
 
     def __init__(
         self,
-        config: Config | str | os.PathLike[str] = "reference",
+        config: ConfigLike = "reference",
         overrides: Mapping[str, Any] | None = None,
         *,
         duration: float | None = None,

@@ -5,20 +5,22 @@ import math
 import os
 import time
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import InitVar, dataclass
 from pathlib import Path
 from typing import Any, Literal
 
 from deltaflux.analysis.checks import CheckResult, Checks
 from deltaflux.config import Config
 from deltaflux.config.estimate_warning import warn_if_estimated
-from deltaflux.config.loading import resolve
+from deltaflux.config.loading import ConfigLike, resolve
 from deltaflux.errors import InputError
 from deltaflux.files import check_writable
 from deltaflux.live.session import Session
+from deltaflux.observers.result import Result
 from deltaflux.recording.recorder import Recorder
 from deltaflux.signals import Columns
 
+from .kept_rows import KeptRows
 from .process import VirtualDrive
 from .simulation import Simulation
 
@@ -31,6 +33,18 @@ class ScenarioResult:
 
     checks: list[CheckResult]
     summary: dict[str, Any]
+    kept: InitVar[KeptRows | None] = None  # not a field, so that `asdict` still gives what JSON can hold
+
+    def __post_init__(self, kept: KeptRows | None) -> None:
+        object.__setattr__(self, "_kept", kept)
+
+    @property
+    def rows(self) -> Result:
+        """Every row of the run, with the true values. Raises InputError if they were too many to keep."""
+        kept: KeptRows | None = vars(self)["_kept"]
+        if not kept:
+            raise InputError("This result was made without its rows. `run_scenario` keeps them.")
+        return kept.result
 
     @property
     def passed(self) -> bool:
@@ -42,7 +56,7 @@ class ScenarioResult:
 
 
 def run_scenario(
-    config: Config | str | os.PathLike[str],
+    config: ConfigLike,
     overrides: Mapping[str, Any] | None = None,
     *,
     mode: Mode = "in-process",
@@ -54,19 +68,24 @@ def run_scenario(
         raise InputError(f'mode is {mode!r}. Use "in-process", "lock-step" or "real-time".')
     settings = resolve(config, overrides or {})
     warn_if_estimated(settings, is_simulated=True)
-    return play(settings, mode, record, overwrite)
+    return play(settings, mode, record, overwrite, keeps_rows=True)
 
 
-def play(settings: Config, mode: Mode, record: str | os.PathLike[str] | None, overwrite: bool) -> ScenarioResult:
+def play(
+    settings: Config, mode: Mode, record: str | os.PathLike[str] | None, overwrite: bool, keeps_rows: bool = False
+) -> ScenarioResult:
     """`run_scenario`, for a caller that has checked its arguments and gives the warnings itself."""
     simulation = Simulation(settings, settings.scenario.duration)
     if record:
         check_writable(Path(record), overwrite)
     checks, recorder, summary = Checks(settings), None, dict[str, Any]()
+    kept = KeptRows(simulation.config) if keeps_rows else None
     started = time.perf_counter()
     with contextlib.ExitStack() as files:
         for rows in simulation.rows() if mode == "in-process" else _through_a_port(simulation.config, mode, summary):
             checks.add(rows)
+            if kept:
+                kept.add(rows)
             if record and not recorder:
                 recorder = Recorder(Path(record), simulation.config, simulation.observer_set, rows, overwrite)
                 files.callback(lambda opened: opened.close(summary or None), recorder)
@@ -76,7 +95,7 @@ def play(settings: Config, mode: Mode, record: str | os.PathLike[str] | None, ov
     results = checks.results(summary)
     if summary.get("problem"):
         results.append(CheckResult("the run", False, math.nan, summary["problem"]))
-    return ScenarioResult(results, summary)
+    return ScenarioResult(results, summary, kept)
 
 
 def _through_a_port(

@@ -6,27 +6,45 @@ from typing import TYPE_CHECKING, Any
 from .lazy import load
 
 if TYPE_CHECKING:
+    from .analysis.diagnosed_replay import replay
     from .analysis.identification import identify
     from .config import Config, load_config
     from .errors import InputError
+    from .live.connection import Connection, connect
     from .observers.observer import Observer
     from .observers.result import Result
     from .recording.reader import read_recording
     from .signals import Status
     from .views.plot import plot
 
-__all__ = ["Config", "InputError", "Observer", "Result", "Status", "identify", "load_config", "plot", "read_recording"]
+__all__ = [
+    "Config",
+    "Connection",
+    "InputError",
+    "Observer",
+    "Result",
+    "Status",
+    "connect",
+    "identify",
+    "load_config",
+    "plot",
+    "read_recording",
+    "replay",
+]
 
 _HOMES = {
     "Config": "config",
+    "Connection": "live.connection",
     "InputError": "errors",
     "Observer": "observers.observer",
     "Result": "observers.result",
     "Status": "signals",
+    "connect": "live.connection",
     "identify": "analysis.identification",
     "load_config": "config",
     "plot": "views.plot",
     "read_recording": "recording.reader",
+    "replay": "analysis.diagnosed_replay",
 }
 
 

@@ -16,7 +16,9 @@ def check_writable(path: Path, overwrite: bool) -> None:
     if not path.parent.is_dir():
         raise InputError(f"{path}: the folder {path.parent} does not exist. Create it, or choose another.")
     if not overwrite and path.is_file() and path.stat().st_size:
-        raise InputError(f"{path} already exists. Choose another name, or add --force to replace it.")
+        raise InputError(
+            f"{path} already exists. Choose another name, or add --force (in Python, overwrite=True) to replace it."
+        )
     if overwrite and _is_held(path):  # said now, and not once the work is done
         raise InputError(_may_not_replace(path))
     if not path.exists() and not os.access(path.parent, os.W_OK):

@@ -1,6 +1,5 @@
 """Writes the kit's C. Only numbers and names that the config's schema fixes get into it, never a user's text."""
 
-import logging
 import re
 import struct
 import textwrap
@@ -15,12 +14,13 @@ from deltaflux.config.estimate_warning import estimate_warning, warn_if_estimate
 from deltaflux.config.link import NATIVE_HEADER, REPLY_HEADER, Channel
 from deltaflux.config.log import Conditioning
 from deltaflux.errors import InputError
+from deltaflux.messages import Logger
 from deltaflux.observers.observer_set import Member, build_observer_set, for_signals
 from deltaflux.observers.result import input_names
 from deltaflux.signals import FRAME_ANGLE, TRUTHS, Status
 from deltaflux.wire.formats import for_link, frame_layout
 
-log = logging.getLogger(__name__)
+log = Logger(__name__)
 
 _FIXED = ("deltaflux.h", "deltaflux.c", "deltaflux_selftest.c", "selftest_main.c")
 _NOTICE = "/* Written by `deltaflux export-c`. Export again instead of editing. */"

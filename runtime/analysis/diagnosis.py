@@ -45,6 +45,7 @@ _FLAG_TEXTS = {
     Status.PAUSED: "The sender paused {} time(s) without counting on. If the machine ran meanwhile, t is short by "
     "that time. Have the drive count every period, sent or not.",
 }
+FLAG_KINDS = {flag: str(flag.name).lower().replace("_", " ") for flag in _FLAG_TEXTS}
 
 
 @dataclass(frozen=True)
@@ -98,7 +99,7 @@ class Diagnosis:
         found = timing.findings | questions | self._mistakes(bench, stream, timing, is_final)
         found["estimated circuit"] = estimate_warning(self._config)
         if is_final:
-            found |= self._flagged()
+            found |= _describe_flags(self._flags)
         return {kind: text for kind, text in found.items() if text}
 
     def _mistakes(self, bench: Bench, stream: Stream | None, timing: Timing, is_final: bool) -> dict[str, str]:
@@ -128,12 +129,14 @@ class Diagnosis:
         model = {} if glitches else self._model_check.findings(is_final) | self._speed_check.findings()
         return mild | {kind: model[kind] for kind in WIRING if kind in model} | sizes | model
 
-    def _flagged(self) -> dict[str, str]:
-        return {
-            str(flag.name).lower().replace("_", " "): _FLAG_TEXTS[flag].format(count)
-            for flag, count in self._flags.items()
-            if count
-        }
+
+def flag_findings(status: np.ndarray) -> dict[str, str]:
+    """The findings that only count flags, for the rows with this status."""
+    return _describe_flags({flag: int(np.count_nonzero(status & flag.value)) for flag in _FLAG_TEXTS})
+
+
+def _describe_flags(counts: dict[Status, int]) -> dict[str, str]:
+    return {FLAG_KINDS[flag]: _FLAG_TEXTS[flag].format(count) for flag, count in counts.items() if count}
 
 
 def _clipping(stream: Stream) -> dict[str, str]:

@@ -1,14 +1,15 @@
 """From logs and a rough config to a fitted one: `identify`."""
 
-import logging
-import os
 import tomllib
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from ..config import Config
-from ..config.loading import resolve, validate
+from ..config.loading import ConfigLike, resolve, validate
 from ..errors import InputError
+from ..logs.readers.source import Source
+from ..logs.tables import is_table
+from ..messages import Logger
 from ..observers.feedback import voltage_lag
 from ..signals import SPEED, VOLTAGES
 from .cause_texts import describe
@@ -17,13 +18,11 @@ from .diagnosis import Diagnosis
 from .fitted_config import config_text
 from .fitting import Fit, stretch_gatherer
 from .model_check import WIRING
-from .replay import Replay
+from .replay import Log, Replay, as_input
 from .stretches import Stretch
 from .unknowns import UNKNOWNS
 
-log = logging.getLogger(__name__)
-
-PathLike = str | os.PathLike[str]
+log = Logger(__name__)
 
 POOR_MISFIT = 0.02  # of the voltage
 _GOOD_FLUX = 0.02  # of the flux: a fit that leaves more open is incomplete
@@ -36,13 +35,16 @@ _WORTH_A_WARNING = {
 }
 
 
-def identify(log: PathLike | Iterable[PathLike], config: Config | PathLike) -> Config:
-    """The config, with [machine] and [inverter] fitted to one or more logs or recordings.
+def identify(log: Log | Iterable[Log], config: ConfigLike) -> Config:
+    """The config, with [machine] and [inverter] fitted to a log as `replay` takes it, or to a list of them.
 
     What the data leave open is logged as warnings. Raises InputError if no machine fits.
     """
-    paths = [log] if isinstance(log, str | os.PathLike) else list(log)
-    identification = Identification([Path(each) for each in paths], resolve(config, {}))
+    if isinstance(log, str) or is_table(log) or not isinstance(log, Iterable):
+        logs = [as_input(log)]
+    else:
+        logs = [as_input(each, number) for number, each in enumerate(log, 1)]
+    identification = Identification(logs, resolve(config, {}))
     identification.run()
     if identification.problems:
         raise InputError(" ".join(identification.problems))
@@ -52,10 +54,10 @@ def identify(log: PathLike | Iterable[PathLike], config: Config | PathLike) -> C
 class Identification:
     """Call `run`. Then `problems` says why the fit is not to be used, and `warnings` what it leaves open."""
 
-    def __init__(self, paths: Sequence[Path], config: Config) -> None:
-        if not paths:
+    def __init__(self, logs: Sequence[Path | Source], config: Config) -> None:
+        if not logs:
             raise InputError("There is no log to fit. Give at least one.")
-        self._paths, self._start = paths, config
+        self._logs, self._start = logs, config
         self._findings: dict[str, str] = {}
         self._passes_done, self._share = 0, 0.0
         self.has_speed = True
@@ -98,17 +100,17 @@ class Identification:
     def _fit_once(self, reader: Config) -> None:
         """The logs are replayed with the `reader`. The fit always starts from the config that was given."""
         self._stretches: list[Stretch] = []
-        for number, path in enumerate(self._paths):
-            replay = Replay(path, reader, {})
+        for number, source in enumerate(self._logs):
+            replay = Replay(source, reader, {})
             if not number and not self._passes_done:
-                self._timed, self.has_speed = replay.config, SPEED in replay.measured
+                self._first, self._timed, self.has_speed = replay.path, replay.config, SPEED in replay.measured
             self._check(replay)
             self._stretches += self._gather(replay)
         seconds = self._timed.observer.period * sum(len(each.current) for each in self._stretches)
         if seconds < _LEAST_SECONDS:
             need = "turning" if self.has_speed else "at a stator frequency at which its speed can be estimated"
             raise InputError(
-                f"{self._paths[0]} has under {_LEAST_SECONDS:g} s of the machine {need}. "
+                f"{self._first} has under {_LEAST_SECONDS:g} s of the machine {need}. "
                 + (" ".join(self._findings.values()) or "Record a few seconds of it running, and check the scales.")
             )
         self.fit = Fit(self._timed, self._stretches, has_speed=self.has_speed, report=self._report)
@@ -126,7 +128,7 @@ class Identification:
         is_alike = abs(own.period / first.period - 1) < 1e-4 and (SPEED in replay.measured) == self.has_speed
         if not is_alike or (not self._passes_done and voltage_lag(own) != voltage_lag(first)):
             raise InputError(
-                f"{replay.path} differs from {self._paths[0]} in its period, or in having a speed. "
+                f"{replay.path} differs from {self._first} in its period, or in having a speed. "
                 "Give logs that were taken in the same way."
             )
 

@@ -1,20 +1,22 @@
 """Runs the observers over a log, a recording, or bytes saved from a port."""
 
-import logging
+import os
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ..config import Config
-from ..config.loading import resolve, validate
+from ..config.loading import ConfigLike, resolve, validate
 from ..config.observer import DEFAULT_PERIOD, given_period
 from ..config.own_names import find_clash
 from ..errors import InputError
 from ..logs.mapping import signals_in
 from ..logs.readers import open_source
+from ..logs.readers.source import Source
 from ..logs.samples import Samples
+from ..logs.tables import is_table, open_table
+from ..messages import Logger
 from ..observers.observer_set import (
     build_observer_set,
     for_signals,
@@ -30,7 +32,9 @@ from ..signals import SPEED, VOLTAGES, Columns, Status, own_names
 from ..wire.formats import for_link, link_signals, link_stream, make_receiver
 from .diagnosis import Timing
 
-log = logging.getLogger(__name__)
+log = Logger(__name__)
+
+Log = str | os.PathLike[str] | Any  # a file, or a table as `is_table` defines it
 
 RAW_SUFFIXES = (".bin", ".raw")
 _RAW_PIECE = 1 << 16  # bytes
@@ -40,14 +44,27 @@ _NO_PERIOD = (
 )
 
 
+def as_input(log: Log, number: int | None = None) -> Path | Source:
+    """What `Replay` takes, from what a Python program gives. `number` is its place in a list of logs."""
+    if isinstance(log, str | os.PathLike):
+        return Path(log)
+    if not is_table(log):
+        raise TypeError(
+            f"A log is a path, a DataFrame, an Arrow table or a dict of arrays, not a {type(log).__name__}."
+        )
+    return open_table(log, number)
+
+
 class Replay:
     """`rows` can be called more than once. `stream` is that of the latest call, unless the file is a recording."""
 
     def __init__(
-        self, path: Path, config: str | Config | None, overrides: Mapping[str, Any], raw: bool = False
+        self, source: Path | Source, config: ConfigLike | None, overrides: Mapping[str, Any], raw: bool = False
     ) -> None:
-        self.path = path
-        self.recording = Recording(path) if is_recording(path) else None
+        """`source` is a file, or a log that is already open."""
+        self._source = source if isinstance(source, Source) else None
+        self.path = path = source.path if isinstance(source, Source) else source
+        self.recording = Recording(path) if not self._source and is_recording(path) else None
         self.stream: Stream | None = None
         self.link_counts: dict[str, int] = {}
         self._samples: Samples | None = None
@@ -57,7 +74,7 @@ class Replay:
         elif self.recording:
             self.config = validate(self.recording.settings, overrides, str(path))
         else:
-            raise InputError(f"{path} does not say which machine it is of. Add --config FILE.")
+            raise InputError(f"{path} does not say which machine it is of. Add --config FILE, or in Python a config.")
         if self.recording:
             self._check_recording(self.recording)
         elif not raw and path.suffix.lower() not in RAW_SUFFIXES:
@@ -74,7 +91,7 @@ class Replay:
             self.observer_set = for_signals(build_observer_set(self.config), self._signals, SPEED in self.measured)
 
     def _open_log(self) -> Samples:
-        source = open_source(self.path, self.config.log)
+        source = self._source or open_source(self.path, self.config.log)
         if leaves_kind_open(self.config):
             self.config = with_fitting_kind(self.config, signals_in(source, self.config.log))
         return Samples(source, self.config, needed_quantities(self.config))

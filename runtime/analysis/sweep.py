@@ -1,7 +1,6 @@
 """Many sets of machine parameters over one log."""
 
 import itertools
-import logging
 import math
 import os
 from collections.abc import Iterable, Sequence
@@ -14,6 +13,7 @@ from ..config import Config
 from ..config.machine import Dynamics, dynamics_of
 from ..errors import InputError, suggest
 from ..ext.kernel.kernel import LANES, Kernel, run_lanes
+from ..messages import Logger
 from ..observers.accuracy import FluxError
 from ..observers.feedback import voltage_lag
 from ..observers.kinds import build_table
@@ -24,7 +24,7 @@ from ..signals import Columns, Status, has_truth, join, select_rows, vector
 from .fitting import Fit, Value, stretch_gatherer
 from .unknowns import UNKNOWNS
 
-log = logging.getLogger(__name__)
+log = Logger(__name__)
 
 Changes = dict[str, float]  # to keys of [machine]
 

@@ -1,6 +1,7 @@
 """Follows a live run in the terminal, and sums it up."""
 
 import contextlib
+import math
 import sys
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -55,6 +56,31 @@ def describe_run(summary: dict[str, Any], period: float) -> str:
     if summary.get("captures"):
         rows.append(("captures", str(len(summary["captures"]))))
     return aligned(rows)
+
+
+def describe_ending(summary: dict[str, Any]) -> str:
+    """The last steady operating point, and where the recording is."""
+    point = summary["operating_point"]
+    rows = _describe_point(point) if point else [("operating point", "none: the magnetised machine was never steady")]
+    return aligned([*rows, ("recording", summary["recording"] or "none; --record FILE.arrows keeps the rows")])
+
+
+def _describe_point(point: dict[str, Any]) -> list[tuple[str, str]]:
+    flags = ", ".join(point["flags"]).replace("_", " ")
+    doubt = f"; {100 * point['flagged_share']:.3g} % of its rows are flagged ({flags})" if flags else ""
+    power = f"{point['shaft_power']:.0f} W at the shaft"
+    return [
+        ("operating point", f"the last steady one, from {point['start']:.2f} s to {point['end']:.2f} s{doubt}"),
+        ("speed", f"{point['speed_rpm']:.1f} rpm"),
+        ("frequency", f"{point['stator_frequency']:.2f} Hz, with a slip of {point['slip_frequency']:.3f} Hz"),
+        (
+            "current",
+            f"{point['current'] / math.sqrt(2):.4g} A rms; i_d {point['i_d']:.4g} A and i_q {point['i_q']:.4g} A peak",
+        ),
+        ("flux", f"{point['psi_magnitude']:.4g} Wb"),
+        ("torque", f"{point['torque']:.4g} N·m"),
+        ("power", power + (f", of {point['input_power']:.0f} W put in" if "input_power" in point else "")),
+    ]
 
 
 @contextlib.contextmanager

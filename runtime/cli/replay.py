@@ -16,12 +16,11 @@ from .common import (
     aligned,
     explain_os_error,
     overrides_from,
-    report_findings,
 )
 from .progress import progress_bar
 
 if TYPE_CHECKING:
-    from ..analysis.replay import Replay
+    from ..analysis.diagnosed_replay import DiagnosedReplay
     from ..signals import Columns
 
 EXAMPLES = {
@@ -62,7 +61,7 @@ class _Job:
 
     def __init__(self, log: Path, output: Path | None, args: argparse.Namespace) -> None:
         self.log, self._output, self._args = log, output, args
-        self._replay: Replay | None = None
+        self._replay: DiagnosedReplay | None = None
         self._is_done = False
         self.cancelled = threading.Event()
 
@@ -72,8 +71,7 @@ class _Job:
 
     def run(self) -> dict[str, Any]:
         """Replay the log, write any output, and return the summary."""
-        from ..analysis.diagnosis import Diagnosis
-        from ..analysis.replay import Replay
+        from ..analysis.diagnosed_replay import DiagnosedReplay
         from ..files import check_distinct
         from ..observers.accuracy import Tally
         from ..recording.exports import check_output, write_results
@@ -82,9 +80,8 @@ class _Job:
         if self._output:
             check_distinct(self._output, *args.logs, *([Path(args.config)] if args.config else []))
             check_output(self._output, args.force)
-        self._replay = replay = Replay(self.log, args.config, overrides_from(args), args.raw)
-        tally, diagnosis = Tally(replay.config.machine.rotor_resistance), Diagnosis(replay.config)
-
+        self._replay = replay = DiagnosedReplay(self.log, args.config, overrides_from(args), args.raw)
+        tally = Tally(replay.config.machine.rotor_resistance)
         remarks: dict[str, Any] = {}
 
         def watched() -> "Iterator[Columns]":
@@ -92,9 +89,8 @@ class _Job:
                 if self.cancelled.is_set():
                     raise KeyboardInterrupt
                 tally.add(rows)
-                diagnosis.add(rows)
                 yield rows
-            remarks["findings"] = diagnosis.findings(replay.stream, timing=replay.timing)
+            remarks["findings"] = replay.findings
 
         try:
             if self._output:
@@ -106,15 +102,8 @@ class _Job:
                     pass
         finally:
             self._replay, self._is_done = None, True
-        findings = report_findings(remarks["findings"], self.log)
         place = {"log": str(self.log), "output": self._output and str(self._output)}
-        return (
-            place
-            | {"period": replay.config.observer.period}
-            | tally.summary()
-            | replay.link_counts
-            | {"findings": findings}
-        )
+        return place | {"period": replay.config.observer.period} | tally.summary() | replay.link_counts | remarks
 
 
 def _run_together(jobs: list[_Job]) -> list[dict[str, Any]]:

@@ -59,9 +59,9 @@ def open_session(config: "Config", args: argparse.Namespace) -> "Session":
 
 def sum_up(follower: "Follower", summary: dict[str, Any], args: argparse.Namespace) -> Outcome:
     """The outcome of a finished live run, with its checks."""
-    from .live import describe_run
+    from .live import describe_ending, describe_run
 
-    text = describe_run(summary, follower.session.config.observer.period)
+    text = f"{describe_run(summary, follower.session.config.observer.period)}\n\n{describe_ending(summary)}"
     return with_checks(
         Outcome(summary, text, list(filter(None, [summary["problem"]]))), args.port, follower.checks.results(), args
     )

@@ -3,16 +3,16 @@
 The keys that ask for a conversion are used up by it, so a config that is written out is never converted again.
 """
 
-import logging
 import math
 from typing import Any, Literal
 
 from ..errors import suggest
+from ..messages import Logger
 from .machine import Machine
 from .nameplate import Nameplate, estimate_circuit
 from .section import NonNegative, Positive, Section
 
-log = logging.getLogger(__name__)
+log = Logger(__name__)
 
 _IMPEDANCES = [key for key in Machine.model_fields if key.endswith(("_resistance", "_inductance"))]
 

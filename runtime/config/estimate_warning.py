@@ -1,10 +1,9 @@
 """What every result says if its circuit is an estimate."""
 
-import logging
-
+from ..messages import Logger
 from .schema import Config
 
-log = logging.getLogger(__name__)
+log = Logger(__name__)
 
 
 def estimate_warning(config: Config) -> str:

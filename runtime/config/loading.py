@@ -13,6 +13,8 @@ from ..errors import InputError, suggest
 from ..files import check_readable
 from .schema import Config
 
+ConfigLike = Config | str | os.PathLike[str]  # or a shipped name
+
 _MOST_BYTES = 1 << 20
 
 
@@ -21,7 +23,7 @@ def load_config(path: str | os.PathLike[str], overrides: Mapping[str, Any] | Non
     return validate(_read_with_bases(Path(path), ()), overrides or {}, str(path))
 
 
-def resolve(config: Config | str | os.PathLike[str], overrides: Mapping[str, Any]) -> Config:
+def resolve(config: ConfigLike, overrides: Mapping[str, Any]) -> Config:
     """For functions that take a Config or the name of one."""
     if not isinstance(config, Config):
         return load_config(config, overrides)

@@ -1,15 +1,15 @@
 """Whether the baud rate can carry the frames and the replies."""
 
-import logging
 import math
 import os
 
 from ..config.link import Link
 from ..errors import InputError
+from ..messages import Logger
 from ..wire.formats import frame_layout, reply_layout
 from .ports.names import com_port
 
-log = logging.getLogger(__name__)
+log = Logger(__name__)
 
 _USUAL_BAUDS = (115_200, 230_400, 460_800, 921_600, 1_000_000, 2_000_000, 3_000_000, 4_000_000, 6_000_000, 12_000_000)
 _BITS_PER_BYTE = 10

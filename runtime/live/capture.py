@@ -1,7 +1,6 @@
 """Watches rows for a trigger, and saves the stretch around each as an ordinary recording."""
 
 import itertools
-import logging
 from collections import ChainMap, deque
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,13 +10,14 @@ import numpy as np
 from ..config import Config
 from ..config.trigger import Trigger
 from ..errors import InputError
+from ..messages import Logger
 from ..observers.derived import Derived
 from ..observers.observer_set import Member
 from ..observers.rerun import Checkpoints, Rerun
 from ..recording.recorder import SUFFIX, Recorder
 from ..signals import Columns, Status, join, select_rows
 
-log = logging.getLogger(__name__)
+log = Logger(__name__)
 
 _LEAST_MEMORY = 2.0  # s of rows kept, so that a trigger armed later has a past
 _UNKNOWN, _BELOW, _ABOVE = -1, 0, 1  # the side of the level that a row is on

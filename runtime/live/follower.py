@@ -1,21 +1,25 @@
 """What the terminal and the scope both do with a live run: read its rows, check them, and say how it is going."""
 
-import logging
+import math
 import time
 from collections import deque
 from typing import Any
 
 from ..analysis.checks import Checks
-from ..analysis.diagnosis import Diagnosis
+from ..analysis.diagnosis import FLAG_KINDS, Diagnosis
+from ..analysis.operating_points import OperatingPoints
 from ..endings import explain_failure
+from ..messages import Logger
+from ..observers.derived import Derived
 from ..observers.heating import heating_summary
 from ..signals import RPM, Columns, Status
 from .health import format_duration
 from .session import Session
 
-log = logging.getLogger(__name__)
+log = Logger(__name__)
 
 _DIAGNOSIS_INTERVAL = 2.0  # s
+_DIAGNOSIS_GROWTH = 1.25  # of a run's length, before `mistakes` looks again
 _RATE_SPAN = 1.0  # s
 
 
@@ -26,7 +30,12 @@ class Follower:
         self.session, self.checks = session, Checks(session.config)
         self._diagnosis, self._diagnosed_at = Diagnosis(session.config), time.monotonic()
         self._findings: dict[str, str] = {}
-        self._newest: Columns = {}
+        self._mistakes: dict[str, str] = {}
+        self._mistakes_due = 0.0  # rows
+        period = session.config.observer.period
+        self._points = OperatingPoints(period, session.config)
+        self._derived = Derived(list(session.example_rows), period, session.config)
+        self._newest: Columns = {}  # the last few rows
         self._arrivals: deque[tuple[float, int]] = deque()
         self._rows_checked = 0
         self._failure: str | None = None
@@ -36,7 +45,8 @@ class Follower:
         try:
             rows = self.session.poll()
             if len(rows["t"]):
-                self._newest = rows
+                self._newest = self._derived.remember(self._newest, rows)
+                self._points.add(rows)
                 self._diagnosis.add(rows)
                 self.checks.add(rows)
                 self._rows_checked += len(rows["t"])
@@ -58,8 +68,21 @@ class Follower:
         """All that the user should be shown now: silence, a reader's failure, and the mistakes found so far."""
         return [*filter(None, [self.session.complaint, self._failure]), *self._findings.values()]
 
+    def mistakes(self) -> dict[str, str]:
+        """The findings so far and those that the run would end with now, without the counts of flags.
+
+        The search can be slow, so for a caller that asks often it is repeated only as the run grows.
+        """
+        if self._rows_checked >= self._mistakes_due:
+            interval = _DIAGNOSIS_INTERVAL / self.session.config.observer.period
+            self._mistakes_due = min(_DIAGNOSIS_GROWTH * self._rows_checked, self._rows_checked + interval)
+            found = {kind: text for kind, text in self._find(is_final=True).items() if kind not in FLAG_KINDS.values()}
+            self._warn_of(found)
+            self._mistakes = found
+        return self._mistakes | self._findings
+
     def status(self) -> str:
-        """Two lines: the newest estimate, and how the link is doing."""
+        """Two lines: the newest readings, and how the link and the estimate are doing."""
         counts, rows, now = self.session.counts(), self._newest, time.monotonic()
         if not rows:
             return "Waiting for frames."
@@ -73,33 +96,59 @@ class Follower:
         rise = self._heating().get("rotor_temperature_rise")
         flags = flags if rise is None else f"rotor {rise:+.0f} K   {flags}"
         unrecorded = f"   {counts['rows_not_recorded']} rows not recorded" if counts["rows_not_recorded"] else ""
-        return (
-            f"t {rows['t'][-1]:.1f} s   {rows['omega_m'][-1] / RPM:.0f} rpm   flux {rows['psi_magnitude'][-1]:.4f} "
-            "Wb   "
-            f"torque {rows['torque'][-1]:.1f} N·m   {flags}\n"
-            f"{rate:.0f} frames/s   {counts['frames_lost']} lost   step "
-            f"{format_duration(counts['step_time'])}{unrecorded}"
+        link = f"{rate:.0f} frames/s   {counts['frames_lost']} lost   step {format_duration(counts['step_time'])}"
+        return f"{self._readings()}\n{link}{unrecorded}   {flags}".rstrip()
+
+    def _readings(self) -> str:
+        rows = self._newest
+        frequency = self._derived.get(rows, "stator_frequency")[-1]
+        current = self._derived.get(rows, "current").mean() / math.sqrt(2)
+        return "   ".join(
+            [
+                f"t {rows['t'][-1]:.1f} s",
+                f"{rows['omega_m'][-1] / RPM:.0f} rpm",
+                f"{frequency:.1f} Hz" if math.isfinite(frequency) else "– Hz",  # with no flux there is none
+                f"{current:.4g} A rms",
+                f"flux {rows['psi_magnitude'][-1]:.4f} Wb",
+                f"torque {rows['torque'][-1]:.1f} N·m",
+            ]
         )
 
     def finish(self) -> dict[str, Any]:
-        """Ends the run, checks its last rows, and returns the session's summary with the findings."""
+        """Ends the run, checks its last rows, and returns the session's summary with findings and operating point."""
         self.session.halt()
         self.look()
+        remarks: dict[str, Any] = {"findings": self._findings, "operating_point": None, **self._heating()}
         try:
             self._diagnose(is_final=True)
+            remarks["operating_point"] = self._last_point()
         except Exception as error:
             self.fail(error)
-        remarks: dict[str, Any] = {"findings": self._findings, **self._heating()}
         if self._failure:
             remarks["rows_not_checked"] = self.session.counts()["samples"] - self._rows_checked
         return self.session.finish(remarks)
+
+    def _last_point(self) -> dict[str, Any] | None:
+        """The last stretch in which the machine was steady, with its means."""
+        if not (points := self._points.points()):
+            return None
+        last = points[-1]
+        flags = [str(flag.name).lower() for flag in last.flags]
+        return {"start": last.start, "end": last.end, **last.means, "flags": flags, "flagged_share": last.flagged_share}
 
     def _heating(self) -> dict[str, float]:
         return heating_summary(self._newest, self.session.config.machine.rotor_resistance)
 
     def _diagnose(self, is_final: bool) -> None:
         self._diagnosed_at = time.monotonic()
-        for kind, text in self._diagnosis.findings(self.session.stream, is_final).items():
-            if kind not in self._findings:
+        found = self._find(is_final)
+        self._warn_of(found)
+        self._findings |= found  # a longer run gives better values
+
+    def _find(self, is_final: bool) -> dict[str, str]:
+        return self._diagnosis.findings(self.session.stream, is_final)
+
+    def _warn_of(self, found: dict[str, str]) -> None:
+        for kind, text in found.items():
+            if kind not in self._findings and kind not in self._mistakes:
                 log.warning(text)
-            self._findings[kind] = text  # a longer run gives better values

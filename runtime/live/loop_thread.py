@@ -1,6 +1,5 @@
 """Runs the compiled loop on a thread of its own, and opens the port again whenever it is disconnected."""
 
-import logging
 import threading
 from collections.abc import Callable
 from typing import TYPE_CHECKING
@@ -9,13 +8,14 @@ from ..config import Config
 from ..endings import explain_failure
 from ..errors import InputError
 from ..ext.wire.receiver import Receiver
+from ..messages import Logger, for_another_thread
 from .ports import Port, open_port
 from .realtime import request_realtime
 
 if TYPE_CHECKING:  # not every system has it: see `ports.make_loop`
     from ..ext.ports.loop import Loop
 
-log = logging.getLogger(__name__)
+log = Logger(__name__)
 
 _RECONNECT_INTERVAL = 0.05  # s
 
@@ -34,13 +34,13 @@ class LoopThread:
         self._idle.set()
         self.granted: dict[str, bool] = {}  # the answer to each wish of [realtime]
         self.reconnects = 0
-        self.has_failed = False
+        self.has_failed = self.is_disconnected = False
 
     def start(self, port: Port) -> None:
         """Takes over the open `port`, and closes it however the run ends."""
         self._idle.clear()
         try:
-            threading.Thread(target=self._run, args=(port,), name="loop", daemon=True).start()
+            threading.Thread(target=for_another_thread(self._run), args=(port,), name="loop", daemon=True).start()
         except Exception as error:
             port.close()
             self._fail(error)
@@ -100,6 +100,7 @@ class LoopThread:
 
     def _reconnect(self) -> Port | None:
         """Tries until the port opens. Returns None if the loop is halted first."""
+        self.is_disconnected = True
         if not self._stopping.wait(_RECONNECT_INTERVAL):
             log.warning("%s was disconnected. Waiting for it to come back.", self._port_name)
         while not self._stopping.is_set():
@@ -109,6 +110,7 @@ class LoopThread:
                 self._stopping.wait(_RECONNECT_INTERVAL)
             else:
                 self.reconnects += 1
+                self.is_disconnected = False
                 log.info("Reconnected to %s.", self._port_name)
                 return port
         return None

@@ -1,7 +1,6 @@
 """Asks the operating system for what [realtime] wants, and says what it answered."""
 
 import contextlib
-import logging
 import math
 import mmap
 import os
@@ -10,12 +9,13 @@ from typing import TYPE_CHECKING
 
 from .. import ext
 from ..config.link import Realtime
+from ..messages import Logger
 from .ports import Wish, load_system
 
 if TYPE_CHECKING:  # not every system has it: see `ports.make_loop`
     from ..ext.ports.loop import Loop
 
-log = logging.getLogger(__name__)
+log = Logger(__name__)
 
 _Regions = list[tuple[int, int]]  # the address and the size in bytes of each
 

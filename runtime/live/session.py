@@ -1,11 +1,11 @@
 """One live run: joins the port, the loop's thread and the files, and sums up how it went."""
 
-import logging
 from pathlib import Path
 from typing import Any
 
 from ..config import Config
 from ..errors import InputError
+from ..messages import Logger
 from ..observers.observer_set import build_observer_set
 from ..signals import Columns
 from ..wire.formats import NO_COUNTER, counter_modulus, for_link, link_stream, make_receiver
@@ -16,10 +16,10 @@ from .outputs import Outputs, add_reader
 from .ports import make_loop, open_port
 from .silence import SilenceWatch
 
-log = logging.getLogger(__name__)
+log = Logger(__name__)
 
 _RAW_BYTES = 1 << 25  # that can wait for the disk
-_DEFAULT_TIMEOUT = 10.0  # s without a frame, in a run of set length
+DEFAULT_TIMEOUT = 10.0  # s without a frame, in a run or a read of set length
 
 
 def samples_in(duration: float | None, period: float) -> int | None:
@@ -69,7 +69,7 @@ class Session:
         self._receiver = make_receiver(self.stream, uses_clock)
         self._loop = make_loop(self._receiver, _RAW_BYTES if save_raw else 0)
         self._thread = LoopThread(self._loop, self._receiver, port, config, self._failures.append)
-        self._silence = SilenceWatch(port, config.link, config.link.timeout or (_DEFAULT_TIMEOUT if duration else None))
+        self._silence = SilenceWatch(port, config.link, config.link.timeout or (DEFAULT_TIMEOUT if duration else None))
         self._watched_ring = add_reader(self.stream)
         self.example_rows = self.stream.take(self._watched_ring, 0)  # every column, with no rows
         self._outputs.attach(self.stream, list(self.example_rows))
@@ -97,6 +97,19 @@ class Session:
         """What to check, while no frame is arriving."""
         return self._silence.complaint
 
+    def explain_silence(self) -> str:
+        return self._silence.explain(self._receiver.get_counts(), self._thread.is_disconnected)
+
+    @property
+    def failure(self) -> str:
+        """All that has been reported so far. Empty while the run is sound."""
+        return " ".join(self._failures)
+
+    @property
+    def rows_missed(self) -> int:
+        """How many rows `poll` will never give, because it was called too seldom."""
+        return self._watched_ring.rows_lost
+
     def wait(self, seconds: float) -> None:
         """Returns sooner if the loop ends."""
         self._thread.wait(seconds)
@@ -107,7 +120,7 @@ class Session:
 
     def poll(self) -> Columns:
         """The rows since the last call. Also ends the run if the port has been silent for too long."""
-        if self.running and (failure := self._silence.check(self._receiver.get_counts())):
+        if self.running and (failure := self._silence.check(self._receiver.get_counts(), self._thread.is_disconnected)):
             self.report(failure)
             self.halt()
         return self.stream.take(self._watched_ring, self._watched_ring.capacity)
@@ -124,7 +137,7 @@ class Session:
             **self._loop.get_counts(),
             "reconnects": self._thread.reconnects,
             **self._outputs.count_losses(counts["samples"]),
-            "rows_not_checked": self._watched_ring.rows_lost if self._needs_every_row else 0,
+            "rows_not_checked": self.rows_missed if self._needs_every_row else 0,
             "step_time": quantile(timing["step"], 0.5),
             "slowest_read_time": quantile(timing["read"], 1.0),
         }
@@ -143,6 +156,7 @@ class Session:
         if recording := self._outputs.recording:
             ending = {"problem": self._problem(summary, may_end_early), "timing": self._loop.get_timing()}
             recording.close(summary | ending, is_whole=not self._thread.has_failed)
+        summary["recording"] = str(recording.path) if recording and recording.has_rows else None
         summary["problem"] = self._problem(summary, may_end_early)  # closing can fail too
         return summary
 

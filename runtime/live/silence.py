@@ -1,12 +1,12 @@
 """Notices that frames have stopped arriving: first with a warning, and then by giving up."""
 
-import logging
 import time
 
 from ..config.link import Link
+from ..messages import Logger
 from .health import explain_silence
 
-log = logging.getLogger(__name__)
+log = Logger(__name__)
 
 _COMPLAIN_AFTER = 1.5  # s without a frame
 _ASLEEP = 3.0  # s between two checks
@@ -23,7 +23,7 @@ class SilenceWatch:
     def start(self) -> None:
         self._heard_at = self._checked_at = time.monotonic()
 
-    def check(self, counts: dict[str, int]) -> str | None:
+    def check(self, counts: dict[str, int], is_disconnected: bool = False) -> str | None:
         """Takes the receiver's counts. Returns why the run must end, if it must."""
         now = time.monotonic()
         if now - self._checked_at > _ASLEEP:  # the whole process was stopped, and the loop has yet to read
@@ -34,11 +34,16 @@ class SilenceWatch:
                 log.info("Frames are arriving.")
             self._heard, self._heard_at, self.complaint = counts, now, None
             return None
-        bytes_seen = counts["bytes_received"] - self._heard["bytes_received"]
-        explanation = explain_silence(self._port_name, self._link, bytes_seen)
+        explanation = self.explain(counts, is_disconnected)
         if self._timeout and now - self._heard_at > self._timeout:
             return f"Gave up after {self._timeout:g} s without a frame (link.timeout). {explanation}"
         if now - self._heard_at > _COMPLAIN_AFTER and not self.complaint:
             self.complaint = explanation
             log.warning(explanation)
         return None
+
+    def explain(self, counts: dict[str, int], is_disconnected: bool) -> str:
+        """What to check, going by what has arrived since the last frame."""
+        if is_disconnected:
+            return f"{self._port_name} was disconnected and has not come back. Check its cable and its power."
+        return explain_silence(self._port_name, self._link, counts["bytes_received"] - self._heard["bytes_received"])

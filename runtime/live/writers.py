@@ -1,6 +1,5 @@
 """Moves a run's rows and bytes to files, each on a thread of its own so that a slow disk holds up nothing else."""
 
-import logging
 import threading
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -8,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 from ..endings import explain_failure
 from ..ext.stream.ring import Ring
 from ..files import GrowingFile
+from ..messages import Logger, for_another_thread
 from ..observers.stream import Stream
 from ..recording.recorder import BATCH_ROWS, Recorder
 from .capture import Capturer
@@ -15,7 +15,7 @@ from .capture import Capturer
 if TYPE_CHECKING:  # not every system has it: see `ports.make_loop`
     from ..ext.ports.loop import Loop
 
-log = logging.getLogger(__name__)
+log = Logger(__name__)
 
 _FLUSH_INTERVAL = 0.1  # s: about the most that a crash loses
 
@@ -27,7 +27,7 @@ class _WriterThread:
         self.path = path
         self.failure: str | None = None
         self._finishing = threading.Event()
-        self._thread = threading.Thread(target=self._work, name="writer", daemon=True)
+        self._thread = threading.Thread(target=for_another_thread(self._work), name="writer", daemon=True)
 
     def start(self) -> None:
         self._thread.start()
@@ -74,6 +74,10 @@ class RecordingThread(_WriterThread):
             path, stream.config, stream.observer_set, stream.take(ring, 0), overwrite, stream.checkpoints
         )
 
+    @property
+    def has_rows(self) -> bool:
+        return bool(self._recorder.rows)
+
     def rows_lost(self, samples: int) -> int:
         """Of the run's `samples` so far."""
         return max(0, samples - self._recorder.rows) if self.failure else self._ring.rows_lost
@@ -81,7 +85,7 @@ class RecordingThread(_WriterThread):
     def close(self, summary: dict[str, Any], is_whole: bool) -> None:
         """Ends the file with the run's summary, or discards it if it has no rows. An error goes to `failure`."""
         try:
-            if self._recorder.rows:
+            if self.has_rows:
                 self._recorder.close(summary, is_whole and not self.failure)
             else:
                 self._recorder.discard()

@@ -1,10 +1,9 @@
 """Sorts a log's signals into groups that share their times, and so are read together."""
 
-import logging
-
 from ..config import Config
 from ..config.observer import given_period
 from ..errors import InputError
+from ..messages import Logger
 from ..signals import measured_names
 from .mapping import Pick
 from .places import Place
@@ -12,7 +11,7 @@ from .readers.source import Source
 from .time_axis import find_time
 from .timed_columns import TimedColumns
 
-log = logging.getLogger(__name__)
+log = Logger(__name__)
 
 _SPARSE = 0.6  # a column with fewer values than this share of the rows has a rate of its own
 

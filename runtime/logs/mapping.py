@@ -1,6 +1,5 @@
 """Decides which column of a log is which signal, and how to bring it to SI."""
 
-import logging
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
 
@@ -9,6 +8,7 @@ import numpy as np
 from ..config.log import ColumnChoice, Log
 from ..config.toml_text import to_toml
 from ..errors import InputError
+from ..messages import Logger
 from ..signals import (
     DC_BUS,
     FRAME_ANGLE,
@@ -30,7 +30,7 @@ from .readers.source import Source
 from .recognition import is_known_by_name, recognise
 from .units import lookup, squeeze
 
-log = logging.getLogger(__name__)
+log = Logger(__name__)
 
 _SHARES = {"%": 0.01, "percent": 0.01, "pu": 1.0, "p.u.": 1.0, "1": 1.0}  # the units of a duty ratio
 

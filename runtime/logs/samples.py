@@ -1,7 +1,6 @@
 """A log as numbered samples at one period: the stream that the compiled pipeline takes."""
 
 import itertools
-import logging
 from collections.abc import Collection, Iterator
 
 import numpy as np
@@ -10,6 +9,7 @@ from ..background import ahead
 from ..config import Config
 from ..config.schema import stand_ins
 from ..errors import InputError
+from ..messages import Logger
 from ..signals import DC_BUS, TRUE_FLUX_AND_TORQUE, VOLTAGES, complete_set, names_in_sets, names_of
 from .grouping import group_by_timing, rider_groups, with_riders
 from .mapping import Pick, describe_mapping, map_signals
@@ -19,7 +19,7 @@ from .stamps import Numbering, simplest
 from .time_axis import SAME_CLOCK, SLOWEST, time_line
 from .timed_columns import TimedColumns
 
-log = logging.getLogger(__name__)
+log = Logger(__name__)
 
 
 class Samples:

@@ -1,11 +1,11 @@
 """Columns of one raster with their time in seconds: checks that time, and judges its spacing."""
 
-import logging
 from collections.abc import Iterator
 
 import numpy as np
 
 from ..errors import InputError
+from ..messages import Logger
 from .arrivals import Pacer
 from .mapping import Pick
 from .readers.source import Chunk, Source, reading
@@ -14,7 +14,7 @@ from .time_axis import TimeAxis
 from .time_evidence import LATEST
 from .wraps import Unwrapper
 
-log = logging.getLogger(__name__)
+log = Logger(__name__)
 
 _HEAD_ROWS = 50_000  # to judge the spacing by
 

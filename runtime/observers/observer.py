@@ -11,6 +11,7 @@ from ..config.observer import LONGEST_VOLTAGE_LAG
 from ..errors import InputError
 from ..ext.kernel.kernel import blank_state
 from ..ext.stream.conditioner import Median
+from ..messages import kept_warnings
 from ..signals import SPEED, VOLTAGES
 from .derived import memory_at
 from .observer_set import Member, build_observer_set, for_signals, with_fitting_kind
@@ -23,7 +24,8 @@ class Observer:
     def __init__(self, config: Config) -> None:
         if not isinstance(config, Config):
             raise TypeError(f"Observer takes a Config, not a {type(config).__name__}: pass load_config(path).")
-        warn_if_estimated(config)
+        with kept_warnings() as self._warnings:
+            warn_if_estimated(config)
         self._config = config._with(observers={})
         self._configured = build_observer_set(self._config)[0]
         self.reset()
@@ -81,7 +83,7 @@ class Observer:
         self._kernel.run(inputs, estimates, status, 0, rows, tuple(arrays[: 3 * is_ready]))
         first, self._rows = self._rows, self._rows + rows
         made = KernelRows(self._member, dict(zip(signals, inputs, strict=True)), estimates, status, first)
-        result = Result(made, self._config, tuple(self._before))
+        result = Result(made, self._config, tuple(self._before), self._warnings)
         self._remember(made)
         return result
 

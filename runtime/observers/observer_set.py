@@ -1,6 +1,5 @@
 """The observers of one config, each with its table."""
 
-import logging
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 
@@ -10,12 +9,13 @@ from ..config.observer import ObserverSettings
 from ..config.schema import stand_ins
 from ..errors import InputError
 from ..ext.kernel.kernel import Kernel
+from ..messages import Logger
 from ..signals import CURRENTS, QUANTITIES, SPEED, VOLTAGES, complete_set
 from .feedback import timing_fields
 from .kinds import Kind, build_table, kind_named
 from .table import Table
 
-log = logging.getLogger(__name__)
+log = Logger(__name__)
 
 
 @dataclass(frozen=True)

@@ -17,6 +17,7 @@ from .real_machine import torque_share
 if TYPE_CHECKING:
     import os
 
+    import pandas as pd
     import pyarrow as pa
     from matplotlib.figure import Figure
 
@@ -78,11 +79,19 @@ class Result:
     """One row per sample. Each signal is a NumPy array: `result.psi_magnitude`, or `result["i_q"]`.
 
     The signals are the columns, and the quantities of docs/signals.md, which are worked out when first asked for.
+    `warnings` is a list of sentences on why they may be wrong, and `config` is the one that they were made with.
     """
 
-    def __init__(self, rows: Columns | KernelRows, config: Config, before: Sequence[Columns | KernelRows] = ()) -> None:
+    def __init__(
+        self,
+        rows: Columns | KernelRows,
+        config: Config,
+        before: Sequence[Columns | KernelRows] = (),
+        warnings: Sequence[str] = (),
+    ) -> None:
         """`before` are the last rows that went before these, if any did: `Derived.memory` of them are enough."""
-        self._rows, self._config, self._before = rows, config, before
+        self._rows, self._before = rows, before
+        self.config, self.warnings = config, list(warnings)
         self._worked_out: Columns = {}
         flux = rows.estimates if isinstance(rows, KernelRows) else (rows["psi_alpha"], rows["psi_beta"])
         self.psi_alpha: np.ndarray = flux[0]
@@ -117,7 +126,8 @@ class Result:
         return list({*super().__dir__(), *self._columns, *self._derived.catalogue.names})
 
     def __repr__(self) -> str:
-        return f"<Result: {len(self)} rows of {', '.join(self._columns)}>"
+        caveat = f"; {len(self.warnings)} warning(s)" if self.warnings else ""
+        return f"<Result: {len(self)} rows of {', '.join(self._columns)}{caveat}>"
 
     def to_table(self) -> "pa.Table":
         """All columns, as `read_recording` gives them."""
@@ -126,6 +136,14 @@ class Result:
         from ..arrow import to_batch
 
         return pa.Table.from_batches([to_batch(self._columns)])
+
+    def to_pandas(self, *signals: str) -> "pd.DataFrame":
+        """A copy of all columns, `t` among them, and of any further `signals`, such as "i_q"."""
+        try:
+            import pandas as pd
+        except ImportError as error:
+            raise InputError(f"to_pandas needs pandas ({error}). Run: pip install pandas") from error
+        return pd.DataFrame({name: self[name] for name in (*self._columns, *signals)})
 
     def plot(self, path: "str | os.PathLike[str] | None" = None, *, overwrite: bool = False) -> "Figure":
         """`deltaflux.plot` of this result."""
@@ -140,7 +158,7 @@ class Result:
 
     @cached_property
     def _derived(self) -> Derived:
-        return Derived(list(self._columns), self._config.observer.period, self._config)
+        return Derived(list(self._columns), self.config.observer.period, self.config)
 
 
 def _columns_of(rows: Columns | KernelRows) -> Columns:

@@ -1,14 +1,18 @@
+import json
 import math
+import pickle
 import subprocess
 import sys
+from dataclasses import asdict
 from pathlib import Path
 from xml.etree import ElementTree
 
 import numpy as np
 import pytest
 
+from deltaflux import InputError
 from deltaflux.configs import shipped_configs
-from deltaflux.hil import run_scenario, server, simulation
+from deltaflux.hil import kept_rows, run_scenario, server, simulation
 from support import Host, config, record, recorded
 
 SHIPPED = [name for name in shipped_configs() if config(name).checks]
@@ -196,3 +200,15 @@ def test_a_scenario_that_cannot_fail_is_refused(cli):
 def test_the_plugin_imports_nothing_until_used():
     script = "import sys, deltaflux.hil.pytest_plugin; assert not {'numpy', 'pydantic', 'scipy'} & set(sys.modules)"
     assert subprocess.run([sys.executable, "-c", script]).returncode == 0
+
+
+def test_a_scenarios_result_has_its_rows(tmp_path, monkeypatch):
+    overrides = {"scenario.duration": 0.3, "drive.faults.loss": 0.01}
+    result, rows = rows_of(tmp_path, "reference", overrides)
+    np.testing.assert_equal({name: result.rows[name] for name in rows}, rows)
+    assert f"{result.summary['frames_lost']} missing samples" in result.rows.warnings[0]
+    assert pickle.loads(pickle.dumps(result)) == result
+    assert json.loads(json.dumps(asdict(result))).keys() == {"checks", "summary"}
+    monkeypatch.setattr(kept_rows, "_MOST_BYTES", 1000)
+    with pytest.raises(InputError, match="record"):
+        len(run_scenario("reference", overrides).rows)

@@ -5,7 +5,6 @@ import codecs
 import contextlib
 import gzip
 import io
-import logging
 import lzma
 from collections.abc import Callable, Generator, Iterator, Sequence
 from functools import partial
@@ -19,13 +18,14 @@ from pyarrow import csv
 from ...arrow import view
 from ...config.log import Log
 from ...errors import InputError
+from ...messages import Logger
 from .cells import Clock, is_clock, is_missing, is_number, to_number
 from .labview import Segments
 from .source import Chunk, Raster, Source, StatedPeriod
 from .text_layout import find_layout
 from .text_rows import COMMENT_MARKS, split
 
-log = logging.getLogger(__name__)
+log = Logger(__name__)
 
 LONGEST_LINE = 1 << 17  # bytes
 _BLOCK = 1 << 21  # bytes

@@ -4,20 +4,20 @@ import array
 import contextlib
 import errno
 import fcntl
-import logging
 import os
 import socket
 import termios
 import time
 
 from ....errors import InputError
+from ....messages import Logger
 from ..chips import check_chip, check_reported_rate
 from ..posix_port import PosixPort
 from ..pyserial_port import DEAD_AFTER
 from .adapters import find_chip
 from .holders import is_being_read, is_pseudo_terminal, other_holders
 
-log = logging.getLogger(__name__)
+log = Logger(__name__)
 
 # Linux's generic numbers, which x86, ARM and RISC-V share.
 _TCGETS2, _TCSETS2, _TIOCGEXCL, _BOTHER = 0x802C542A, 0x402C542B, 0x80045440, 0o10000

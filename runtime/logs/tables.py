@@ -1,0 +1,157 @@
+"""Logs that are already in memory: a DataFrame, an Arrow table, or a dict of arrays."""
+
+import sys
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from ..errors import InputError
+from .names import signal_called
+from .readers.source import Column, Raster, Source, sliced
+from .readers.variables import find_rasters
+from .units import is_time_name, looks_like_unit, split_unit
+
+
+def is_table(log: object) -> bool:
+    return isinstance(log, Mapping | np.ndarray) or _is_data_frame(log) or hasattr(log, "__arrow_c_stream__")
+
+
+def open_table(table: Any, number: int | None = None) -> Source:
+    """Its `path` is only a name for messages, with the `number` that tells it from the other logs of a list.
+
+    Raises InputError if it holds no columns of numbers.
+    """
+    if isinstance(table, np.ndarray):
+        table = {"data": table}
+    kind = "dict" if isinstance(table, Mapping) else "DataFrame" if _is_data_frame(table) else "table"
+    name = Path(f"the {kind}" if number is None else f"log {number} (a {kind})")
+    if isinstance(table, Mapping):
+        rasters = _dict_rasters(table, name)
+    elif _is_data_frame(table):
+        is_indexed_by_time = table.index.dtype.kind in "mM" and _index_name(table.index) not in table.columns
+        rasters = _one_raster(_frame_columns(table), 0 if is_indexed_by_time else None)
+    else:
+        rasters = _one_raster(_arrow_columns(table, name))
+    if not rasters:
+        raise InputError(f"{name} holds no columns of numbers. Give each signal as a column, with a row per sample.")
+    return Source(name, kind, rasters)
+
+
+def _is_data_frame(log: object) -> bool:
+    """Without importing pandas, which is slow and need not be installed."""
+    return "pandas" in sys.modules and isinstance(log, sys.modules["pandas"].DataFrame)
+
+
+def _one_raster(labelled: Iterator[tuple[str, str, np.ndarray]], time: int | None = None) -> list[Raster]:
+    """From each column's name, unit and values. Those that are neither numbers nor times are left out."""
+    columns, vectors = [], []
+    for position, (name, unit, values) in enumerate(labelled, 1):
+        for label, known_unit, vector in _real_parts(name, values):
+            columns.append(Column(label, known_unit or unit, position))
+            vectors.append(vector)
+    return [Raster(columns, sliced(vectors, len(vectors[0])), time)] if vectors else []
+
+
+def _real_parts(name: str, values: np.ndarray) -> list[tuple[str, str, np.ndarray]]:
+    """The values as real vectors, each with its name and any unit that their type gives."""
+    if values.dtype.kind in "mM":
+        return [(name, "s", _seconds(values))]
+    if values.dtype.kind == "c":
+        return [(f"{name}.real", "", values.real), (f"{name}.imag", "", values.imag)]
+    try:
+        return [(name, "", values if values.dtype.kind in "fiub" else values.astype(float))]
+    except (TypeError, ValueError):
+        return []
+
+
+def _seconds(times: np.ndarray) -> np.ndarray:
+    """Dates count from the earliest, since a float64 cannot hold the epoch to a nanosecond."""
+    if times.dtype.kind == "M":
+        known = times[~np.isnat(times)]
+        times = times - (known.min() if len(known) else np.datetime64("NaT", "s"))
+    return times / np.timedelta64(1, "s")
+
+
+def _frame_columns(frame: Any) -> Iterator[tuple[str, str, np.ndarray]]:
+    """The index comes first, as `to_csv` would write it, unless it says nothing."""
+    for level in map(frame.index.get_level_values, range(frame.index.nlevels)):
+        if (name := _index_name(level)) and name not in frame.columns:
+            yield name, "", _pandas_values(level)
+    for position, (label, values) in enumerate(frame.items(), 1):
+        yield *_name_and_unit(label, position), _pandas_values(values)
+
+
+def _index_name(index: Any) -> str:
+    """Row numbers matter only where they show that rows were dropped. Empty for an index that is of no use."""
+    if index.name is not None:
+        return str(index.name)
+    if index.dtype.kind in "mMf":
+        return "time"
+    is_plain_range = isinstance(index, sys.modules["pandas"].RangeIndex)
+    return "index" if index.dtype.kind in "iu" and index.is_monotonic_increasing and not is_plain_range else ""
+
+
+def _name_and_unit(label: object, position: int) -> tuple[str, str]:
+    """A header of several lines gives tuples, which may end with the unit. No header gives numbers."""
+    if isinstance(label, tuple):
+        parts = [str(part) for part in label if not str(part).startswith("Unnamed: ")]
+        unit = parts.pop() if len(parts) > 1 and looks_like_unit(parts[-1]) else ""
+        return " ".join(parts), unit
+    return label if isinstance(label, str) else f"column {position}", ""
+
+
+def _pandas_values(values: Any) -> np.ndarray:
+    if values.dtype.kind in "mM":  # this takes a time with a zone to UTC
+        return values.to_numpy("datetime64[ns]" if values.dtype.kind == "M" else "timedelta64[ns]")
+    if isinstance(values.dtype, np.dtype) and values.dtype.kind != "O":
+        return values.to_numpy()
+    return values.to_numpy(float if values.dtype.kind in "fiub" else object, na_value=np.nan)
+
+
+def _arrow_columns(source: Any, name: Path) -> Iterator[tuple[str, str, np.ndarray]]:
+    try:
+        table = pa.table(source)
+    except (pa.ArrowException, TypeError, ValueError):
+        raise InputError(f"{name} is a single column. Give a table with the currents and the speed.") from None
+    for field, column in zip(table.schema, table.columns, strict=True):
+        if pa.types.is_time64(field.type):
+            column = column.cast(pa.int64()).cast(pa.duration(field.type.unit))
+        yield field.name, (field.metadata or {}).get(b"unit", b"").decode(errors="replace"), column.to_numpy()
+
+
+def _dict_rasters(entries: Mapping[Any, Any], name: Path) -> list[Raster]:
+    """As the variables of a MATLAB or NumPy file, except that a single number can be a constant signal."""
+    variables: dict[str, Any] = {}
+    for key, value in entries.items():
+        variables |= _as_variables(str(key), value)
+    arrays = {key: each for key, each in variables.items() if isinstance(each, np.ndarray)}
+    signals = [key for key in arrays if signal_called(key, split_unit(key)[0])]
+    sampled = [key for key in arrays if key in signals or is_time_name(key)]
+    lengths = {key: max(arrays[key].shape) for key in sampled if arrays[key].size != 1}
+    if len(set(lengths.values())) > 1:
+        listed = ", ".join(f"{key} has {length}" for key, length in lengths.items())
+        raise InputError(
+            f"{name}: the signals differ in length: {listed}. Give one value of each for every sample. "
+            "Signals at another rate go in an inner dict, with their own time."
+        )
+    rows = max(lengths.values(), default=0)
+    constants = {key: np.broadcast_to(arrays[key].ravel(), rows) for key in signals if key not in lengths}
+    return find_rasters(variables | constants)
+
+
+def _as_variables(key: str, value: Any) -> dict[str, Any]:
+    """Lists, Series and the like become real arrays."""
+    if isinstance(value, Mapping | str | bytes) or value is None:
+        return {key: value}
+    if isinstance(value, np.ma.MaskedArray):
+        value = (value + 0.0).filled(np.nan)
+    try:
+        array = _pandas_values(value) if type(value).__module__.startswith("pandas") else np.asarray(value)
+    except (AttributeError, ValueError):  # not one vector of numbers
+        return {}
+    if array.dtype.names:
+        return {name: each for field in array.dtype.names for name, each in _as_variables(field, array[field]).items()}
+    return {f"{name} ({unit})" if unit else name: each for name, unit, each in _real_parts(key, array)}
