@@ -3,7 +3,7 @@
 Each takes float64 coefficients for the step that ends at each row, and rounds them its own way.
 """
 
-from libc.math cimport fabs, floor, ldexp
+from libc.math cimport fabs, floor, isfinite, ldexp, log10, pow
 from libc.stdint cimport int64_t
 
 ctypedef double complex cplx
@@ -35,6 +35,56 @@ cdef class Stepper:
 cdef class Float64(Stepper):
     cdef void step(self, cplx d, cplx g0, cplx g1, cplx current) noexcept nogil:
         self.flux += d * self.flux + g0 * self.last_current + g1 * current
+
+
+cdef double TRIPLET_LIMIT = 32767  # of a and b in (a/b)·10^c
+
+
+cdef class Triplet(Float64):
+    """Each coefficient is (a/b)·10^c. The sums are in float64, which stands in for exact fractions."""
+
+    cdef void step(self, cplx d, cplx g0, cplx g1, cplx current) noexcept nogil:
+        Float64.step(self, as_triplets(d), as_triplets(g0), as_triplets(g1), current)
+
+
+def round_to_triplets(cplx[::1] values):
+    """In place."""
+    cdef Py_ssize_t k
+    for k in range(values.shape[0]):
+        values[k] = as_triplets(values[k])
+
+
+cdef inline cplx as_triplets(cplx value) noexcept nogil:
+    return as_triplet(value.real) + 1j * as_triplet(value.imag)
+
+
+cdef double as_triplet(double value) noexcept nogil:
+    """The value of `lti.to_triplet`, which is too slow to call for each sample."""
+    cdef double size = fabs(value), best = 0, decade, power, near
+    cdef int shift
+    if size < 1e-300 or not isfinite(size):
+        return value
+    decade = floor(log10(size))
+    for shift in range(-1, 3):
+        power = pow(10, decade + shift)
+        near = power * nearest_fraction(size / power) if size <= power else power / nearest_fraction(power / size)
+        if fabs(near - size) < fabs(best - size):
+            best = near
+    return best if value > 0 else -best
+
+
+cdef double nearest_fraction(double x) noexcept nogil:
+    """To x in (0, 1], by its continued fraction: the last convergent a/b within the limit, or one on the way on."""
+    cdef double a = 0, b = 1, a_before = 1, b_before = 0, rest = x, quotient, between
+    while rest > 0:
+        quotient = floor(1 / rest)
+        if b_before + quotient * b > TRIPLET_LIMIT:
+            quotient = floor((TRIPLET_LIMIT - b_before) / b)
+            between = (a_before + quotient * a) / (b_before + quotient * b)
+            return between if fabs(between - x) < fabs(a / b - x) else a / b
+        a, b, a_before, b_before = a_before + quotient * a, b_before + quotient * b, a, b
+        rest = 1 / rest - quotient
+    return a / b
 
 
 cdef struct Single:

@@ -63,9 +63,10 @@ def _exhaust(table: Table) -> tuple[float, float, float, int]:
     terms += 8 * slope * x
     parts.append((margin - 2 * (slope + slope**2) * x**2 - 2 * outward - 16 * _ROUNDING * terms, 0.0, terms, 0))
 
-    margin, x, _, _ = min(parts)
-    allowance = _ROUNDING * (5 + kind_of(table).roundings * max(part[2] for part in parts))
-    return margin, x / table.speed_scale, allowance, sum(part[3] for part in parts)
+    margins, speeds, sums, counts = np.array(parts).T
+    worst = margins.argmin()  # the first NaN if there is one, which Python's min would pass over
+    allowance = _ROUNDING * (5 + kind_of(table).roundings * float(sums.max()))
+    return float(margins[worst]), float(speeds[worst]) / table.speed_scale, allowance, int(counts.sum())
 
 
 def _check_grid(table: Table) -> tuple[float, float, float, int]:

@@ -1,6 +1,6 @@
 """Runs methods and arithmetics side by side over the same rows."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,7 +9,7 @@ import numpy as np
 from ..config.machine import Dynamics
 from ..config.observer import ObserverSettings
 from ..errors import InputError
-from ..ext.checks.arithmetic import FixedPoint, Float32, Float64, Stepper
+from ..ext.checks.arithmetic import FixedPoint, Float32, Float64, Stepper, Triplet
 from ..observers.accuracy import FluxError, magnitude_and_angle_errors
 from ..observers.kinds import fit_table, kind_named
 from ..observers.observer_set import Member
@@ -19,7 +19,7 @@ from ..observers.rerun import Rerun, Stretches, flux_at
 from ..observers.table import Table
 from ..signals import Columns, Status, has_truth, vector
 from .envelope import Envelope
-from .methods import KERNEL, Method
+from .methods import KERNEL, Method, Refusal
 
 _HEADROOM = 1.25  # of a fixed-point full scale over the largest value
 _DIVERGED = 10  # times the peak flux
@@ -81,6 +81,8 @@ class _Heat:
             elif name.startswith("fixed"):
                 exponents = self._method.fixed_point_exponents(scale.current / scale.flux)
                 self._steppers[name] = FixedPoint(int(name[-2:]), scale.flux, scale.current, exponents)
+            elif name == "triplets":
+                self._steppers[name] = Triplet()
             elif name != "float64":
                 self._steppers[name] = Float32(name == "float32-shift")
             contestant.stepper = self._steppers.get(name)
@@ -111,8 +113,7 @@ class _FeedbackHeat:
     """An observer with feedback exists as the kernel and in float64."""
 
     def __init__(self, label: str, machine: Dynamics, settings: ObserverSettings, arithmetics: Iterable[str]) -> None:
-        names = [name for name in arithmetics if name in ("float64", KERNEL)]
-        self.contestants = [_Contestant(label, name, settings.period) for name in names]
+        self.contestants = [_Contestant(label, name, settings.period) for name in arithmetics]
         member = Member("", machine, settings, fit_table(machine, settings))
         self._kernel, self._reference = Rerun([member]), Recomputation(member)
 
@@ -128,7 +129,7 @@ class Comparison:
         self,
         source: Callable[[], Iterable[Columns]],
         member: Member,
-        entries: dict[str, tuple[ObserverSettings, Iterable[str]]],
+        entries: dict[str, tuple[ObserverSettings, Sequence[str]]],
         flux_scale: float | None = None,
         current_scale: float | None = None,
     ) -> None:
@@ -141,13 +142,11 @@ class Comparison:
         if not (peak_flux and peak_current):
             raise InputError("These rows hold no current or no flux to compare. Use a log of a running machine.")
         self.scale = FullScale(flux_scale or _HEADROOM * peak_flux, current_scale or _HEADROOM * peak_current)
-        heats = [
-            _Heat(label, member.machine, *entry, self.scale)
-            if kind_named(entry[0].kind).has_methods
-            else _FeedbackHeat(label, member.machine, *entry)
-            for label, entry in entries.items()
-        ]
+        self.refusals: list[Refusal] = []
+        heats = [heat for label, entry in entries.items() if (heat := self._heat(label, member.machine, *entry))]
         self.contestants = [contestant for heat in heats for contestant in heat.contestants]
+        if self.refusals and not self.contestants:
+            raise InputError(f"There is nothing to compare. {self.refusals[0].describe()}")
         if not self.contestants:
             raise InputError(f"The observers with feedback run only in float64 and {KERNEL}. Choose one of those.")
         for rows, truth in self._with_truth(source(), member):
@@ -157,6 +156,27 @@ class Comparison:
                     contestant.rounding.add(rows["t"], flux, exact)
                     magnitude, angle = magnitude_and_angle_errors(flux, truth, peak_flux)
                     contestant.envelope.add(rows["t"], {"magnitude": magnitude, "angle": angle})
+
+    def _heat(
+        self, label: str, machine: Dynamics, settings: ObserverSettings, arithmetics: Sequence[str]
+    ) -> _Heat | _FeedbackHeat | None:
+        """The method in those of the arithmetics in which it can run. The rest go to `refusals`."""
+        has_methods = kind_named(settings.kind).has_methods
+        wanted = [name for name in arithmetics if has_methods or name in ("float64", KERNEL)]
+        heat: _Heat | _FeedbackHeat | None = None
+        reason = ""
+        for names in (wanted, [name for name in wanted if name != KERNEL]):  # the kernel alone needs a table
+            try:
+                if has_methods:
+                    heat = _Heat(label, machine, settings, names, self.scale)
+                else:
+                    heat = _FeedbackHeat(label, machine, settings, names)
+                break
+            except InputError as error:
+                reason = str(error)
+        if reason and wanted:
+            self.refusals.append(Refusal(label, [KERNEL] if heat else wanted, reason))
+        return heat
 
     def _with_truth(self, chunks: Iterable[Columns], member: Member) -> Iterator[tuple[Columns, np.ndarray]]:
         reference = Recomputation(member)

@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Collection, Sequence
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, get_args
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -11,6 +12,7 @@ from ..config import Config
 from ..config.machine import Dynamics
 from ..config.observer import Estimator, ObserverSettings
 from ..errors import InputError, suggest
+from ..ext.checks.arithmetic import round_to_triplets
 from ..observers.coefficients import current_model, uses_mean_speed
 from ..observers.fitting import speed_limit
 from ..observers.kinds import KIND_NAMES, kind_named
@@ -18,7 +20,7 @@ from ..observers.observer_set import settings_by_suffix
 from ..signals import QUANTITIES
 
 KERNEL = "float32-compensated"
-ARITHMETICS = ("float64", "float32-shift", "float32-delta", KERNEL, "fixed-32", "fixed-16")
+ARITHMETICS = ("float64", "float32-shift", "float32-delta", KERNEL, "fixed-32", "fixed-16", "triplets")
 _USUAL: dict[str, dict[str, Any]] = {
     "zoh/voltage": {"hold": "voltage"},
     "zoh/smooth": {"hold": "smooth"},
@@ -30,6 +32,7 @@ _USUAL: dict[str, dict[str, Any]] = {
     "taylor/2": {"method": "taylor", "order": 2},
     "geometric/2": {"method": "geometric", "order": 2},
 }
+_METHOD_NAMES = get_args(Estimator.model_fields["method"].annotation)
 _DEGREE = 32
 
 
@@ -49,7 +52,10 @@ def label_of(settings: ObserverSettings) -> str:
 def choose_methods(
     config: Config, labels: Sequence[str], measured: Collection[str] = QUANTITIES
 ) -> dict[str, ObserverSettings]:
-    """By label. With none asked for: the configured observers, then the usual ones that run on what is `measured`."""
+    """By label. With none asked for: the configured observers, then the usual ones that run on what is `measured`.
+
+    A value of observer.method can be asked for too. It is the configured observer if that has this method.
+    """
     known: dict[str, ObserverSettings] = {}
     for suffix, settings in settings_by_suffix(config).items():
         known[suffix[1:] or label_of(settings)] = settings
@@ -61,10 +67,18 @@ def choose_methods(
         settings = plain._with(**change)
         if set(kind_named(settings.kind).inputs) <= set(measured):
             known.setdefault(label, settings)
+    chosen = {}
     for label in labels:
-        if label not in known:
-            raise InputError(f"--method {label} is unknown, or needs voltages or a speed. {suggest(label, known)}")
-    return {label: known[label] for label in labels or known}
+        if label in known:
+            chosen[label] = known[label]
+        elif label in _METHOD_NAMES and set(kind_named(plain.kind).inputs) <= set(measured):
+            is_configured = (config.observer.kind, config.observer.method) == (plain.kind, label)
+            settings = config.observer if is_configured else plain._with(method=label)
+            chosen[label_of(settings)] = settings
+        else:
+            hint = suggest(label, dict.fromkeys([*known, *_METHOD_NAMES]))
+            raise InputError(f"--method {label} is unknown, or needs voltages or a speed. {hint}")
+    return chosen or known
 
 
 def choose_arithmetics(names: Sequence[str]) -> Sequence[str]:
@@ -72,6 +86,21 @@ def choose_arithmetics(names: Sequence[str]) -> Sequence[str]:
         if name not in ARITHMETICS:
             raise InputError(f"--arithmetic {name} is unknown. {suggest(name, ARITHMETICS)}")
     return list(dict.fromkeys(names)) or ARITHMETICS
+
+
+@dataclass(frozen=True)
+class Refusal:
+    """A method that cannot run in some arithmetics, mostly because no table holds it. The others go on."""
+
+    method: str
+    arithmetics: Sequence[str]
+    reason: str
+
+    def summary(self) -> dict[str, Any]:
+        return {"method": self.method, "arithmetics": list(self.arithmetics), "reason": self.reason}
+
+    def describe(self) -> str:
+        return f"{self.method} has no table in {', '.join(self.arithmetics)}: {self.reason.removeprefix('observer: ')}"
 
 
 class Method:
@@ -102,6 +131,9 @@ class Method:
             return (1 + D).astype(np.complex64).astype(complex) - 1
         if arithmetic == "float32-delta":
             return D.astype(np.complex64).astype(complex)
+        if arithmetic == "triplets":
+            D = D.copy()
+            round_to_triplets(D)
         if arithmetic.startswith("fixed"):
             real, imag = (2.0 ** (each + 1 - int(arithmetic[-2:])) for each in self.fixed_point_exponents()[:2])
             return real * np.round(D.real / real) + 1j * imag * np.round(D.imag / imag)

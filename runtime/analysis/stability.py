@@ -10,11 +10,12 @@ import numpy as np
 
 from ..config.machine import Dynamics
 from ..config.observer import ObserverSettings
+from ..errors import InputError
 from ..lti import to_triplet
 from ..lti.delta import pole_margin
 from ..observers.kinds import error_increment, fit_table, kind_named
 from ..signals import RPM
-from .methods import KERNEL, Method
+from .methods import KERNEL, Method, Refusal
 
 _GRID = 20_001
 
@@ -36,27 +37,38 @@ class Margins:
         }
 
 
-def survey(machine: Dynamics, methods: dict[str, ObserverSettings], arithmetics: Sequence[str]) -> list[Margins]:
-    found = []
+def survey(
+    machine: Dynamics, methods: dict[str, ObserverSettings], arithmetics: Sequence[str]
+) -> tuple[list[Margins], list[Refusal]]:
+    """The margins of each method in each arithmetic, and the reasons for those that are missing."""
+    found: list[Margins] = []
+    refusals = []
     for label, settings in methods.items():
-        if not kind_named(settings.kind).has_methods:  # these exist only as the kernel
-            table = fit_table(machine, settings)
+        wanted = arithmetics if kind_named(settings.kind).has_methods else [KERNEL]  # others exist only as the kernel
+        if own := [name for name in wanted if name != KERNEL]:
+            try:
+                method = Method(machine, settings)
+            except InputError as error:
+                refusals.append(Refusal(label, wanted, str(error)))
+                continue
+            grid = np.linspace(0, method.limit, _GRID)
+            found += [scan(label, name, partial(method.stored_increment, name), grid) for name in own]
+        if KERNEL in wanted:
+            try:
+                table = fit_table(machine, settings)
+            except InputError as error:
+                refusals.append(Refusal(label, [KERNEL], str(error)))
+                continue
             found.append(scan(label, KERNEL, partial(error_increment, table), table.speeds_to_check(_GRID)))
-            continue
-        method = Method(machine, settings)
-        for arithmetic in arithmetics:
-            increment: Callable[[np.ndarray], np.ndarray] = partial(method.stored_increment, arithmetic)
-            if arithmetic == KERNEL:
-                increment = partial(error_increment, fit_table(machine, settings))
-            found.append(scan(label, arithmetic, increment, np.linspace(0, method.limit, _GRID)))
-    return found
+    found.sort(key=lambda each: (list(methods).index(each.method), [*arithmetics, KERNEL].index(each.arithmetic)))
+    return found, refusals
 
 
 def scan(label: str, arithmetic: str, increment: Callable[[np.ndarray], np.ndarray], grid: np.ndarray) -> Margins:
     """On a grid, refined around the first unstable speed. Negative speeds mirror these."""
     speeds, onset, on_grid = grid, None, increment(grid)
     for poles in (on_grid, None, None):
-        unstable = np.flatnonzero(pole_margin(increment(speeds) if poles is None else poles) <= 0)
+        unstable = np.flatnonzero(~(pole_margin(increment(speeds) if poles is None else poles) > 0))
         if not len(unstable):
             break
         onset = float(speeds[unstable[0]])

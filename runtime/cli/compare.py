@@ -44,6 +44,7 @@ def main(args: argparse.Namespace) -> Outcome:
     from ..config import load_config
     from ..config.estimate_warning import warn_if_estimated
     from ..hil.simulation import Simulation
+    from ..signals import RPM
     from ..views.style import check_picture, save_figure
 
     if args.output:
@@ -56,9 +57,11 @@ def main(args: argparse.Namespace) -> Outcome:
         source = Simulation(load_config(args.config or "reference", overrides_from(args)), args.duration)
     warn_if_estimated(source.config, is_simulated=not args.log)
     member, everything = source.observer_set[0], choose_arithmetics(args.arithmetic)
+    same_range = source.config.observer._with(speed_limit_rpm=member.table.kernel["speed_limit"] / RPM)
+    methods = choose_methods(source.config._with(observer=same_range), args.method, source.measured)
     entries = {
         label: (settings, everything if number == 0 or args.method or args.arithmetic else ["float64"])
-        for number, (label, settings) in enumerate(choose_methods(source.config, args.method, source.measured).items())
+        for number, (label, settings) in enumerate(methods.items())
     }
     with progress_bar("comparing, in two passes", lambda: source.progress):
         comparison = Comparison(source.rows, member, dict(entries), args.full_scale_flux, args.full_scale_current)
@@ -76,8 +79,15 @@ def main(args: argparse.Namespace) -> Outcome:
         save_figure(comparison_figure(comparison), args.output, args.force)
     against = "true flux" if comparison.has_truth else "float64 reference"
     head = ("method", "arithmetic", "error", "magnitude", "angle (°)", "vs own float64")
-    text = f"Worst errors against the {against}, as fractions of its peak:\n\n{aligned([head, *map(_cells, results)])}"
-    return Outcome({"against": against, "results": results}, text)
+    refusals = comparison.refusals
+    missing = [[each.method, name, "no table", "", "", ""] for each in refusals for name in each.arithmetics]
+    parts = [
+        f"Worst errors against the {against}, as fractions of its peak:",
+        aligned([head, *map(_cells, results), *missing]),
+        *(each.describe() for each in refusals),
+    ]
+    data = {"against": against, "results": results, "no_table": [each.summary() for each in refusals]}
+    return Outcome(data, "\n\n".join(parts))
 
 
 def _cells(result: dict[str, Any]) -> list[str]:

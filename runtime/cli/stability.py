@@ -2,9 +2,12 @@
 certificate for the configured kernel. The exit status is 1 if that fails."""
 
 import argparse
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from .common import Outcome, add_config, add_plot, add_selection, aligned, config_from
+
+if TYPE_CHECKING:
+    from ..analysis.methods import Refusal
 
 EXAMPLES = {
     "Survey every method and arithmetic, with a plot": "deltaflux stability --config motor.toml -o margins.png",
@@ -27,10 +30,11 @@ def main(args: argparse.Namespace) -> Outcome:
     from ..config.machine import dynamics_of
     from ..errors import InputError
     from ..observers.kinds import fit_table, kind_named
+    from ..observers.observer_set import with_speed_range
     from ..signals import RPM
     from ..views.style import check_picture, save_figure
 
-    config = config_from(args)
+    config = with_speed_range(config_from(args))
     warn_if_estimated(config)
     machine, settings = dynamics_of(config.machine, config.inverter), config.observer
     if args.output:
@@ -40,16 +44,19 @@ def main(args: argparse.Namespace) -> Outcome:
         raise InputError(f"--triplets {args.triplets:g} is beyond the speed limit. Raise observer.speed_limit_rpm.")
     if args.triplets is not None and not kind_named(settings.kind).has_methods:
         raise InputError('--triplets gives the coefficients of the current model. Set observer.kind = "current-model".')
-    found = survey(machine, choose_methods(config, args.method), choose_arithmetics(args.arithmetic))
+    found, refusals = survey(machine, choose_methods(config, args.method), choose_arithmetics(args.arithmetic))
     data: dict[str, Any] = {"margins": [each.summary() for each in found], "certificate": certify(table)}
+    data["no_table"] = [each.summary() for each in refusals]
     parts = [
-        _describe_margins(data["margins"]),
+        _describe_margins(data["margins"], refusals),
         "\n".join([_describe_certificate(data["certificate"]), *data["certificate"]["caveats"]]),
     ]
     if args.triplets is not None:
         data["triplets"] = triplets(machine, settings, args.triplets * RPM)
         parts.append(_describe_triplets(data["triplets"]))
     if args.output:
+        if not found:
+            raise InputError(f"There is nothing to draw. {refusals[0].describe()}")
         from ..views.discretisation import stability_figure
 
         save_figure(stability_figure(found), args.output, args.force)
@@ -61,21 +68,24 @@ def main(args: argparse.Namespace) -> Outcome:
     return Outcome(data, "\n\n".join(parts), problems)
 
 
-def _describe_margins(margins: list[dict[str, Any]]) -> str:
+def _describe_margins(margins: list[dict[str, Any]], refusals: "list[Refusal]") -> str:
     from ..analysis.methods import ARITHMETICS
 
-    arithmetics = sorted({each["arithmetic"] for each in margins}, key=ARITHMETICS.index)
     rows: dict[str, dict[str, str]] = {}
     for each in margins:
         onset = "" if each["unstable_from_rpm"] is None else f" ({each['unstable_from_rpm']:.1f})"
         rows.setdefault(each["method"], {})[each["arithmetic"]] = f"{each['worst_margin']:.{0 if onset else 3}e}{onset}"
+    for refusal in refusals:
+        rows.setdefault(refusal.method, {}).update(dict.fromkeys(refusal.arithmetics, "no table"))
+    arithmetics = [name for name in ARITHMETICS if any(name in cells for cells in rows.values())]
     table = aligned(
         [
             ["method", *arithmetics],
             *([method, *(cells.get(name, "") for name in arithmetics)] for method, cells in rows.items()),
         ]
     )
-    return f"Worst margin over the speed range, and (the rpm at which it turns unstable):\n\n{table}"
+    title = "Worst margin over the speed range, and (the rpm at which it turns unstable):"
+    return "\n\n".join([title, table, *(each.describe() for each in refusals)])
 
 
 def _describe_certificate(certificate: dict[str, Any]) -> str:

@@ -13,6 +13,7 @@ from ..messages import Logger
 from ..signals import CURRENTS, QUANTITIES, SPEED, VOLTAGES, complete_set
 from .feedback import timing_fields
 from .kinds import Kind, build_table, kind_named
+from .speed_range import widened_limit_rpm
 from .table import Table
 
 log = Logger(__name__)
@@ -53,9 +54,16 @@ def needed_quantities(config: Config) -> set[str]:
     return {each for settings in settings_by_suffix(config).values() for each in kind_named(settings.kind).inputs}
 
 
+def with_speed_range(config: Config) -> Config:
+    """If the default speed limit lies below the rated speed, a higher one, as far as there are tables for it."""
+    machine = dynamics_of(config.machine, config.inverter)
+    limit_rpm = widened_limit_rpm(machine, config.nameplate, settings_by_suffix(config).values())
+    return config._with(observer=config.observer._with(speed_limit_rpm=limit_rpm)) if limit_rpm else config
+
+
 def build_observer_set(config: Config, stored: list[Table] | None = None) -> list[Member]:
     """`stored` tables, from a recording, are used as they are."""
-    machine = dynamics_of(config.machine, config.inverter)
+    machine, config = dynamics_of(config.machine, config.inverter), config if stored else with_speed_range(config)
     return [
         Member(suffix, machine, settings, stored[number] if stored else build_table(machine, settings))
         for number, (suffix, settings) in enumerate(settings_by_suffix(config).items())
