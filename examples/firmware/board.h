@@ -9,7 +9,7 @@ typedef struct {
     float speed_rpm;
 } measurement;
 
-/* Sets up the UART at link.baud, and an interrupt that calls `on_sample` every observer.period, in step with the PWM. */
+/* Starts the UART at link.baud, and an interrupt that calls `on_sample` every observer.period, with the PWM. */
 void board_start(void (*on_sample)(measurement));
 
 /* Returns once the UART has taken the bytes. For send_printf.c, have the C library's stdout call it. */

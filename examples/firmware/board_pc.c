@@ -1,4 +1,4 @@
-/* A PC as the board. Its UART is stdout, and its machine carries 6 A at 50 Hz and turns at 1455 rpm, for two seconds. */
+/* A PC as the board. Its UART is stdout, and its machine carries 6 A at 50 Hz and 1455 rpm, for two seconds. */
 #include <math.h>
 #include <stdio.h>
 #include <stdlib.h>

@@ -20,11 +20,12 @@ from ..observers.result import Result
 from ..signals import Columns
 from .backlog import Backlog
 from .follower import Follower
+from .outputs import add_reader
 from .session import DEFAULT_TIMEOUT, Session, samples_in
 
 log = Logger(__name__)
 
-_INTERVAL = 0.05  # s between two looks at the loop's rows
+_INTERVAL, _FOLLOWER_INTERVAL = 0.02, 0.25  # s between two looks at the loop's rows
 
 
 def connect(
@@ -54,7 +55,7 @@ class Connection:
         recording = None if record is None else Path(record)
         with kept_warnings() as self._warnings:  # the session's threads go on adding to this list
             self._session = Session(config, port, record=recording, overwrite=overwrite, uses_clock=uses_clock)
-            self._follower = Follower(self._session)
+            self._follower, self._ring = Follower(self._session), add_reader(self._session.stream)
             self._session.start()
         self.config = self._session.config
         self.summary: dict[str, Any] = {}
@@ -65,9 +66,14 @@ class Connection:
         self._before: Columns = {}  # the last rows that were read
         self._ending = ""  # why no more rows will join the backlog
         self._raised = ""  # the last ending that a read raised
-        self._is_closed = False
-        self._changed = threading.Condition()  # guards the follower and all of the above
-        threading.Thread(target=self._collect_until_closed, name="connection", daemon=True).start()
+        self._changed = threading.Condition()  # guards all of the above but the follower
+        self._following, self._closing = threading.Lock(), threading.Event()
+        self._threads = [
+            threading.Thread(target=work, name="connection", daemon=True)
+            for work in (self._collect_until_closed, self._follow_until_closed)
+        ]
+        for thread in self._threads:
+            thread.start()
         atexit.register(self.close)
 
     def read(self, seconds: float) -> Result:
@@ -81,16 +87,13 @@ class Connection:
         with self._changed:
             start = self._wait_for((samples - 1.5) * period)  # half a period allows for the rounding of t
             rows = self._backlog.take(start + (samples - 0.5) * period)
-            warnings = self._warnings_for(rows, samples)
-            result = Result(rows, self.config, [self._before] if self._before else [], warnings)
-            self._before = self._derived.remember(self._before, rows)
-        return result
+            before, self._before = self._before, self._derived.remember(self._before, rows)
+        return Result(rows, self.config, [before] if before else [], self._warnings_for(rows, samples))
 
     def skip(self) -> None:
         """Drop the rows that have come so far, so that the next read starts now. A recording keeps them."""
         with self._changed:
-            if not self._is_closed:
-                self._collect()
+            self._collect()
             self._backlog.clear()
             self._before = {}
 
@@ -100,12 +103,17 @@ class Connection:
         Raises InputError if something failed that no read has raised, such as the recording's disk.
         """
         with self._changed:
-            if self._is_closed:
+            if self._closing.is_set():
                 return
-            self._is_closed, self._ending = True, f"The connection to {self._session.port_name} is closed."
-            atexit.unregister(self.close)
+            self._closing.set()
+            self._ending = f"The connection to {self._session.port_name} is closed."
             self._backlog.clear()
             self._changed.notify_all()
+        atexit.unregister(self.close)
+        self._session.halt()
+        for thread in self._threads:
+            thread.join()
+        with self._following:
             self.summary = self._follower.finish()
             if checks := self._follower.checks.results():
                 self.summary["checks"] = [asdict(each) for each in checks]
@@ -145,37 +153,44 @@ class Connection:
 
     def _warnings_for(self, rows: Columns, samples: int) -> list[str]:
         """Those that hold for the whole run, what has happened since the last read, and these rows' own flags."""
-        events = self._warnings[self._warnings_given :]
-        self._warnings_given += len(events)
+        with self._following:
+            self._follower.look()  # so that it has seen these rows
+            mistakes = self._follower.mistakes()
+            events = self._warnings[self._warnings_given :]
+            self._warnings_given += len(events)
         own = list(flag_findings(rows["status"]).values())
         if missing := samples - len(rows["t"]):
             own.append(f"{missing} of these {samples} samples never arrived, and have no row. Check the link.")
         for text in own:
             log.warning("%s", text)
-        return [*self._lasting_warnings, *self._follower.mistakes().values(), *events, *own]
+        return [*self._lasting_warnings, *mistakes.values(), *events, *own]
 
     def _collect_until_closed(self) -> None:
-        """It goes on after the backlog has ended, since the checks and the diagnosis still need the rows."""
-        while True:
-            time.sleep(_INTERVAL)
+        while not self._closing.wait(_INTERVAL):
             with self._changed:
-                if self._is_closed:
-                    return
                 self._collect()
                 self._changed.notify_all()
 
+    def _follow_until_closed(self) -> None:
+        """On a thread and a ring of its own, so that a slow diagnosis cannot cost the backlog any rows."""
+        while not self._closing.wait(_FOLLOWER_INTERVAL):
+            with self._following:
+                self._follower.look()
+
     def _collect(self) -> None:
-        rows = self._follower.look()
+        """Move the loop's new rows to the backlog, or find why no more will come."""
         if self._ending:
             return
-        if missed := self._session.rows_missed:
-            self._ending = f"{missed} rows were lost, since Python was kept from taking them. Connect again."
-            return
+        failure = self._session.failure  # read first, so that the rows from before it are all taken
         try:
-            self._backlog.put(rows)
-        except (OSError, MemoryError) as error:
-            self._ending = f"The unread rows could not be kept: {explain_failure(error)} Read or skip more often."
-        self._ending = self._ending or self._session.failure
+            rows = self._session.stream.take(self._ring, self._ring.capacity)
+            if lost := self._ring.rows_lost:
+                failure = f"{lost} rows were lost, since Python was kept from taking them. Connect again."
+            else:
+                self._backlog.put(rows)
+        except Exception as error:
+            failure = f"The unread rows could not be kept: {explain_failure(error)} Read or skip more often."
+        self._ending = failure
 
 
 def _held(span: tuple[float, float] | None) -> str:

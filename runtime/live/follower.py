@@ -106,7 +106,7 @@ class Follower:
         return "   ".join(
             [
                 f"t {rows['t'][-1]:.1f} s",
-                f"{rows['omega_m'][-1] / RPM:.0f} rpm",
+                f"{rows['omega_m'].mean() / RPM:.0f} rpm",  # one sample of an encoder is coarse
                 f"{frequency:.1f} Hz" if math.isfinite(frequency) else "– Hz",  # with no flux there is none
                 f"{current:.4g} A rms",
                 f"flux {rows['psi_magnitude'][-1]:.4f} Wb",

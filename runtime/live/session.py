@@ -105,11 +105,6 @@ class Session:
         """All that has been reported so far. Empty while the run is sound."""
         return " ".join(self._failures)
 
-    @property
-    def rows_missed(self) -> int:
-        """How many rows `poll` will never give, because it was called too seldom."""
-        return self._watched_ring.rows_lost
-
     def wait(self, seconds: float) -> None:
         """Returns sooner if the loop ends."""
         self._thread.wait(seconds)
@@ -137,7 +132,7 @@ class Session:
             **self._loop.get_counts(),
             "reconnects": self._thread.reconnects,
             **self._outputs.count_losses(counts["samples"]),
-            "rows_not_checked": self.rows_missed if self._needs_every_row else 0,
+            "rows_not_checked": self._watched_ring.rows_lost if self._needs_every_row else 0,
             "step_time": quantile(timing["step"], 0.5),
             "slowest_read_time": quantile(timing["read"], 1.0),
         }

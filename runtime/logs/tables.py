@@ -1,5 +1,6 @@
 """Logs that are already in memory: a DataFrame, an Arrow table, or a dict of arrays."""
 
+import contextlib
 import sys
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -64,7 +65,15 @@ def _real_parts(name: str, values: np.ndarray) -> list[tuple[str, str, np.ndarra
     try:
         return [(name, "", values if values.dtype.kind in "fiub" else values.astype(float))]
     except (TypeError, ValueError):
-        return []
+        return [] if (dates := _iso_dates(values)) is None else [(name, "s", _seconds(dates))]
+
+
+def _iso_dates(texts: np.ndarray) -> np.ndarray | None:
+    """As `read_csv` leaves a column of stamps, unless it is told to parse them. None for any other values."""
+    for zone in (None, "UTC"):
+        with contextlib.suppress(pa.ArrowException, TypeError, ValueError):
+            return pa.array(texts, from_pandas=True).cast(pa.timestamp("ns", zone)).to_numpy(zero_copy_only=False)
+    return None
 
 
 def _seconds(times: np.ndarray) -> np.ndarray:
@@ -124,9 +133,7 @@ def _arrow_columns(source: Any, name: Path) -> Iterator[tuple[str, str, np.ndarr
 
 def _dict_rasters(entries: Mapping[Any, Any], name: Path) -> list[Raster]:
     """As the variables of a MATLAB or NumPy file, except that a single number can be a constant signal."""
-    variables: dict[str, Any] = {}
-    for key, value in entries.items():
-        variables |= _as_variables(str(key), value)
+    variables = _all_variables(entries)
     arrays = {key: each for key, each in variables.items() if isinstance(each, np.ndarray)}
     signals = [key for key in arrays if signal_called(key, split_unit(key)[0])]
     sampled = [key for key in arrays if key in signals or is_time_name(key)]
@@ -142,9 +149,15 @@ def _dict_rasters(entries: Mapping[Any, Any], name: Path) -> list[Raster]:
     return find_rasters(variables | constants)
 
 
+def _all_variables(entries: Mapping[Any, Any]) -> dict[str, Any]:
+    return {name: each for key, value in entries.items() for name, each in _as_variables(str(key), value).items()}
+
+
 def _as_variables(key: str, value: Any) -> dict[str, Any]:
     """Lists, Series and the like become real arrays."""
-    if isinstance(value, Mapping | str | bytes) or value is None:
+    if isinstance(value, Mapping):
+        return {key: _all_variables(value)}
+    if isinstance(value, str | bytes) or value is None:
         return {key: value}
     if isinstance(value, np.ma.MaskedArray):
         value = (value + 0.0).filled(np.nan)
@@ -153,5 +166,5 @@ def _as_variables(key: str, value: Any) -> dict[str, Any]:
     except (AttributeError, ValueError):  # not one vector of numbers
         return {}
     if array.dtype.names:
-        return {name: each for field in array.dtype.names for name, each in _as_variables(field, array[field]).items()}
+        return _all_variables({field: array[field] for field in array.dtype.names})
     return {f"{name} ({unit})" if unit else name: each for name, unit, each in _real_parts(key, array)}

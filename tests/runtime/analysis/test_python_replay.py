@@ -36,6 +36,10 @@ TABLES = {
     "nullable frame": TIMED.convert_dtypes(),
     "Arrow-backed frame": FRAME.assign(t=DATES).convert_dtypes(dtype_backend="pyarrow"),
     "frame of text": TIMED.astype(str),
+    "dates as text": FRAME.assign(stamp=DATES.astype(str)),
+    "dates as text with a zone": FRAME.assign(stamp=np.char.add(DATES.astype(str), "+02:00")),
+    "inner dict at another rate": {"t": T, "i_alpha": FRAME.i_alpha, "i_beta": FRAME.i_beta}
+    | {"slow": {"t": [*T[::2], 0.3], "omega_m": drive_log("small")["omega_m"][: ROWS + 1 : 2].tolist()}},
     "named index": TIMED.set_index("t"),
     "index that is also a column": TIMED.set_index("t", drop=False),
     "index in ms": FRAME.set_index(pd.Index(T * 1e3, name="Time (ms)")),
@@ -110,6 +114,7 @@ def test_a_single_number_is_a_constant_signal():
         (pd.concat([TIMED, FRAME.i_beta], axis=1), "i_beta could be"),
         (TIMED[:0], "no values"),
         (FRAME.i_beta, "single column"),
+        (TIMED[:9].to_dict(), "no columns"),
         ({}, "no columns"),
         ("none.csv", "no such file"),
     ],

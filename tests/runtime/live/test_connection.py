@@ -24,9 +24,12 @@ def connected(wire, settings="reference", **options):
 
 def send_and_wait(wire, bench, frames):
     """Returns once the connection has taken their rows from the loop."""
-    expected = bench._follower._rows_checked + len(frames)
+    expected = bench._session.counts()["samples"] + len(frames)
     wire.send(frames)
-    wait_until(lambda: bench._follower._rows_checked >= expected)
+    wait_until(lambda: bench._session.counts()["samples"] >= expected)
+    wait_until(lambda: not bench._ring.rows_waiting)
+    with bench._changed:  # which is held until they are in the backlog
+        pass
 
 
 def mentions(result, text):
@@ -56,8 +59,9 @@ def test_a_reader_that_is_away_for_longer_than_ring_and_memory_last_loses_nothin
     monkeypatch.setattr(backlog, "_MEMORY", 50_000)
     monkeypatch.setattr(backlog, "_SPARE_DISK", 0)
     with connected(wire) as bench:
-        for first in range(0, 9000, 1000):
-            send_and_wait(wire, bench, FRAMES[first : first + 1000])
+        with bench._following:  # as if the diagnosis took that long too
+            for first in range(0, 9000, 1000):
+                send_and_wait(wire, bench, FRAMES[first : first + 1000])
         assert bench._backlog._file
         flux = np.concatenate([bench.read(0.225).psi_alpha for _ in range(4)])
         assert not bench._backlog._file
@@ -80,7 +84,7 @@ def test_rows_that_python_had_no_time_to_take_raise(wire, monkeypatch):
     with connected(wire) as bench:
         with bench._changed:
             wire.send(FRAMES[:9000])
-            wait_until(lambda: bench._session.rows_missed)
+            wait_until(lambda: bench._ring.rows_lost)
         with pytest.raises(InputError, match="rows were lost"):
             bench.read(0.01)
 
@@ -113,12 +117,13 @@ def test_a_bench_mistake_is_in_every_read(wire):
 
 def test_silence_raises_and_takes_no_rows(wire, monkeypatch):
     with connected(wire) as bench:
-        send_and_wait(wire, bench, FRAMES[:100])
+        send_and_wait(wire, bench, FRAMES[:150])
+        bench.read(0.005)
         with monkeypatch.context() as patch, pytest.raises(InputError, match=r"No frame came.*No bytes are arriving"):
             patch.setattr(connection, "DEFAULT_TIMEOUT", 0.1)
             bench.read(0.02)
-        wire.send(FRAMES[100:200])
-        assert bench.read(0.02).t[0] == 0
+        wire.send(FRAMES[150:250])
+        assert bench.read(0.02).t[0] == 0.005
 
 
 def test_link_timeout_ends_the_run_and_leaves_no_empty_recording(wire, tmp_path):
