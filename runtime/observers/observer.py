@@ -24,10 +24,10 @@ class Observer:
     def __init__(self, config: Config) -> None:
         if not isinstance(config, Config):
             raise TypeError(f"Observer takes a Config, not a {type(config).__name__}: pass load_config(path).")
+        self._config = config._with(observers={})
         with kept_warnings() as self._warnings:
             warn_if_estimated(config)
-        self._config = config._with(observers={})
-        self._configured = build_observer_set(self._config)[0]
+            self._configured = build_observer_set(self._config)[0]
         self.reset()
 
     def reset(self) -> None:

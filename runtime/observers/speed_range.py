@@ -1,17 +1,17 @@
 """At a low sample rate, the default speed limit lies below the machine's rated speed. This widens it."""
 
-import logging
 from collections.abc import Collection
 
 from ..config.machine import Dynamics
 from ..config.nameplate import Nameplate
 from ..config.observer import ObserverSettings
 from ..errors import InputError
+from ..messages import Logger
 from ..signals import RPM
 from .fitting import speed_limit
 from .kinds import build_table
 
-log = logging.getLogger(__name__)
+log = Logger(__name__)
 
 _MAINS_FREQUENCY = 60.0  # Hz: taken as the rated one if there is no nameplate
 _HEADROOMS = (2.0, 1.5, 1.2, 1.02)  # of the limit over the synchronous speed; the first that has tables is taken
