@@ -12,7 +12,7 @@ from ..config.observer import DEFAULT_PERIOD, given_period
 from ..config.own_names import find_clash
 from ..errors import InputError
 from ..logs.mapping import signals_in
-from ..logs.readers import open_source
+from ..logs.readers import is_capture, open_source
 from ..logs.readers.source import Source
 from ..logs.samples import Samples
 from ..logs.tables import is_table, open_table
@@ -36,7 +36,6 @@ log = Logger(__name__)
 
 Log = str | os.PathLike[str] | Any  # a file, or a table as `is_table` defines it
 
-RAW_SUFFIXES = (".bin", ".raw")
 _RAW_PIECE = 1 << 16  # bytes
 _NO_PERIOD = (
     f"Saved bytes do not give the period, and nor does the config, so the default of {DEFAULT_PERIOD:g} s is assumed. "
@@ -77,7 +76,7 @@ class Replay:
             raise InputError(f"{path} does not say which machine it is of. Add --config FILE, or in Python a config.")
         if self.recording:
             self._check_recording(self.recording)
-        elif not raw and path.suffix.lower() not in RAW_SUFFIXES:
+        elif not raw and not is_capture(path):
             self._samples = self._open_log()
             self._set_period(self._samples.period)
             if self._samples.filters_voltages and "voltage_sampling" not in self.config.observer.model_fields_set:

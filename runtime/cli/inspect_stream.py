@@ -20,9 +20,9 @@ _MOST_BYTES = 1 << 26
 
 def is_stream(args: argparse.Namespace) -> bool:
     """Whether the target is a port or saved bytes, and not a log."""
-    from ..analysis.replay import RAW_SUFFIXES
+    from ..logs.readers import is_capture
 
-    return _is_port(args.target) or args.raw or Path(args.target).suffix.lower() in RAW_SUFFIXES
+    return _is_port(args.target) or args.raw or is_capture(Path(args.target))
 
 
 def _is_port(name: str) -> bool:

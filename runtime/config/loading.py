@@ -10,12 +10,10 @@ from pydantic import ValidationError
 
 from ..configs import shipped_configs
 from ..errors import InputError, suggest
-from ..files import check_readable
 from .schema import Config
+from .toml_reading import parse_toml, read_toml
 
 ConfigLike = Config | str | os.PathLike[str]  # or a shipped name
-
-_MOST_BYTES = 1 << 20
 
 
 def load_config(path: str | os.PathLike[str], overrides: Mapping[str, Any] | None = None) -> Config:
@@ -79,7 +77,7 @@ def parse_overrides(assignments: Iterable[str]) -> dict[str, Any]:
         if not equals or not key:
             raise InputError(f"--set {assignment}: write it as section.key=value, as in observer.hold=smooth.")
         try:
-            overrides[key] = tomllib.loads(f"value = {text}")["value"]
+            overrides[key] = parse_toml(f"value = {text}", f"--set {key}")["value"]
         except tomllib.TOMLDecodeError:
             overrides[key] = text  # a bare word
     return overrides
@@ -98,31 +96,13 @@ def _read_with_bases(name: Path, children: tuple[Path, ...]) -> dict[str, Any]:
     path = _locate(name, children[-1].parent if children else Path())
     if path.resolve() in children:
         raise InputError(f"{path}: `base` leads back to this file. Remove one `base` line.")
-    data = _read_toml(path)
+    data = read_toml(path)
     base = data.pop("base", None)
     if base is None:
         return data
     if not isinstance(base, str):
         raise InputError(f'{path}: `base` must be a file or a shipped name in quotes, as in base = "reference".')
     return merged(_read_with_bases(Path(base), (*children, path.resolve())), data)
-
-
-def _read_toml(path: Path) -> dict[str, Any]:
-    check_readable(path)
-    with path.open("rb") as file:
-        raw = file.read(_MOST_BYTES)
-    try:
-        text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
-        if len(raw) < _MOST_BYTES:
-            return tomllib.loads(text)
-    except UnicodeDecodeError as error:
-        line = raw.count(b"\n", 0, error.start) + 1
-        raise InputError(f"{path}, line {line}: this is not UTF-8 text. Save the config as UTF-8.") from None
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(
-            f"{path}: not valid TOML: {error}. Words go in quotes; numbers take a decimal point and no unit."
-        ) from None
-    raise InputError(f"{path}: over 1 MiB, so it is no config. Check the file's name.")
 
 
 def merged(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:

@@ -35,6 +35,14 @@ Time = Annotated[
 ]
 
 
+class Dump(Section):
+    """What a memory dump does not say about its values."""
+
+    channels: Annotated[list[str], Field(min_length=1, max_length=64)]
+    interleaved: bool = False
+    type: Literal["i16", "u16", "i32", "u32", "f32"] | None = None
+
+
 class Log(Section):
     time: Time | None = None
     signals: dict[str, Choice] = {}
@@ -43,6 +51,7 @@ class Log(Section):
     decimal: Literal[".", ","] | None = None
     encoding: str | None = None
     sheet: str | None = None
+    dump: Dump | None = None
     resample: bool = False
 
     @field_validator("signals")

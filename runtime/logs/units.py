@@ -7,17 +7,20 @@ import unicodedata
 _TURN = 2 * math.pi
 # Each unit's quantity and its size in SI, by its spelling as `_spelling` leaves it.
 _SIZES: dict[str, dict[str, float]] = {
-    "time": {"s sec secs second seconds": 1, "ms msec millis milliseconds": 1e-3, "ns nsec nanoseconds": 1e-9,
-             "us μs usec μsec micros microseconds": 1e-6, "ps": 1e-12, "min minutes": 60},
-    "current": {"a amp amps ampere amperes": 1, "ma": 1e-3, "ka": 1e3, "ua μa": 1e-6},
-    "voltage": {"v volt volts": 1, "mv": 1e-3, "kv": 1e3},
-    "speed": {"rad/s rad/sec rad_s rads radps rad_per_s rads-1": 1, "krpm": 1e3 * _TURN / 60,
-              "rpm r/min rev/min 1/min u/min tr/min min-1 /min": _TURN / 60, "rps rev/s r/s": _TURN,
-              "deg/s °/s deg_s": _TURN / 360},
-    "angle": {"rad radian radians": 1, "deg ° degree degrees": _TURN / 360, "rev turn turns": _TURN},
+    "time": {"s sec secs second seconds sek sekunde sekunden seg segundos secondes secondi с сек 秒 초": 1,
+             "ms msec millis millisecond milliseconds msek мс 毫秒 ミリ秒": 1e-3,
+             "us μs usec μsec micros microsecond microseconds мкс 微秒": 1e-6,
+             "ns nsec nanosecond nanoseconds нс": 1e-9, "ps": 1e-12, "min minutes мин": 60},
+    "current": {"a amp amps ampere amperes ampère а 安": 1, "ma milliamps ма 毫安": 1e-3, "ka ка": 1e3, "ua μa": 1e-6},
+    "voltage": {"v volt volts в 伏": 1, "mv millivolts мв": 1e-3, "kv кв": 1e3},
+    "speed": {"rad/s rad/sec rad_s rads radps rad_per_s rads-1 рад/с": 1, "krpm": 1e3 * _TURN / 60,
+              "rpm r/min rev/min 1/min u/min tr/min min-1 /min upm obr/min ot/min giri/min об/мин 转/分": _TURN / 60,
+              "rps rev/s r/s": _TURN, "deg/s °/s deg_s": _TURN / 360},
+    "angle": {"rad radian radians рад": 1, "deg ° degree degrees": _TURN / 360, "rev turn turns": _TURN},
     "flux": {"wb vs weber": 1, "mwb mvs": 1e-3},
     "torque": {"nm": 1, "knm": 1e3, "mnm": 1e-3},
-    "rate": {"hz s/s sa/s": 1, "khz ks/s ksa/s": 1e3, "mhz ms/s msa/s": 1e6, "ghz gs/s gsa/s": 1e9},
+    "rate": {"hz hertz гц 赫兹 s/s sa/s sps": 1, "khz кгц ks/s ksa/s ksps": 1e3, "mhz мгц ms/s msa/s msps": 1e6,
+             "ghz gs/s gsa/s gsps": 1e9},
     "index": {"sequence index sample samples": 1},
 }  # fmt: skip
 _UNITS = {
@@ -31,6 +34,8 @@ _TIME_NAMES = re.compile(
 )
 _INDEX_NAMES = re.compile(r"k|idx|index|no|nr|row|seq|sequence|count|counter|sample(s|no|number|index)?")
 _BRACKETED = re.compile(r"(.*?)\s*[\[({]\s*([^\[\](){}]*?)\s*[\])}]")
+_A_RATE = re.compile(r"\d[\d., ]*(?:[kM]?(?:Hz|sps|Sa?/s)|\w{4,}(?:/| \w+ )s\w*)", re.I)  # a remark, and no unit
+_CYRILLIC_PHASES = ("а", "в", "с")  # also ampere, volt and second
 
 
 def squeeze(name: str) -> str:
@@ -48,14 +53,21 @@ def looks_like_unit(cell: str) -> bool:
     return bool(lookup(cell) or (bare and not bare[1]) or cell in ("-", "%", "Value"))
 
 
+def kind_of(unit: str) -> str:
+    """The unit's quantity, such as "time"; "" if it is unknown."""
+    return (lookup(unit) or ("",))[0]
+
+
 def split_unit(label: str) -> tuple[str, str]:
     """`Ia (mA)`, `Time in ms`, `n/rpm` and `t_s` as a name and a unit. Only brackets can hold an unknown unit."""
     label = unicodedata.normalize("NFKC", label).strip()
     if (parts := _BRACKETED.fullmatch(label)) and not parts[2].isdigit():
-        return parts[1], parts[2]
+        return split_unit(parts[1]) if _A_RATE.fullmatch(parts[2]) else (parts[1], parts[2])
     for joint in re.finditer(r"(?:^|\s+)in\s+|\s*[/,]\s*|[_\s]+", label, re.I):
-        if lookup(label[joint.end() :]):
-            return label[: joint.start()], label[joint.end() :]
+        unit = label[joint.end() :]
+        is_a_phase = unit.lower() in _CYRILLIC_PHASES and not joint[0].strip("_ ")
+        if lookup(unit) and not is_a_phase:
+            return label[: joint.start()], unit
     return label, ""
 
 

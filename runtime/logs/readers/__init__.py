@@ -1,25 +1,30 @@
 """A reader for each kind of log. All give a Source, whose rasters yield the same chunks."""
 
 import importlib
-import zipfile
+import re
 from pathlib import Path
 
 from ...config.log import Log
 from ...errors import InputError
 from ...files import check_readable
+from . import unsupported
+from .library_warnings import passing_on_python_warnings
 from .source import Source, reading
+from .stated_periods import periods_in_names, ranked
 
+_CAPTURE_SUFFIXES = (".bin", ".raw")
+_HEAD = 4096  # bytes that tell the format
+# Each reader's module, and a pattern for how its files start.
 _MAGIC = {
-    b"PAR1": "columnar",
-    b"\xff\xff\xff\xff": "columnar",
-    b"ARROW1": "columnar",
-    b"MATLAB": "matlab",
-    b"\x89HDF": "matlab",
-    b"MDF ": "mdf",
-    b"UnFinMF": "mdf",
-    b"TDSm": "tdms",
-    b"\x93NUMPY": "numpy_files",
-    b"\xd0\xcf\x11\xe0": "workbook",
+    "columnar": rb"PAR1|\xff\xff\xff\xff|ARROW1",
+    "matlab": rb"MATLAB \d\.\d MAT-file|MATLAB[^\0]{0,120}\0|\x89HDF|(?s:.{512})\x89HDF",
+    "modelica": rb"(?s).{20}Aclass\0",
+    "mdf": rb"MDF {5}|UnFinMF",
+    "tdms": rb"TDSm",
+    "numpy_files": rb"\x93NUMPY",
+    "workbook": rb"\xd0\xcf\x11\xe0",
+    "code_composer": rb"(\xef\xbb\xbf)?1651 [1-49]( [0-9a-fA-Fx]+){3,4} *\r?\n *\S+ *\r?\n",
+    "comtrade": rb"(?i)(\xef\xbb\xbf)?(--- *file type: *CFG|[^\n]*,[^\n]*\n *\d+ *, *\d+A *, *\d+D\s)",
 }
 
 
@@ -28,21 +33,46 @@ def open_source(path: Path, settings: Log) -> Source:
 
     Raises InputError if the file cannot be read or holds no columns of numbers.
     """
-    check_readable(path)
-    with path.open("rb") as file:
-        head = file.read(16)
+    head = _head_of(path)
     if not head:
         raise InputError(f"{path} is empty. Check that it was saved.")
-    with reading(path):
-        reader = next((name for magic, name in _MAGIC.items() if head.startswith(magic)), "text")
-        if head.startswith(b"PK\x03\x04"):
-            with zipfile.ZipFile(path) as archive:
-                reader = "numpy_files" if all(name.endswith(".npy") for name in archive.namelist()) else "workbook"
-        elif path.suffix.lower() == ".mat" and b"\0" in head:
-            reader = "matlab"  # version 4 has no magic
-        elif reader == "matlab" and path.suffix.lower() in (".csv", ".txt"):
-            reader = "text"  # a title that starts with the word
-        source = importlib.import_module(f".{reader}", __name__).read(path, settings)
+    if known := unsupported.by_magic(head):
+        raise known.refusal(path)
+    try:
+        with reading(path), passing_on_python_warnings(path):
+            source = importlib.import_module(f".{_reader_of(path, head)}", __name__).read(path, settings)
+    except InputError:
+        if known := unsupported.by_suffix(path):
+            raise known.refusal(path) from None
+        raise
     if not any(raster.columns for raster in source.rasters):
         raise InputError(f"{path} ({source.format}) holds no columns of numbers. Export the signals as plain vectors.")
+    for raster in source.rasters:
+        named = periods_in_names(column.name for column in raster.columns) if raster.time is None else []
+        raster.periods = ranked(raster.periods + named)
     return source
+
+
+def is_capture(path: Path) -> bool:
+    """Whether the file is named as bytes saved from a port are. SPICE and oscilloscopes use those names too."""
+    return path.suffix.lower() in _CAPTURE_SUFFIXES and not (path.is_file() and unsupported.by_magic(_head_of(path)))
+
+
+def _head_of(path: Path) -> bytes:
+    check_readable(path)
+    with path.open("rb") as file:
+        return file.read(_HEAD)
+
+
+def _reader_of(path: Path, head: bytes) -> str:
+    if reader := next((name for name, magic in _MAGIC.items() if re.match(magic, head)), None):
+        return reader
+    if head.startswith(b"PK\x03\x04"):
+        return unsupported.zip_reader(path)
+    if path.suffix.lower() == ".mat" and b"\0" in head[:128]:
+        return "matlab"  # version 4 has no magic
+    if path.suffix.lower() == ".dat":  # a COMTRADE record's data file says nothing of itself
+        beside = (each for each in map(path.with_suffix, (".cfg", ".CFG")) if each.is_file())
+        if any(re.match(_MAGIC["comtrade"], _head_of(each)) for each in beside):
+            return "comtrade"
+    return "text"

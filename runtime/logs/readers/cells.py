@@ -1,4 +1,4 @@
-"""One cell of text as a number or a clock time."""
+"""One cell of text as a number, a clock time or a duration."""
 
 import functools
 import math
@@ -7,6 +7,7 @@ import unicodedata
 from datetime import date
 
 from ...errors import InputError
+from ..units import lookup
 
 _MISSING = {"", "-", "--", "na", "n/a", "#n/a", "null", "none", "#div/0!", "#value!", "#num!", "#ref!", "#name?"}
 
@@ -21,10 +22,13 @@ def _number_pattern(point: str, groups: str) -> re.Pattern[str]:
 
 _NUMBERS = {".": _number_pattern(r"\.", ", '"), ",": _number_pattern(",", ". '")}
 _CLOCK = re.compile(
-    r"(?:(?P<date>\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4})[ T_]+)?(?:(?P<hours>\d{1,3}):)?(?P<minutes>\d\d?):"
+    r"(?:(?P<date>\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4})[ T_]+|(?P<days>-?\d+)(?: days?,? \+?|\.(?=\d\d:\d\d:)))?"
+    r"(?:(?P<hours>\d{1,3}):)?(?P<minutes>\d\d?):"
     r"(?P<seconds>\d\d(?:[.,]\d+)?) ?(?P<half>[AP]M)? ?(?:Z|UTC|(?P<zone>[+-]\d\d):?(?P<zone_minutes>\d\d)?)?",
     re.I | re.A,
 )
+_DURATION_PART = re.compile(r"([-+]?\d+(?:[.,]\d+)?(?:[eE][-+]?\d+)?) ?([^\W\d]+) ?")
+_ISO_DURATION = re.compile(r"P(?:(\d+)D)?T(?:(\d+)H)?(?:(\d+)M)?(?:(\d+(?:[.,]\d+)?)S)?")
 _DAY = 86400
 
 
@@ -46,7 +50,23 @@ def is_number(cell: str, decimal: str | None = None) -> bool:
 
 
 def is_clock(cell: str) -> bool:
-    return bool(_CLOCK.fullmatch(cell.strip()))
+    """Whether the cell is a time that is no plain number: on a clock, or a duration with its unit."""
+    return bool(_CLOCK.fullmatch(cell.strip())) or _duration(cell) is not None
+
+
+def _duration(cell: str) -> float | None:
+    """In seconds, of `0.25 sec`, `1ms 500µs` or `PT0.25S`; None for other text."""
+    cell = _plain(cell)
+    if not cell[-1:].isalpha() or len(cell) > 60:
+        return None
+    if iso := _ISO_DURATION.fullmatch(cell):
+        parts = [(number, size) for number, size in zip(iso.groups(), (_DAY, 3600, 60, 1.0), strict=True) if number]
+    else:
+        units = [(number, lookup(unit)) for number, unit in _DURATION_PART.findall(cell)]
+        parts = [(number, unit[1]) for number, unit in units if unit and unit[0] == "time"]
+        if len(parts) < len(units) or _DURATION_PART.sub("", cell):
+            return None
+    return sum(float(number.replace(",", ".")) * size for number, size in parts) if parts else None
 
 
 def to_number(cell: str, decimal: str) -> float:
@@ -79,7 +99,10 @@ def decimal_mark(cells: list[str], place: str) -> str:
 
 
 class Clock:
-    """Turns clock times into seconds since the first. Given the stamps in order, it follows them past midnight."""
+    """Turns clock times into seconds since the first, and durations into seconds.
+
+    Given the stamps in order, it follows them past midnight.
+    """
 
     def __init__(self) -> None:
         self._origin: tuple[int, float] | None = None
@@ -92,11 +115,13 @@ class Clock:
         if not stamp:
             if is_missing(cell):
                 return math.nan
-            raise ValueError(cell)
+            if (duration := 0.0 if cell.strip() == "0" else _duration(cell)) is None:
+                raise ValueError(cell)
+            return duration
         hours = int(stamp["hours"] or 0)
         if stamp["half"]:
             hours = hours % 12 + 12 * (stamp["half"].upper() == "PM")
-        whole = 3600 * hours + 60 * int(stamp["minutes"])
+        whole = _DAY * int(stamp["days"] or 0) + 3600 * hours + 60 * int(stamp["minutes"])
         if stamp["date"] != self._date:
             self._days += _days_between(self._date, stamp["date"], whole < self._last) if self._date else 0
             self._date = stamp["date"]

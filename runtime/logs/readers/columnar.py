@@ -1,7 +1,9 @@
 """Parquet and Arrow files, streamed."""
 
+import json
 from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -9,8 +11,11 @@ import pyarrow as pa
 from ...arrow import view
 from ...config.log import Log
 from .source import CHUNK_ROWS, Chunk, Column, Raster, Source, by_row
+from .stated_periods import periods_among, unit_beside
+from .variables import unit_among
 
 _PER_SECOND = {"s": 1, "ms": 1e3, "us": 1e6, "ns": 1e9}
+_BOOKKEEPING = ("pandas", "ARROW:", "deltaflux")  # keys of metadata that say nothing of how the data were sampled
 
 
 def read(path: Path, settings: Log) -> Source:
@@ -37,9 +42,10 @@ def read(path: Path, settings: Log) -> Source:
                 yield batch, source.tell() / source.size()
 
     schema = next(batches(None))[0]
+    metadata = _decoded(schema.metadata)
     kinds = (pa.types.is_floating, pa.types.is_integer, pa.types.is_decimal, _is_time)
     columns = [
-        Column(field.name, "s" if _is_time(field.type) else (field.metadata or {}).get(b"unit", b"").decode(), number)
+        Column(field.name, "s" if _is_time(field.type) else _unit_of(field, metadata), number)
         for number, field in enumerate(schema, 1)
         if any(is_kind(field.type) for is_kind in kinds)
     ]
@@ -55,8 +61,28 @@ def read(path: Path, settings: Log) -> Source:
                 yield Chunk(np.array(values), by_row(first), progress)
             first += batch.num_rows
 
-    time = next((index for index, column in enumerate(columns) if _is_time(schema.types[column.position - 1])), None)
-    return Source(path, "Parquet" if magic == b"PAR1" else "Arrow", [Raster(columns, chunks, time)])
+    owners = [metadata, *(_decoded(field.metadata) for field in schema)]
+    periods = [each for owner in owners for each in periods_among(owner, "the metadata ")]
+    return Source(path, "Parquet" if magic == b"PAR1" else "Arrow", [Raster(columns, chunks, None, periods)])
+
+
+def _decoded(metadata: dict[bytes, bytes] | None) -> dict[str, Any]:
+    """The metadata as texts, numbers and tables, with a DataFrame's `attrs` among them."""
+    found: dict[str, Any] = {}
+    for key, value in (metadata or {}).items():
+        name, text = key.decode(errors="replace"), value.decode(errors="replace")
+        try:
+            found[name] = json.loads(text)
+        except (ValueError, RecursionError):
+            found[name] = text
+    attributes = found.pop("PANDAS_ATTRS", None)
+    found = {name: value for name, value in found.items() if not name.startswith(_BOOKKEEPING)}
+    return found | (attributes if isinstance(attributes, dict) else {})
+
+
+def _unit_of(field: pa.Field, metadata: dict[str, Any]) -> str:
+    own = {key.decode(errors="replace"): text.decode(errors="replace") for key, text in (field.metadata or {}).items()}
+    return unit_among(own) or unit_beside(metadata, field.name)
 
 
 def _is_time(kind: pa.DataType) -> bool:

@@ -1,4 +1,4 @@
-"""MAT files: version 7.3 through h5py, streamed; older ones through SciPy, whole."""
+"""MAT and HDF5 files: HDF5 and version 7.3 through h5py, streamed; older MAT files through SciPy, whole."""
 
 import contextlib
 import warnings
@@ -9,10 +9,10 @@ import numpy as np
 
 from ...config.log import Log
 from ...errors import InputError, import_extra
-from .source import Source, check_size
-from .variables import find_rasters
-
-_DEEPEST = 12  # levels of structure; also ends a loop of references
+from .library_warnings import Warnings
+from .matlab_objects import DEEPEST, load_objects
+from .source import Source, check_size, reading
+from .variables import Attributed, find_rasters, without_attributes
 
 
 def read(path: Path, settings: Log) -> Source:
@@ -21,31 +21,45 @@ def read(path: Path, settings: Log) -> Source:
     opaque: list[str] = []
     with contextlib.ExitStack() as resources:
         if b"\x89HDF" in (head[:4], head[512:516]):
-            h5py = import_extra("h5py", "formats", f"{path}: reading a version 7.3 MAT file")
-            kind, variables = "MAT v7.3", _from_hdf5(resources.enter_context(h5py.File(path)), opaque, 0)
+            kind = "MAT v7.3" if head.startswith(b"MATLAB") else "HDF5"
+            h5py = import_extra("h5py", "formats", f"{path}: reading {kind}")
+            variables = _from_hdf5(resources.enter_context(h5py.File(path)), opaque, 0)
         else:
             kind, variables = "MAT v5", _load_whole(path, opaque)
+        failure = ""
+        if opaque:
+            try:
+                with reading(path):
+                    variables = without_attributes(variables) | load_objects(path)
+            except InputError as error:
+                failure = f" {error}"
         rasters = find_rasters(variables)
         if opaque and not any(len(raster.columns) > 1 for raster in rasters):
             raise InputError(
-                f"{path} holds a MATLAB object ({opaque[0]}), which only MATLAB can read. Export plain vectors there, "
-                "as in: t = ts.Time; data = ts.Data; save('log.mat', 't', 'data'). In Simulink, set the save format to "
-                "'Structure With Time'."
+                f"{path} holds a MATLAB object ({opaque[0]}), in which no series of samples was found. Export plain "
+                "vectors, as in: t = ts.Time; data = ts.Data; save('log.mat', 't', 'data'). In Simulink, set the save "
+                f"format to 'Structure With Time'.{failure}"
             )
+        if failure:
+            Warnings(path).say(f"The MATLAB objects in {path} are left out.{failure}")
         return Source(path, kind, rasters, resources.pop_all())
 
 
 def _load_whole(path: Path, opaque: list[str]) -> dict[str, Any]:
-    """The variables as dicts, lists, texts and arrays. Objects that only MATLAB can read are noted in `opaque`."""
+    """The variables as dicts, lists, texts and arrays. Objects are left out, and noted in `opaque`."""
     from scipy.io import loadmat, matlab
+    from scipy.sparse import issparse
 
     check_size(path, path.stat().st_size, "a MAT file before version 7.3")
-    with path.open("rb") as file, warnings.catch_warnings(action="ignore"):
+    with path.open("rb") as file, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", 'Duplicate variable name "None"')  # as SciPy calls every object
         loaded = loadmat(file, simplify_cells=True)
 
     def plain(node: Any) -> Any:
         if isinstance(node, matlab.MatlabOpaque):
             opaque.append("such as a timeseries or a table")
+            return None
+        if issparse(node):
             return None
         if isinstance(node, matlab.mat_struct):
             node = {name: getattr(node, name) for name in node._fieldnames}
@@ -68,16 +82,36 @@ def _from_hdf5(node: Any, opaque: list[str], depth: int) -> Any:
     if "MATLAB_object_decode" in node.attrs:
         opaque.append(f"{node.name.lstrip('/')}, a {kind}")
         return None
-    if node.attrs.get("MATLAB_empty") or depth > _DEEPEST:
+    if node.attrs.get("MATLAB_empty") or "MATLAB_sparse" in node.attrs or depth > DEEPEST:
         return None
     if hasattr(node, "keys"):
-        fields = {name: _from_hdf5(node[name], opaque, depth + 1) for name in node if not name.startswith("#")}
+        names = [name for name in node if not name.startswith("#") and node.get(name) is not None]  # links may dangle
+        fields = {name: _from_hdf5(node[name], opaque, depth + 1) for name in names}
         # In an array of structures, each field is a classless list of references.
         if fields and all(isinstance(fields[name], list) and "MATLAB_class" not in node[name].attrs for name in fields):
             return [dict(zip(fields, values, strict=True)) for values in zip(*fields.values(), strict=True)]
-        return fields
+        return _with_attributes(fields, node)
     if kind == "char":
         return node[()].astype("<u2").tobytes().decode("utf-16-le", "replace")
     if node.dtype == object and (node.dtype.metadata or {}).get("ref"):
         return [_from_hdf5(node.file[each], opaque, depth + 1) for each in node[()].ravel()]
-    return node
+    if node.dtype.kind in "SO" and node.size == 1:
+        return _plain_attribute(node[()])
+    return _with_attributes(node, node)
+
+
+def _with_attributes(value: Any, node: Any) -> Any:
+    attributes = {}
+    for name in node.attrs:
+        with contextlib.suppress(OSError, TypeError):  # of a type that h5py cannot convert
+            if not name.startswith(("MATLAB_", "H5PATH")):
+                attributes[name] = _plain_attribute(node.attrs[name])
+    return Attributed(value, attributes) if attributes else value
+
+
+def _plain_attribute(value: Any) -> Any:
+    """Bytes as text, and an array of texts as a list, or as its only text."""
+    if isinstance(value, np.ndarray) and value.dtype.kind in "SUO":
+        texts = [_plain_attribute(each) for each in value.ravel()]
+        return texts[0] if len(texts) == 1 else texts
+    return value.decode(errors="replace") if isinstance(value, bytes) else value

@@ -12,43 +12,83 @@ import numpy as np
 
 from ...config.log import Log
 from ...errors import import_extra
+from .library_warnings import Warnings, logged_by
 from .source import CHUNK_ROWS, Chunk, Column, Raster, Source, by_row
+
+_LOGGERS = [logging.getLogger("asammdf")]
+_MASTER = -1  # in place of a channel's number
+_OTHER_MASTERS = {2: "rad", 3: "m", 4: "index"}  # the unit for each `sync_type` that is not time
+_ALL_INVALID = 1  # among a channel's flags, from version 4
 
 
 def read(path: Path, settings: Log) -> Source:
     asammdf = import_extra("asammdf", "formats", f"{path}: reading MDF")
-    logging.getLogger("asammdf").setLevel(logging.CRITICAL)
-    with contextlib.ExitStack() as resources:
+    warnings, rasters = Warnings(path), []
+    with contextlib.ExitStack() as resources, logged_by(_LOGGERS) as messages:
         file = asammdf.MDF(resources.enter_context(path.open("rb")))
         resources.callback(file.close)
         uses = Counter(channel.name for group in file.groups for channel in group.channels)
-        rasters = []
         for number, group in enumerate(file.groups):
-            rows, master = group.channel_group.cycles_nr, file.masters_db.get(number)
-            columns, places = [Column("time", "s")], [-1]
-            for place, channel in enumerate(group.channels if rows else ()):
-                first = file.get(group=number, index=place, record_count=1, ignore_invalidation_bits=True)
-                if place != master and first.samples.dtype.kind in "fiu" and first.samples.ndim == 1:
+            master, is_time = _master_column(file, number)
+            columns, places = [master], [_MASTER]
+            for place, channel in enumerate(group.channels if group.channel_group.cycles_nr else ()):
+                if place != file.masters_db.get(number) and _holds_numbers(file, number, place):
                     name = channel.name if uses[channel.name] == 1 else f"{channel.name} (group {number + 1})"
-                    columns.append(Column(name, first.unit or ""))
+                    columns.append(Column(name, _unit_of(channel)))
                     places.append(place)
             if len(columns) > 1:
-                rasters.append(Raster(columns, partial(_chunks, file, number, rows, places), 0))
+                chunks = partial(_chunks, path, file, number, places, warnings)
+                rasters.append(Raster(columns, chunks, 0 if is_time else None))
+        warnings.pass_on(messages)
         return Source(path, f"MDF {file.version}", rasters, resources.pop_all())
 
 
-def _chunks(file: Any, group: int, rows: int, places: list[int], indices: Sequence[int]) -> Iterator[Chunk]:
-    """A channel group's `Raster.read`. `places` has each column's channel number, with −1 for the time."""
+def _master_column(file: Any, group: int) -> tuple[Column, bool]:
+    """The column that orders a group's records, and whether it is time. With no master, they are only numbered."""
+    if group not in file.masters_db:
+        return Column("index", "index"), False
+    master = file.groups[group].channels[file.masters_db[group]]
+    if other := _OTHER_MASTERS.get(getattr(master, "sync_type", 1)):
+        return Column(master.name, other if other == "index" else _unit_of(master) or other), False
+    return Column("time", _unit_of(master) or "s"), True
 
-    def values(place: int, span: dict[str, int]) -> np.ndarray:
-        if place < 0:
-            return file.get_master(group, **span)
-        samples, invalid = file.get(group=group, index=place, samples_only=True, ignore_invalidation_bits=True, **span)
-        if samples.dtype.kind not in "fiu":  # a conversion that gives words for some values, such as "not available"
-            samples = np.array([each if isinstance(each, int | float) else np.nan for each in samples.tolist()])
-        return samples if invalid is None else np.where(invalid, np.nan, samples)
 
+def _unit_of(channel: Any) -> str:
+    return (channel.conversion and channel.conversion.unit) or channel.unit or ""
+
+
+def _holds_numbers(file: Any, group: int, place: int) -> bool:
+    """A table may give words for some raw values, such as "not available", and convert the rest."""
+    first = partial(file.get, group=group, index=place, record_count=1, ignore_invalidation_bits=True)
+    conversion = file.groups[group].channels[place].conversion
+    branches = getattr(conversion, "referenced_blocks", None) or {}
+    samples = first(raw=any(hasattr(branch, "convert") for branch in branches.values())).samples
+    return samples.dtype.kind in "fiu" and samples.ndim == 1
+
+
+def _chunks(
+    path: Path, file: Any, group: int, places: list[int], warnings: Warnings, indices: Sequence[int]
+) -> Iterator[Chunk]:
+    """A channel group's `Raster.read`. `places` has each column's channel number."""
+    rows = file.groups[group].channel_group.cycles_nr
     for first in range(0, rows, 4 * CHUNK_ROWS):
         span = {"record_offset": first, "record_count": min(4 * CHUNK_ROWS, rows - first)}
-        table = np.array([values(places[index], span) for index in indices], float)
-        yield Chunk(table, by_row(first), (first + table.shape[1]) / rows)
+        with logged_by(_LOGGERS) as messages:
+            table = np.array([_values(file, group, places[index], span) for index in indices], float)
+        warnings.pass_on(messages)
+        if table.shape[1]:
+            yield Chunk(table, by_row(first), (first + table.shape[1]) / rows)
+        if table.shape[1] < span["record_count"]:
+            warnings.say(f"{path} is cut short: a group holds {first + table.shape[1]} of its {rows} records.")
+            return
+
+
+def _values(file: Any, group: int, place: int, span: dict[str, int]) -> np.ndarray:
+    if place == _MASTER:
+        return file.get_master(group, **span)
+    samples, invalid = file.get(group=group, index=place, samples_only=True, ignore_invalidation_bits=True, **span)
+    if getattr(file.groups[group].channels[place], "flags", 0) & _ALL_INVALID:
+        return np.full(len(samples), np.nan)
+    if samples.dtype.kind not in "fiu":
+        samples = np.array([each if isinstance(each, int | float) else np.nan for each in samples.tolist()])
+    return samples if invalid is None else np.where(invalid, np.nan, samples)

@@ -21,5 +21,6 @@ def read(path: Path, settings: Log) -> Source:
     with np.load(path) as arrays:
         for name in arrays.files:
             with contextlib.suppress(ValueError):  # a pickle
-                variables[name] = arrays[name]
+                array = arrays[name]
+                variables[name] = array.item() if array.dtype.kind == "U" and array.size == 1 else array
     return Source(path, "NPZ", find_rasters(variables))

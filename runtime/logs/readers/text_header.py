@@ -4,20 +4,23 @@ import re
 from dataclasses import dataclass
 from itertools import pairwise
 
-from ..units import is_time_name, looks_like_unit, lookup, quantity, split_unit, squeeze
+from ..units import is_index_name, is_time_name, kind_of, looks_like_unit, lookup, quantity, split_unit, squeeze
 from .cells import is_clock, is_number
+from .source import StatedPeriod
+from .stated_periods import periods_in_line, periods_in_names
 from .text_rows import COMMENT_MARKS, LONGEST_PREAMBLE, DataRows, cell_at, is_value, split
 
-Facts = dict[str, list[str]]  # the values of each key, such as {"sampleinterval": ["2 us"]}
+Facts = dict[str, list[str]]  # the values of each key, such as {"verticalunits": ["A", "V"]}
 
 # Preamble keys, as `squeeze` leaves them.
 _NAME_KEYS = ("tracename", "channelname", "signalname", "source")
 _UNIT_KEYS = ("verticalunits", "verticalunit", "vunit", "yunitlabel", "yunit", "yunits", "unit", "units")
 _TIME_UNIT_KEYS = ("horizontalunits", "horizontalunit", "hunit", "xunit", "xunits")
-_PERIOD_KEYS = ("sampleinterval", "samplinginterval", "sampleperiod", "samplingperiod", "hresolution", "deltax",
-                "increment", "xincrement", "timeinterval", "tinc", "dt")  # fmt: skip
-_RATE_KEYS = ("samplerate", "samplingrate", "samplingfrequency", "samplefrequency", "fs")
 _START_KEYS = ("start", "x0", "hoffset", "xorigin")
+_ROW_NAMES = (
+    "its header has one name fewer than its rows have cells, so the first column is taken for the rows' numbers. "
+    "If it is the last column that lacks a name, add one."
+)
 
 
 @dataclass(frozen=True)
@@ -26,8 +29,9 @@ class Header:
 
     names: list[str]
     units: list[str]
-    period: float | None  # s, if the file states it
+    periods: list[StatedPeriod]
     start: float  # s
+    guess: str = ""  # a warning, if the names' places are in doubt
 
 
 def read_header(lines: list[str], data: DataRows, decimal: str) -> Header:
@@ -37,12 +41,18 @@ def read_header(lines: list[str], data: DataRows, decimal: str) -> Header:
     first_lines = lines[data.first_line : LONGEST_PREAMBLE][:30]
     beside = [split(line, data.separator) for line in first_lines] if note_cells else []
 
+    guess = ""
+    if _has_row_names(above, data):
+        above[-1] = ["", *above[-1]]
+        guess = "" if lines[data.first_line].lstrip().startswith('"') else _ROW_NAMES
     names, units = _name_and_unit_lines(above, data.numeric)
+    periods = _stated_periods(above, names, units, data.separator, decimal)
+    periods += periods_in_preamble([cells[:2] for cells in beside], decimal)
     facts = _facts(above, beside, names, units, data.width)
     names = _prefer_keyed_names(above, names)
     if not units and (keyed_units := _keyed_units(facts, names)):
         units = [""] * note_cells + keyed_units
-    return Header(names, units, _stated_period(facts, decimal), _fact(facts, _START_KEYS, decimal) or 0.0)
+    return Header(names, units, periods, _fact(facts, _START_KEYS, decimal) or 0.0, guess)
 
 
 def _rows_above(lines: list[str], data: DataRows) -> list[list[str]]:
@@ -70,30 +80,81 @@ def _keyed_units(facts: Facts, names: list[str]) -> list[str]:
     return [time_unit, *units]
 
 
-def _stated_period(facts: Facts, decimal: str) -> float | None:
-    """In seconds, from a period or else from a rate."""
-    rate = _fact(facts, _RATE_KEYS, decimal)
-    period = _fact(facts, _PERIOD_KEYS, decimal) or (1 / rate if rate else None)
-    return period if period and period > 0 else None
+def _stated_periods(
+    above: list[list[str]], names: list[str], units: list[str], separator: str, decimal: str
+) -> list[StatedPeriod]:
+    """From the preamble's lines, from values that stand below their keys, and from the names and the units."""
+    lines = [_phrases(cells, separator) for cells in above if cells not in (names, units)]
+    for keys, values in pairwise(above):
+        numbers = [cell[:1].isdigit() for cell in values]
+        if not any(map(is_value, keys)) and (values == units or 2 * sum(numbers) > len(numbers)):
+            lines += [[key, value] for key, value in zip(keys, values, strict=False) if value[:1].isdigit()]
+    return periods_in_preamble(lines, decimal) + periods_in_names(names + units)
+
+
+def periods_in_preamble(lines: list[list[str]], decimal: str) -> list[StatedPeriod]:
+    quoted = ((cells, " ".join(" ".join(cells).split())[:60]) for cells in lines)
+    return [each for cells, text in quoted for each in periods_in_line(cells, f"the preamble's {text!r}", decimal)]
+
+
+def _phrases(cells: list[str], separator: str) -> list[str]:
+    """A preamble's cells, joined again where the separator was part of a sentence or of a number, as in `10,24 kHz`."""
+    if separator == " ":
+        return [" ".join(cells)]
+    line = "\t".join(cells)
+    if separator == ",":
+        line = re.sub(r"(?<![\d.])(\d+)\t(?=\d+ ?(?![eE][-+\d])[^\W\d])", r"\1,", line)
+        line = re.sub(r"([:= ]\d+)\t(?=\d+$)", r"\1,", line)
+    return line.split("\t")
 
 
 def _name_and_unit_lines(above: list[list[str]], numeric: list[int]) -> tuple[list[str], list[str]]:
     """The line of names and the line of units, in either order, among the last lines before the data."""
     names: list[str] = []
     units: list[str] = []
-    for cells in reversed(above[-4:]):
-        cells = _uncommented(cells, numeric[-1] + 1)
-        given = [cell_at(cells, place) for place in numeric if cell_at(cells, place)]
-        if not units and given and _are_units(cells[0], given, could_be_names=cells is above[0]):
+    rows = [_uncommented(cells, numeric[-1] + 1) for cells in above[-4:]]
+    for at, cells in reversed(list(enumerate(rows))):
+        given = _given(cells, numeric)
+        rival = _given(names or (rows[at - 1] if at else []), numeric)  # the names, if this line holds the units
+        could_be_names = at == 0 and cells is above[0]
+        if not units and given and _are_units(cells[0], given, rival, could_be_names):
             units = cells
         elif names:
             break
         elif len(cells) > numeric[-1] and 2 * len(given) >= len(numeric):
             is_fact = 2 * sum(map(is_value, given)) >= len(given) and not (is_time_name(cells[0]) or units)
-            if is_fact or any(map(is_clock, given)) or squeeze(cells[0]) in _UNIT_KEYS + _TIME_UNIT_KEYS:
+            if is_fact or any(map(_is_time_of_day, given)) or squeeze(cells[0]) in _UNIT_KEYS + _TIME_UNIT_KEYS:
                 break
             names = cells
     return names, units
+
+
+def _given(cells: list[str], numeric: list[int]) -> list[str]:
+    return [cell_at(cells, place) for place in numeric if cell_at(cells, place)]
+
+
+def _is_time_of_day(cell: str) -> bool:
+    return ":" in cell and is_clock(cell)
+
+
+def _has_row_names(above: list[list[str]], data: DataRows) -> bool:
+    """Whether the header has no cell for the first column, which labels the rows. R writes tables so."""
+    if not above or len(above[-1]) != data.width - 1 or data.numeric[-1] != data.width - 1:
+        return False
+    if any(is_value(cell) or not cell for cell in above[-1]) or above[-1][0].startswith(COMMENT_MARKS):
+        return False
+    rows = data.sample[-20:]  # consecutive ones
+    if 0 not in data.numeric:
+        return len({row[0] for row in rows}) == len(rows)
+    first = above[-1][0]
+    if is_index_name(first) or not _rise([row[0] for row in rows]) or not all(row[0].strip().isdigit() for row in rows):
+        return False
+    return _rise([row[1] for row in rows]) or not (is_time_name(first) or kind_of(split_unit(first)[1]) == "time")
+
+
+def _rise(cells: list[str]) -> bool:
+    values = [float(cell.replace(",", ".")) for cell in cells if re.fullmatch(r"\s*-?\d+([.,]\d+)?(e-?\d+)?\s*", cell)]
+    return len(values) == len(cells) and all(earlier < later for earlier, later in pairwise(values))
 
 
 def _uncommented(cells: list[str], width: int) -> list[str]:
@@ -103,12 +164,20 @@ def _uncommented(cells: list[str], width: int) -> list[str]:
     return [cells[0].lstrip("#%/ "), *cells[1:]] if cells[0].startswith(COMMENT_MARKS) else cells
 
 
-def _are_units(first: str, given: list[str], could_be_names: bool) -> bool:
-    """Whether a line holds units, judged by its `first` cell and the cells `given` above the columns of numbers."""
+def _are_units(first: str, given: list[str], rival: list[str], could_be_names: bool) -> bool:
+    """Whether a line holds units, judged by its `first` cell and the cells `given` above the columns of numbers.
+
+    Most of a bench's units may be unknown here. Then it is enough to have more of them than the `rival` line.
+    """
     if squeeze(first) in _UNIT_KEYS + _TIME_UNIT_KEYS:  # a preamble's line, which is read by its key
         return False
-    starts_with_seconds = not could_be_names and first.strip("[]()") in ("s", "ms", "us", "µs") and lookup(first)
-    return bool(starts_with_seconds) or sum(map(looks_like_unit, given)) > 0.6 * len(given)
+    known = sum(map(looks_like_unit, given))
+    if len(rival) >= len(given) and not any(map(is_value, rival)) and known > sum(map(looks_like_unit, rival)):
+        has_own_names = is_time_name(first) and not lookup(first)
+        if not has_own_names and (known >= 2 or kind_of(first) == "time"):
+            return True
+    starts_with_seconds = not could_be_names and first.strip("[]()") in ("s", "ms", "us", "µs")
+    return starts_with_seconds or known > 0.6 * len(given)
 
 
 def _facts(above: list[list[str]], beside: list[list[str]], names: list[str], units: list[str], width: int) -> Facts:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from ...config.log import Log
 from .cells import decimal_mark, is_clock
-from .source import Column
+from .source import Column, StatedPeriod
 from .text_header import Header, read_header
 from .text_rows import DataRows, cell_at, find_data_rows
 
@@ -20,8 +20,9 @@ class TextLayout:
     columns: list[Column]
     clocks: frozenset[int]  # cells that hold clock times
     preamble: frozenset[str]  # the lines before the data, stripped
-    period: float | None  # s, if the file states it
+    periods: list[StatedPeriod]
     start: float  # s
+    guess: str  # a warning, if the layout is in doubt
 
 
 def find_layout(lines: list[str], settings: Log, place: str) -> TextLayout:
@@ -30,9 +31,18 @@ def find_layout(lines: list[str], settings: Log, place: str) -> TextLayout:
     Raises InputError, naming `place`, if the lines hold no table of numbers or their decimal mark is ambiguous.
     """
     data = find_data_rows(lines, settings.separator, place)
+    decimal = settings.decimal or decimal_of(data, place)
+    return layout_of(lines, data, read_header(lines, data, decimal), decimal)
+
+
+def decimal_of(data: DataRows, place: str) -> str:
+    """Raises InputError, naming `place`, if either mark would do."""
+    cells = set(data.numeric) - _clock_cells(data)
+    return decimal_mark([cell_at(row, cell) for row in data.sample for cell in cells], place)
+
+
+def layout_of(lines: list[str], data: DataRows, header: Header, decimal: str) -> TextLayout:
     clocks = _clock_cells(data)
-    decimal = settings.decimal or decimal_mark(_sampled_numbers(data, clocks), place)
-    header = read_header(lines, data, decimal)
     return TextLayout(
         separator=data.separator,
         decimal=decimal,
@@ -43,17 +53,14 @@ def find_layout(lines: list[str], settings: Log, place: str) -> TextLayout:
         columns=[_column(header, cell, is_clock_time=cell in clocks) for cell in data.numeric],
         clocks=clocks,
         preamble=frozenset(line.strip() for line in lines[: data.first_line]),
-        period=header.period,
+        periods=header.periods,
         start=header.start,
+        guess=header.guess,
     )
 
 
 def _clock_cells(data: DataRows) -> frozenset[int]:
     return frozenset(cell for cell in data.numeric if any(is_clock(cell_at(row, cell)) for row in data.sample[:20]))
-
-
-def _sampled_numbers(data: DataRows, clocks: frozenset[int]) -> list[str]:
-    return [cell_at(row, cell) for row in data.sample for cell in data.numeric if cell not in clocks]
 
 
 def _column(header: Header, cell: int, is_clock_time: bool) -> Column:

@@ -1,118 +1,216 @@
-"""Finds the rasters among named variables, as MATLAB and NumPy save them: dicts, lists, texts and arrays."""
+"""Finds the rasters among named variables, as MATLAB, HDF5 and NumPy keep them: dicts, lists, texts and arrays."""
 
+import re
 from collections import Counter, defaultdict
-from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from ..units import is_time_name
-from .source import MOST_COLUMNS, Column, Raster, StatedPeriod, sliced
+from ..units import is_time_name, lookup, squeeze
+from .source import Column, Raster, StatedPeriod, sliced
+from .stated_periods import periods_among, scalar, stated_period, unit_beside
+from .strips import Field, Strip, is_array, is_complex_pair, strips
 
-_PERIOD_NAMES = ("ts", "dt", "period", "tinterval", "sample_time")
-_RATE_NAMES = ("fs", "sample_rate")
+_UNIT_NAMES = re.compile(r"(y|data|value|physical|eng|engineering)?units?(string|name|label)?")
+_OF_THE_TIME = re.compile(r"x|t$|time|horiz|rate|freq|sampl|interv|period|dt|fs|tunit")  # how such attributes start
 
 
 @dataclass(frozen=True)
-class _Strip:
-    """One line of an array along its longest axis. The array may still be on disk."""
+class Attributed:
+    """An array or a dict, with what the file says about it."""
 
-    array: Any
-    axis: int
-    across: tuple[int, ...]
-
-    def __len__(self) -> int:
-        return self.array.shape[self.axis]
-
-    def __getitem__(self, rows: slice) -> np.ndarray:
-        return self.array[(*self.across[: self.axis], rows, *self.across[self.axis :])]
+    value: Any
+    attributes: dict[str, Any]
 
 
-def find_rasters(variables: dict[str, Any]) -> list[Raster]:
-    """The numeric vectors among `variables`, grouped by their time. A scalar such as `Ts` or `fs` gives the period."""
-    rasters: list[Raster] = []
-    loose: dict[tuple[str, int], list[tuple[str, _Strip]]] = defaultdict(list)
-    _walk(variables, "", "", rasters, loose)
-    units = variables.get("units") if isinstance(variables.get("units"), dict) else {}
-    scalars = {name.lower(): _scalar(value) for name, value in variables.items()}
-    period = next((scalars[name] for name in _PERIOD_NAMES if scalars.get(name)), None)
-    period = period or next((1 / rate for name in _RATE_NAMES if (rate := scalars.get(name))), None)
-    periods = [StatedPeriod(period, "a variable", is_certain=False)] if period else []
-    uses = Counter(name.rpartition(".")[2] for strips in loose.values() for name, _ in strips)
-    for (_, rows), strips in sorted(loose.items(), key=lambda item: -item[0][1]):
-        names = [short if uses[short := name.rpartition(".")[2]] == 1 else name for name, _ in strips]
-        columns = [Column(name, _text((units or {}).get(name))) for name in names]
-        time = next((k for k, (name, _) in enumerate(strips) if is_time_name(name.rpartition(".")[2])), None)
-        rasters.append(Raster(columns, sliced([strip for _, strip in strips], rows), time, periods))
+@dataclass(frozen=True)
+class TimeSeries:
+    """Values that bring their own time."""
+
+    name: str
+    unit: str
+    values: np.ndarray
+    time: np.ndarray
+    time_unit: str
+
+
+@dataclass(frozen=True)
+class _Place:
+    """Where a node is among the variables."""
+
+    path: str = ""
+    name: str = ""  # the end of the path
+    scope: str = ""  # the nearest structure around it that has a time of its own
+    unit: str = ""
+
+    def inside(self, key: str, unit: str) -> "_Place":
+        return replace(self, path=f"{self.path}.{key}".lstrip("."), name=key, unit=unit)
+
+    def extended(self, ending: str) -> "_Place":
+        return replace(self, path=self.path + ending, name=self.name + ending)
+
+
+def find_rasters(variables: dict[str, Any] | Attributed) -> list[Raster]:
+    """The numeric vectors among `variables`, grouped by their time or else their length, with the periods stated."""
+    found = _Findings()
+    found.walk(variables, _Place())
+    return found.timed + found.loose_rasters() + _series_rasters(found.series)
+
+
+def without_attributes(node: Any) -> Any:
+    return node.value if isinstance(node, Attributed) else node
+
+
+def unit_among(attributes: dict[str, Any]) -> str:
+    """The attribute that is called the unit or, whatever its name, the only one that is a known unit."""
+    texts = {squeeze(name): value.strip() for name, value in attributes.items() if isinstance(value, str)}
+    if called := [text for name, text in texts.items() if _UNIT_NAMES.fullmatch(name)]:
+        return called[0]
+    known = [text for name, text in texts.items() if lookup(text) and not _OF_THE_TIME.match(name)]
+    return known[0] if len(known) == 1 and len(known[0]) > 1 else ""  # a lone A or V may be the phase
+
+
+class _Findings:
+    def __init__(self) -> None:
+        self.timed: list[Raster] = []
+        self.series: list[tuple[str, TimeSeries]] = []  # each after its path
+        self._loose: dict[tuple[str, int], list[tuple[_Place, Strip]]] = defaultdict(list)  # by scope and length
+        self._periods: list[tuple[str, StatedPeriod]] = []  # each after the path of what it is said of
+
+    def walk(self, node: Any, place: _Place) -> None:
+        attributes = node.attributes if isinstance(node, Attributed) else {}
+        node, place = without_attributes(node), replace(place, unit=unit_among(attributes) or place.unit)
+        owner = f"the attribute {place.path}." if place.path else "the attribute "
+        self._periods += [(place.path, each) for each in periods_among(attributes, owner)]
+        if hasattr(node, "dtype") and node.dtype.names and not is_complex_pair(node):
+            units = _listed_units(attributes, len(node.dtype.names))
+            node = {
+                name: Attributed(Field(node, name), {"unit": unit} if unit else {})
+                for name, unit in zip(node.dtype.names, units, strict=True)
+            }
+        if isinstance(node, TimeSeries):
+            self.series.append((place.path, node))
+        elif isinstance(node, dict):
+            self._walk_structure(node, attributes, place)
+        elif isinstance(node, list):
+            for number, value in enumerate(node, 1):
+                self.walk(value, place.extended(f"({number})"))
+        else:
+            found = list(strips(node))
+            for (ending, strip), unit in zip(found, _listed_units(attributes, len(found)), strict=True):
+                own = replace(place.extended(ending), unit="s" if strip.is_time else unit or place.unit)
+                self._loose[place.scope, len(strip)].append((own, strip))
+
+    def _walk_structure(self, node: dict[str, Any], attributes: dict[str, Any], place: _Place) -> None:
+        bare = {name: without_attributes(value) for name, value in node.items()}
+        if rasters := _simulink_structure(bare, place.path) or _controldesk_structure(bare):
+            self.timed += rasters
+            return
+        arrays = [name for name, value in bare.items() if is_array(value)]
+        if any(map(is_time_name, arrays)):
+            place = replace(place, scope=place.path)
+        signals = [name for name in arrays if not is_time_name(name)]
+        for name, value in node.items():
+            unit = unit_beside(bare, name) or unit_beside(attributes, name)
+            if signals == [name] and place.path:  # as in ia.data and ia.unit
+                unit = unit or unit_among(bare) or place.unit
+            inner = place.inside(name, unit)
+            self._periods += [(place.path, each) for each in _periods_of(value, inner)]
+            self.walk(value, inner)
+
+    def loose_rasters(self) -> list[Raster]:
+        """The vectors with no time of their own, the longest first. A name is as short as keeps it distinct."""
+        places = [place for members in self._loose.values() for place, _ in members]
+        uses, rasters = Counter(place.name for place in places), []
+        for (_, rows), members in sorted(self._loose.items(), key=lambda item: -item[0][1]):
+            columns = [Column(each.name if uses[each.name] == 1 else each.path, each.unit) for each, _ in members]
+            periods = self._periods_for([place for place, _ in members], places)
+            rasters.append(Raster(columns, sliced([strip for _, strip in members], rows), None, periods))
+        return rasters
+
+    def _periods_for(self, own: list[_Place], everything: list[_Place]) -> list[StatedPeriod]:
+        """Those said of these vectors or of a structure around them, the nearest first, and those said of none."""
+
+        def covers(path: str, places: list[_Place]) -> bool:
+            return not path or any(f"{each.path}.".startswith((f"{path}.", f"{path}(")) for each in places)
+
+        nearest = sorted(self._periods, key=lambda item: -len(item[0]))
+        around = [period for path, period in nearest if covers(path, own)]
+        return around + [period for path, period in nearest if not covers(path, everything)]
+
+
+def _periods_of(node: Any, place: _Place) -> list[StatedPeriod]:
+    """What a variable states, if it is one number or a text."""
+    value, origin = without_attributes(node), f"the variable {place.path}"
+    if isinstance(value, str):
+        found = periods_among({place.name: value}, "", is_header=False)
+        return [replace(each, origin=origin) for each in found]
+    if isinstance(value, Field) or (number := scalar(value)) is None:
+        return []
+    unit = unit_among(node.attributes) if isinstance(node, Attributed) else ""
+    return stated_period(place.name, number, unit or place.unit, origin, is_header=False)
+
+
+def _listed_units(attributes: dict[str, Any], count: int) -> list[str]:
+    """A unit for each of an array's columns or fields, if an attribute lists them."""
+    for name, value in attributes.items():
+        if isinstance(value, list) and len(value) == count and _UNIT_NAMES.fullmatch(squeeze(name)):
+            return [_text(each) for each in value]
+    return [""] * count
+
+
+def _simulink_structure(node: dict[str, Any], path: str) -> list[Raster]:
+    """The rasters of a "Structure With Time"; none for any other structure."""
+    signals = _listed(node.get("signals"))
+    if "time" not in node or not all(isinstance(each, dict) and "values" in each for each in signals):
+        return []
+    names = [_text(each.get("label")).strip("<>") or f"{path}.signals({k})" for k, each in enumerate(signals, 1)]
+    return _with_time(node["time"], [(name, "", each["values"]) for name, each in zip(names, signals, strict=True)])
+
+
+def _controldesk_structure(node: dict[str, Any]) -> list[Raster]:
+    """The rasters of a ControlDesk recording, whose X holds the times and Y the signals; none for any other."""
+    if not all(isinstance(each, dict) and "Data" in each for key in "XY" for each in _listed(node.get(key))):
+        return []
+    rasters = []
+    for number, axis in enumerate(_listed(node["X"]), 1):
+        signals = [each for each in _listed(node["Y"]) if (scalar(each.get("XIndex")) or 1) == number]
+        named = [(_text(each.get("Name")), _text(each.get("Unit")), each["Data"]) for each in signals]
+        rasters += _with_time(axis["Data"], named)
     return rasters
 
 
-def _walk(node: Any, path: str, scope: str, rasters: list[Raster], loose: dict[tuple[str, int], list]) -> None:
-    """Add the signals that come with a time to `rasters`, and other vectors to `loose`, by scope and length.
-
-    `path` is the node's name. `scope` is the nearest structure around it that has a time of its own.
-    """
-    if isinstance(node, dict) and {"time", "signals"} <= node.keys():
-        rasters += _with_time(
-            node["time"], [_simulink_signal(each, path, k) for k, each in enumerate(_listed(node["signals"]), 1)]
-        )
-    elif isinstance(node, dict) and all(
-        isinstance(each, dict) and "Data" in each for key in "XY" for each in _listed(node.get(key))
-    ):
-        for number, axis in enumerate(_listed(node["X"]), 1):
-            signals = [each for each in _listed(node["Y"]) if (_scalar(each.get("XIndex")) or 1) == number]
-            rasters += _with_time(
-                axis["Data"], [(_text(each.get("Name")), _text(each.get("Unit")), each["Data"]) for each in signals]
-            )
-    elif isinstance(node, dict):
-        scope = path if any(is_time_name(key) and _is_array(value) for key, value in node.items()) else scope
-        for key, value in node.items():
-            _walk(value, f"{path}.{key}".lstrip("."), scope, rasters, loose)
-    elif isinstance(node, list):
-        for number, value in enumerate(node, 1):
-            _walk(value, f"{path}({number})", scope, rasters, loose)
-    elif isinstance(node, np.ndarray) and node.dtype.names:
-        _walk({name: node[name] for name in node.dtype.names}, path, scope, rasters, loose)
-    else:
-        for name, strip in _strips(path, node):
-            loose[scope, len(strip)].append((name, strip))
-
-
-def _simulink_signal(signal: dict[str, Any], path: str, number: int) -> tuple[str, str, Any]:
-    """The signal's name, unit and values."""
-    return _text(signal.get("label")).strip("<>") or f"{path}.signals({number})", "", signal.get("values")
-
-
-def _with_time(time: Any, signals: list[tuple[str, str, Any]]) -> list[Raster]:
-    """One raster or none, from each signal's name, unit and values. Simulink may leave the time empty."""
-    stamps = [(Column("time", "s"), strip) for _, strip in _strips("time", time)][:1]
-    found = [(Column(name, unit), strip) for label, unit, values in signals for name, strip in _strips(label, values)]
-    found = [each for each in stamps + found if len(each[1]) == len((stamps + found)[0][1])]
-    if not found:
-        return []
+def _series_rasters(series: list[tuple[str, TimeSeries]]) -> list[Raster]:
+    """One raster for each distinct time."""
+    uses, groups = Counter(each.name for _, each in series), defaultdict(list)
+    for path, each in series:
+        if len(each.time) > 1 and len(each.time) in each.values.shape:
+            name = each.name if each.name and uses[each.name] == 1 else path
+            groups[each.time_unit, each.time.tobytes()].append(replace(each, name=name))
     return [
-        Raster(
-            [column for column, _ in found],
-            sliced([strip for _, strip in found], len(found[0][1])),
-            0 if stamps else None,
+        raster
+        for members in groups.values()
+        for raster in _with_time(
+            members[0].time, [(each.name, each.unit, each.values) for each in members], members[0].time_unit
         )
     ]
 
 
-def _strips(name: str, array: Any) -> Iterator[tuple[str, _Strip]]:
-    """Each vector of a numeric array, with its name: `name` alone, or `name(1)`, `name(2)` and so on."""
-    if not _is_array(array):
-        return
-    axis = int(np.argmax(array.shape))
-    others = (*array.shape[:axis], *array.shape[axis + 1 :])
-    count = int(np.prod(others))
-    for number, across in enumerate(np.ndindex(*others) if count <= MOST_COLUMNS else (), 1):
-        yield name if count == 1 else f"{name}({number})", _Strip(array, axis, across)
-
-
-def _is_array(value: Any) -> bool:
-    return hasattr(value, "dtype") and value.dtype.kind in "fiub" and value.size > 1
+def _with_time(time: Any, signals: list[tuple[str, str, Any]], time_unit: str = "s") -> list[Raster]:
+    """One raster or none, from each signal's name, unit and values. Simulink may leave the time empty."""
+    stamps = [(Column("time", time_unit), strip) for _, strip in strips(without_attributes(time))][:1]
+    rows = len(stamps[0][1]) if stamps else None
+    found = stamps + [
+        (Column(name + ending, unit), strip)
+        for name, unit, values in signals
+        for ending, strip in strips(without_attributes(values), rows)
+    ]
+    found = [each for each in found if len(each[1]) == len(found[0][1])]
+    if not found:
+        return []
+    read = sliced([strip for _, strip in found], len(found[0][1]))
+    return [Raster([column for column, _ in found], read, 0 if stamps else None)]
 
 
 def _listed(value: Any) -> list[Any]:
@@ -121,11 +219,3 @@ def _listed(value: Any) -> list[Any]:
 
 def _text(value: Any) -> str:
     return value.strip() if isinstance(value, str) else ""
-
-
-def _scalar(value: Any) -> float | None:
-    """The value if it is a single positive number, and otherwise None."""
-    is_one = isinstance(value, int | float) or (
-        hasattr(value, "dtype") and value.dtype.kind in "fiu" and value.size == 1
-    )
-    return number if is_one and (number := float(np.ravel(value)[0])) > 0 else None

@@ -10,8 +10,10 @@ from ...config.log import Log
 from ...errors import InputError, import_extra, suggest
 from .source import Source, check_size
 from .text import TextTable
+from .text_file import TextFile
 
 _MOST_BYTES = 1 << 29  # unpacked
+_HEAD = 5000  # rows
 
 
 def read(path: Path, settings: Log) -> Source:
@@ -30,15 +32,27 @@ def read(path: Path, settings: Log) -> Source:
         raise InputError(f'{path} has several sheets of data: {", ".join(names)}. Add sheet = "{name}" under [log].')
     text = io.StringIO()
     rows = sheets[name].to_python(skip_empty_area=False)
-    csv.writer(text, delimiter="\t", lineterminator="\n").writerows([_as_text(cell) for cell in row] for row in rows)
+    stamped = {place for row in rows[:_HEAD] for place, cell in enumerate(row) if isinstance(cell, datetime.datetime)}
+    cells = ([_as_text(cell, place in stamped) for place, cell in enumerate(row)] for row in rows)
+    csv.writer(text, delimiter="\t", lineterminator="\n").writerows(cells)
     data = text.getvalue().encode()
-    table = TextTable(path, lambda: io.BytesIO(data), settings._with(separator="\t", encoding=None), "row")
+    table = TextTable(TextFile(path, lambda: io.BytesIO(data), None), settings._with(separator="\t"), "row")
     return Source(path, f"spreadsheet, sheet {name!r}", table.source().rasters)
 
 
-def _as_text(cell: object) -> str:
+def _as_text(cell: object, is_stamp: bool) -> str:
+    """In a column of stamps, a bare date is midnight."""
+    if isinstance(cell, float):
+        return _without_a_mark(cell)
     if isinstance(cell, datetime.datetime | datetime.time):
         return cell.isoformat()
-    if isinstance(cell, float):
-        return repr(cell).removesuffix(".0")
+    if isinstance(cell, datetime.date) and is_stamp:
+        return f"{cell.isoformat()}T00:00:00"
     return " ".join(str(cell).split())
+
+
+def _without_a_mark(number: float) -> str:
+    """Such as 1234e-3, which reads the same whichever decimal mark the cells of text have."""
+    digits, _, exponent = repr(number).removesuffix(".0").partition("e")
+    whole, _, fraction = digits.partition(".")
+    return f"{whole}{fraction}e{int(exponent or 0) - len(fraction)}" if fraction or exponent else whole

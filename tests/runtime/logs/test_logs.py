@@ -18,7 +18,7 @@ from scipy.io import loadmat, savemat
 
 from deltaflux import InputError, Observer, Status
 from deltaflux.analysis.replay import Replay
-from deltaflux.logs.readers import text
+from deltaflux.logs.readers import text_file
 from deltaflux.signals import join
 from support import RPM, T, complex_of, config, drive_log, error, flux_of, phases, read_csv, recorded, write_csv
 
@@ -124,7 +124,7 @@ TEXTS = {
 @pytest.mark.parametrize("name", TEXTS)
 @pytest.mark.parametrize("block", [1 << 21, 20_000])
 def test_text(name, block, monkeypatch):
-    monkeypatch.setattr(text, "_BLOCK", block)
+    monkeypatch.setattr(text_file, "_BLOCK", block)
     data = TEXTS[name]
     Path("log.csv").write_bytes(data if isinstance(data, bytes) else data.encode())
     assert_clean("log.csv")
@@ -357,7 +357,7 @@ def test_phase_order_offset_and_speed_scale(order):
 
 @pytest.mark.parametrize("suffix", ["csv", "parquet", "mat", "mf4", "arrows"])
 def test_each_output_holds_the_same_bits_with_units_and_replays(cli, suffix, monkeypatch):
-    monkeypatch.setattr(text, "_BLOCK", 20_000)
+    monkeypatch.setattr(text_file, "_BLOCK", 20_000)
     cli("replay", write_csv("log.csv", LOG), "--config", "small", "-o", out := f"out.{suffix}")
     if suffix == "mf4":
         with MDF(out) as file:

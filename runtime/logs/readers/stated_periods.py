@@ -1,0 +1,221 @@
+"""Finds the sample rates and periods that a file states, in a line of text or under a name.
+
+The unit is the evidence: samples per second, hertz or a time beside a number. The words around it only say how sure
+that is, so a line in an unknown language still gives its period, as a guess.
+"""
+
+import re
+import unicodedata
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from ..units import kind_of, lookup, split_unit, squeeze
+from .cells import is_number, to_number
+from .source import StatedPeriod
+
+_SLOWEST = 0.0125  # s: a longer time is more likely a duration, and a lower frequency that of the mains
+_SLOWEST_UNNAMED = 0.002  # s: the same for a number that no word explains, which may be a stator frequency
+_FASTEST_UNNAMED = 1e-6  # s: a shorter time is more likely a delay, and a higher frequency a clock's
+
+# Stems of words, looked for in a name as `_stems` leaves it.
+_SAMPLING = re.compile(
+    r"sampl|samp(?=rate|freq)|abtast|chantillon|muestr|campion|amostr|probk|vzork|ornekle|monster|naytte|mintav"
+    r"|дискрет|выборк|опрос|采样|採樣|取樣|サンフリンク|標本|샘플|(scan|acq|acquisition|data|log|logging|mess)(?=rate|freq|interv)"
+)
+_RATE = re.compile(r"rate|fre[qckg]|taxa|tasa|taux|czestot|taajuus|hiz|частот|率|周波数|レート|속도|주파수")
+_INTERVAL = re.compile(r"interv|perio|increment|okres|интервал|период|周期|间隔|間隔|주기")
+_TIME = re.compile(r"time|zeit|temp[so]|tiempo|tijd|czas|step|время|шаг|时间|時間")
+_SOMETHING_ELSE = re.compile(
+    r"bandw|bandbr|filt|cutoff|delay|offset|trigger|dead|totzeit|durat|dauer|length|scale|timebase|div$|start|stop|skew"
+)
+_CONTROL = re.compile(r"pwm|switch|carrier|schalt|solver|control|loop|powergui")  # often the log's rate, but not always
+# Whole names. Those of instruments are certain anywhere, the next only in a header, and symbols only if also likely.
+_INSTRUMENT_PERIODS = re.compile(r"hresolution|(t|time)interval")
+_HEADER_PERIODS = re.compile(r"dt|δt|delta[xt]|[xt]?inc(r|rement)?")
+_PERIOD_SYMBOLS = re.compile(rf"{_HEADER_PERIODS.pattern}|ts|ta|period|interval|timestep|step(size)?")
+_RATE_SYMBOLS = re.compile(r"fs|sr|srate|rate")
+
+_NUMBER = re.compile(
+    r"(?<![^\W_])(?<![.\d])(?<!\d[-/])(?<!\d\d:)(?<![^\W\d][-+])"  # not within a name, a date or a clock time
+    r"[-+]?(?:\d{1,3}(?:[ ']\d{3})+(?!\d)|\d+)(?:[.,]\d+)*(?:[eE][-+]?\d+)?(?![\d:])"
+)
+_PER_SECOND = re.compile(
+    r"(?P<kilo>k ?)?(?P<what>[^\W\d]+)\.? ?(?:/| (?:per|pro|par|por|al|na|a|в) )\s?(?:s|se[ckg]\w*|с|сек\w*|秒)\b", re.I
+)
+_WORD = re.compile(r"[^\W\d_]+(?:/\w+)?")
+_CHANNEL = re.compile(r"\W*(?:ch\w*\d)?\W*", re.I)
+
+
+def periods_in_line(cells: list[str], origin: str, decimal: str = ".", is_header: bool = True) -> list[StatedPeriod]:
+    """Those of a line such as `Rate (Hz):,10240` or `# Abtastung mit 10,24 kHz`. `decimal` is the file's mark.
+
+    In a header, which describes the data, `fs` and `dt` are certain. Among a program's variables they are not.
+    """
+    line = unicodedata.normalize("NFKC", "\t".join(cells))[:2000]
+    line = re.sub(r"(?<=[\u3040-\ud7af])(?=\d)", " ", line)  # Chinese, Japanese and Korean need no blank there
+    numbers = list(_NUMBER.finditer(line))
+    found, name, end = [], "", 0
+    for number, following in zip(numbers, [*numbers[1:], None], strict=False):
+        name = _name_in(line[end : number.start()]) or name  # a value for each channel may follow one name
+        after = line[number.end() : following.start() if following else None]
+        unit, rest = _leading_unit(after)
+        end = number.end() + len(after) - len(rest)
+        remark = rest.partition("\t")[0] if unit and not following else ""  # as in `10 kHz sampling`
+        words = name if _SAMPLING.search(_stems(name)) or not remark.strip(" .)]") else f"{name} {remark}"
+        found += _from_text(words, number[0], unit, origin, decimal, is_header)
+    return found
+
+
+def periods_in_names(names: Iterable[str]) -> list[StatedPeriod]:
+    """Those of columns such as `Sample (10240 samples per second)` or `dt = 1e-4`. `Rate 2` is only a name."""
+    stating = (name for name in names if re.search(r"\d[ _]?[^\W\d_]|[:=]", name))
+    return [each for name in stating for each in periods_in_line([name.replace("_", " ")], f"the name {name!r}")]
+
+
+def periods_among(values: Mapping[str, Any], origin: str, is_header: bool = True) -> list[StatedPeriod]:
+    """Those of named numbers and texts, such as attributes. `origin`, such as "the attribute ", precedes the name."""
+    found = []
+    for name, value in values.items():
+        if isinstance(value, Mapping):
+            found += periods_among(value, f"{origin}{name}.", is_header=False)
+        elif isinstance(value, str):
+            for line in value.splitlines()[:100]:
+                found += periods_in_line([name, line], origin + name, ".", is_header)
+        elif (number := scalar(value)) is not None:
+            found += stated_period(name, number, unit_beside(values, name), origin + name, is_header)
+    return found
+
+
+def stated_period(name: str, value: float, unit: str, origin: str, is_header: bool) -> list[StatedPeriod]:
+    """The period that a named number states, or none. With no `unit`, one in the name counts."""
+    if not unit:
+        name, unit = _name_and_unit(name)
+    stems = _stems(name)
+    is_interval = bool(_INSTRUMENT_PERIODS.fullmatch(stems) or (is_header and _HEADER_PERIODS.fullmatch(stems)))
+    is_sampling = is_interval or bool(_SAMPLING.search(stems))
+    symbols = {stems, _stems(name.rpartition(" ")[2])}
+    is_symbol = any(_PERIOD_SYMBOLS.fullmatch(each) or _RATE_SYMBOLS.fullmatch(each) for each in symbols)
+    kind, size = _measure(unit, is_sampling or is_symbol) if unit else (_kind_by_name(stems, symbols, value), 1.0)
+    if not kind or not 1e-15 < value * size < 1e15 or (kind != "samples" and _SOMETHING_ELSE.search(stems)):
+        return []
+    period = value * size if kind == "time" else 1 / (value * size)
+    if kind == "samples" or (is_sampling and not _CONTROL.search(stems)):
+        # A "sampling time" may be the whole record's, and in a simulation it is the solver's or the controller's.
+        is_vague = kind == "time" and not (is_interval or _INTERVAL.search(stems))
+        if not is_vague or period <= _SLOWEST:
+            return [StatedPeriod(period, origin, is_header or not is_vague)]
+    elif is_symbol and period <= _SLOWEST:
+        return [StatedPeriod(period, origin, is_header and period <= _SLOWEST_UNNAMED and not _CONTROL.search(stems))]
+    elif _FASTEST_UNNAMED <= period <= _SLOWEST_UNNAMED:
+        return [StatedPeriod(period, origin, is_certain=False)]
+    return []
+
+
+def ranked(periods: Iterable[StatedPeriod]) -> list[StatedPeriod]:
+    """Each period once, the likeliest first. A scope's rate may be its converter's, so an interval goes before it."""
+
+    def rank(each: StatedPeriod) -> tuple[bool, bool, bool]:
+        stems = _stems(each.origin)
+        return not each.is_certain, bool(_CONTROL.search(stems)), bool(_RATE.search(stems))
+
+    distinct: dict[str, StatedPeriod] = {}
+    for each in sorted(periods, key=rank):
+        distinct.setdefault(f"{each.period:.6g}", each)
+    return list(distinct.values())
+
+
+def scalar(value: Any) -> float | None:
+    """The value if it is a single number, and otherwise None."""
+    is_array_of_one = hasattr(value, "dtype") and value.dtype.kind in "fiu" and value.size == 1
+    return float(np.ravel(value)[0]) if is_array_of_one or type(value) in (int, float) else None
+
+
+def unit_beside(values: Mapping[str, Any], name: str) -> str:
+    """The unit of `name`, from a neighbour such as `NAME_unit` or from a table `units`."""
+    table = values.get("units")
+    found = [table.get(name) if isinstance(table, Mapping) else None]
+    found += [values.get(name + ending) for ending in ("_unit", "_units", "Unit", "Units")]
+    return next((each.strip() for each in found if isinstance(each, str)), "")
+
+
+def _from_text(name: str, number: str, unit: str, origin: str, decimal: str, is_header: bool) -> list[StatedPeriod]:
+    """`10,240` has two readings. That of the file's decimal mark goes first, unless it is far too slow."""
+    marks = [mark for mark in (decimal, ".,".replace(decimal, "")) if is_number(number, mark)]
+    values = dict.fromkeys(to_number(number, mark) for mark in marks)
+    readings = [stated_period(name, value, unit, origin, is_header) for value in values]
+    likely = [each for reading in readings for each in reading if each.period <= _SLOWEST]
+    if len(readings) < 2 or not likely:
+        return readings[0] if readings else []
+    is_plain = likely[0] in readings[0] and (decimal in number or len(likely) == 1)
+    return [StatedPeriod(likely[0].period, origin, likely[0].is_certain and is_plain)]
+
+
+def _name_in(text: str) -> str:
+    """The last phrase before a number. A unit or a channel's name may stand in between, as in `Rate,Hz,10240`."""
+    unit = ""
+    for phrase in reversed(re.split(r"[\t;,|]", text)):
+        phrase = phrase.strip(" :=#%\"'")
+        if _measure(phrase.strip("[]()"), False)[0]:
+            unit = f" ({phrase.strip('[]()')})"
+        elif not _CHANNEL.fullmatch(phrase):
+            return phrase + unit
+    return unit
+
+
+def _leading_unit(text: str) -> tuple[str, str]:
+    """The unit with which the text after a number starts, if any, and the rest of that text."""
+    bare = text.lstrip(" \t[(")
+    found = _PER_SECOND.match(bare) or _WORD.match(bare)
+    if not found:
+        return "", text
+    rest = bare[found.end() :]
+    is_unit = found.re is _PER_SECOND or lookup(found[0]) or found[0] == "k"
+    is_next_name = rest.lstrip(" ").startswith((":", "="))
+    return (found[0], rest) if is_unit and not is_next_name else ("", text)
+
+
+def _name_and_unit(name: str) -> tuple[str, str]:
+    """As `split_unit`, and also for `SampleRateHz` and `samples per second`."""
+    spaced = re.sub(r"(?<=[a-z])(?=[kM]Hz$)|(?<=[a-jl-z])(?=(?:K?Hz|Khz|[MUN]s)$)|_", " ", name).strip(" :=")
+    if per_second := _PER_SECOND.search(re.sub(r"(?<=[a-z])(?=Per|Sec)", " ", spaced)):
+        return spaced, per_second[0]
+    bare, unit = split_unit(spaced)
+    return (bare, unit) if lookup(unit) else (spaced, "")
+
+
+def _measure(unit: str, is_of_sampling: bool) -> tuple[str, float]:
+    """The kind, which is "samples" (a second), "rate", "time" or "", and the size in SI."""
+    kind, size = lookup(unit) or ("", 1.0)
+    if kind == "rate":
+        return "samples" if re.search("/|sps", unit, re.I) else "rate", size
+    if kind == "time":
+        return kind, size
+    if is_of_sampling and unit in ("k", "1/s"):
+        return "rate", 1e3 if unit == "k" else 1.0
+    counted = _PER_SECOND.fullmatch(unit)
+    if not counted or kind or kind_of(counted["what"]) not in ("", "index") or len(counted["what"]) < 3:
+        return "", 1.0
+    if re.search(r"bit|byte", counted["what"], re.I):
+        return "", 1.0
+    return "samples" if _SAMPLING.search(_stems(unit)) else "rate", 1e3 if counted["kilo"] else 1.0
+
+
+def _kind_by_name(stems: str, symbols: set[str], value: float) -> str:
+    """What a number with no unit is. `Samples: 10000` is neither a rate nor a time."""
+    if any(map(_RATE_SYMBOLS.fullmatch, symbols)):
+        return "rate"
+    if _INSTRUMENT_PERIODS.fullmatch(stems) or any(map(_PERIOD_SYMBOLS.fullmatch, symbols)):
+        return "time"
+    if not _SAMPLING.search(stems):
+        return ""
+    if _RATE.search(stems) or stems in ("fsample", "fsampling"):
+        return "rate" if value > _SLOWEST else "time"
+    return "time" if _INTERVAL.search(stems) or _TIME.search(stems) or value <= _SLOWEST else ""
+
+
+def _stems(name: str) -> str:
+    """The name's letters in lower case, without accents."""
+    letters = (each for each in unicodedata.normalize("NFD", name) if not unicodedata.combining(each))
+    return squeeze("".join(letters)).replace("ı", "i")
