@@ -195,7 +195,7 @@ def _conflicts(axis: TimeAxis, columns: list[TimeColumn], stated: list[StatedPer
         f"wrong, set observer.period = {each.period:.9g}"
         + (", and time = false under [log]." if axis.is_stated else ".")
         for each in stated
-        if abs(each.period / period - 1) > leeway
+        if abs(each.period / period - 1) > leeway and (each.is_certain or not axis.is_stated or axis.guess)
     ]
     for column in columns:
         is_rival = column is not own and column.sign != Sign.COUNTS and column.spacing.is_even

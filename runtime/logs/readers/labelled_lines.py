@@ -58,9 +58,10 @@ def read_labelled(file: TextFile, settings: Log) -> Source | None:
         return None
     early = [_parse(line, decimal) for line in file.head[:LONGEST_PREAMBLE]]
     labels = _usual_labels(early, parsed)
-    if len(set(labels) - {_UNLABELLED}) < 2:
+    named = set(labels) - {_UNLABELLED}
+    if len(named) < 2:
         return None
-    first = next(k for k, line in enumerate(early + parsed) if line.values.keys() & labels - {_UNLABELLED})
+    first = next((k for k, line in enumerate(early) if line.values.keys() & named), LONGEST_PREAMBLE)
     clocks = {label for line in parsed for label, value in line.values.items() if is_clock(value)}
     units = {label: unit for line in parsed for label, unit in line.units.items()}
     columns = [Column(label, "s" if label in clocks else units.get(label, "")) for label in labels]

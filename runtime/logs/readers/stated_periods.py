@@ -22,7 +22,7 @@ _FASTEST_UNNAMED = 1e-6  # s: a shorter time is more likely a delay, and a highe
 # Stems of words, looked for in a name as `_stems` leaves it.
 _SAMPLING = re.compile(
     r"sampl|samp(?=rate|freq)|abtast|chantillon|muestr|campion|amostr|probk|vzork|ornekle|monster|naytte|mintav"
-    r"|дискрет|выборк|опрос|采样|採樣|取樣|サンフリンク|標本|샘플|(scan|acq|acquisition|data|log|logging|mess)(?=rate|freq|interv)"
+    r"|дискрет|выборк|опрос|采样|採樣|取樣|サンフリンク|標本|샘플|(scan|acq|acquisition|log|logging|mess)(?=rate|freq|interv)"
 )
 _RATE = re.compile(r"rate|fre[qckg]|taxa|tasa|taux|czestot|taajuus|hiz|частот|率|周波数|レート|속도|주파수")
 _INTERVAL = re.compile(r"interv|perio|increment|okres|интервал|период|周期|间隔|間隔|주기")
@@ -34,16 +34,18 @@ _CONTROL = re.compile(r"pwm|switch|carrier|schalt|solver|control|loop|powergui")
 # Whole names. Those of instruments are certain anywhere, the next only in a header, and symbols only if also likely.
 _INSTRUMENT_PERIODS = re.compile(r"hresolution|(t|time)interval")
 _HEADER_PERIODS = re.compile(r"dt|δt|delta[xt]|[xt]?inc(r|rement)?")
-_PERIOD_SYMBOLS = re.compile(rf"{_HEADER_PERIODS.pattern}|ts|ta|period|interval|timestep|step(size)?")
-_RATE_SYMBOLS = re.compile(r"fs|sr|srate|rate")
+_PERIOD_SYMBOLS = re.compile(rf"{_HEADER_PERIODS.pattern}|ts|tsampl(e|ing)|ta|period|interval|timestep|step(size)?")
+_RATE_SYMBOLS = re.compile(r"fs|fsampl(e|ing)|sr|srate|rate")
 
 _NUMBER = re.compile(
     r"(?<![^\W_])(?<![.\d])(?<!\d[-/])(?<!\d\d:)(?<![^\W\d][-+])"  # not within a name, a date or a clock time
+    r"(?<!hannel )(?<!anal )(?<![Cc][Hh] )"  # nor a channel's number
     r"[-+]?(?:\d{1,3}(?:[ ']\d{3})+(?!\d)|\d+)(?:[.,]\d+)*(?:[eE][-+]?\d+)?(?![\d:])"
 )
 _PER_SECOND = re.compile(
     r"(?P<kilo>k ?)?(?P<what>[^\W\d]+)\.? ?(?:/| (?:per|pro|par|por|al|na|a|в) )\s?(?:s|se[ckg]\w*|с|сек\w*|秒)\b", re.I
 )
+_PHRASE_END = re.compile(r"[\t;,|]")
 _WORD = re.compile(r"[^\W\d_]+(?:/\w+)?")
 _CHANNEL = re.compile(r"\W*(?:ch\w*\d)?\W*", re.I)
 
@@ -56,15 +58,20 @@ def periods_in_line(cells: list[str], origin: str, decimal: str = ".", is_header
     line = unicodedata.normalize("NFKC", "\t".join(cells))[:2000]
     line = re.sub(r"(?<=[\u3040-\ud7af])(?=\d)", " ", line)  # Chinese, Japanese and Korean need no blank there
     numbers = list(_NUMBER.finditer(line))
-    found, name, end = [], "", 0
+    found, end, last_name, last_unit = [], 0, "", ""
     for number, following in zip(numbers, [*numbers[1:], None], strict=False):
-        name = _name_in(line[end : number.start()]) or name  # a value for each channel may follow one name
+        name = _name_in(line[end : number.start()])
         after = line[number.end() : following.start() if following else None]
         unit, rest = _leading_unit(after)
-        end = number.end() + len(after) - len(rest)
-        remark = rest.partition("\t")[0] if unit and not following else ""  # as in `10 kHz sampling`
-        words = name if _SAMPLING.search(_stems(name)) or not remark.strip(" .)]") else f"{name} {remark}"
-        found += _from_text(words, number[0], unit, origin, decimal, is_header)
+        remark, *more = _PHRASE_END.split(rest)  # as in `10 kHz sampling`
+        remark = remark if unit and (more or not following) else ""
+        end = number.end() + len(after) - len(rest) + len(remark)
+        if remark.strip(" .)]") and not _SAMPLING.search(_stems(name)):
+            name = f"{name} {remark}"
+        elif not name and unit == last_unit:  # a value for each channel follows one name
+            name = last_name
+        last_name, last_unit = name, unit
+        found += _from_text(name, number[0], unit, origin, decimal, is_header)
     return found
 
 
@@ -92,25 +99,15 @@ def stated_period(name: str, value: float, unit: str, origin: str, is_header: bo
     """The period that a named number states, or none. With no `unit`, one in the name counts."""
     if not unit:
         name, unit = _name_and_unit(name)
-    stems = _stems(name)
-    is_interval = bool(_INSTRUMENT_PERIODS.fullmatch(stems) or (is_header and _HEADER_PERIODS.fullmatch(stems)))
-    is_sampling = is_interval or bool(_SAMPLING.search(stems))
-    symbols = {stems, _stems(name.rpartition(" ")[2])}
-    is_symbol = any(_PERIOD_SYMBOLS.fullmatch(each) or _RATE_SYMBOLS.fullmatch(each) for each in symbols)
-    kind, size = _measure(unit, is_sampling or is_symbol) if unit else (_kind_by_name(stems, symbols, value), 1.0)
-    if not kind or not 1e-15 < value * size < 1e15 or (kind != "samples" and _SOMETHING_ELSE.search(stems)):
+    stems, last_word = _stems(name), _stems(name.rpartition(" ")[2])
+    if last_word in ("fs", "ts", "dt") and not _CONTROL.search(stems):
+        stems = last_word
+    kind, size = _measure(unit, bool(_SAMPLING.search(stems))) if unit else (_kind_by_name(stems, value), 1.0)
+    if not kind or not 1e-15 < value * size < 1e15:
         return []
     period = value * size if kind == "time" else 1 / (value * size)
-    if kind == "samples" or (is_sampling and not _CONTROL.search(stems)):
-        # A "sampling time" may be the whole record's, and in a simulation it is the solver's or the controller's.
-        is_vague = kind == "time" and not (is_interval or _INTERVAL.search(stems))
-        if not is_vague or period <= _SLOWEST:
-            return [StatedPeriod(period, origin, is_header or not is_vague)]
-    elif is_symbol and period <= _SLOWEST:
-        return [StatedPeriod(period, origin, is_header and period <= _SLOWEST_UNNAMED and not _CONTROL.search(stems))]
-    elif _FASTEST_UNNAMED <= period <= _SLOWEST_UNNAMED:
-        return [StatedPeriod(period, origin, is_certain=False)]
-    return []
+    is_certain = _certainty(stems, kind, period, is_header)
+    return [] if is_certain is None else [StatedPeriod(period, origin, is_certain)]
 
 
 def ranked(periods: Iterable[StatedPeriod]) -> list[StatedPeriod]:
@@ -155,7 +152,7 @@ def _from_text(name: str, number: str, unit: str, origin: str, decimal: str, is_
 def _name_in(text: str) -> str:
     """The last phrase before a number. A unit or a channel's name may stand in between, as in `Rate,Hz,10240`."""
     unit = ""
-    for phrase in reversed(re.split(r"[\t;,|]", text)):
+    for phrase in reversed(_PHRASE_END.split(text)):
         phrase = phrase.strip(" :=#%\"'")
         if _measure(phrase.strip("[]()"), False)[0]:
             unit = f" ({phrase.strip('[]()')})"
@@ -202,17 +199,32 @@ def _measure(unit: str, is_of_sampling: bool) -> tuple[str, float]:
     return "samples" if _SAMPLING.search(_stems(unit)) else "rate", 1e3 if counted["kilo"] else 1.0
 
 
-def _kind_by_name(stems: str, symbols: set[str], value: float) -> str:
-    """What a number with no unit is. `Samples: 10000` is neither a rate nor a time."""
-    if any(map(_RATE_SYMBOLS.fullmatch, symbols)):
-        return "rate"
-    if _INSTRUMENT_PERIODS.fullmatch(stems) or any(map(_PERIOD_SYMBOLS.fullmatch, symbols)):
-        return "time"
-    if not _SAMPLING.search(stems):
-        return ""
-    if _RATE.search(stems) or stems in ("fsample", "fsampling"):
+def _kind_by_name(stems: str, value: float) -> str:
+    """What a number with no unit is. `Samples: 10000` and `Samples per period: 200` are neither a rate nor a time."""
+    is_sampling = _SAMPLING.search(stems)
+    if _RATE_SYMBOLS.fullmatch(stems) or (is_sampling and _RATE.search(stems)):
         return "rate" if value > _SLOWEST else "time"
-    return "time" if _INTERVAL.search(stems) or _TIME.search(stems) or value <= _SLOWEST else ""
+    if _INSTRUMENT_PERIODS.fullmatch(stems) or _PERIOD_SYMBOLS.fullmatch(stems):
+        return "time"
+    return "time" if is_sampling and value <= 1 and (_INTERVAL.search(stems) or _TIME.search(stems)) else ""
+
+
+def _certainty(stems: str, kind: str, period: float, is_header: bool) -> bool | None:
+    """True if the name or the unit speaks of sampling, False if the period may be the log's, and None if it is not."""
+    if kind == "samples":
+        return True
+    if _SOMETHING_ELSE.search(stems):
+        return None
+    if _INSTRUMENT_PERIODS.fullmatch(stems) or (is_header and _HEADER_PERIODS.fullmatch(stems)):
+        return True
+    if _SAMPLING.search(stems) and not _CONTROL.search(stems):
+        if kind == "rate" or _INTERVAL.search(stems):
+            return True
+        # A "sampling time" may be the whole record's, and in a simulation it is the solver's or the controller's.
+        return is_header if period <= _SLOWEST else None
+    if _PERIOD_SYMBOLS.fullmatch(stems) or _RATE_SYMBOLS.fullmatch(stems):
+        return is_header and stems in ("fs", "ts") and period <= _SLOWEST_UNNAMED if period <= _SLOWEST else None
+    return False if _FASTEST_UNNAMED <= period <= _SLOWEST_UNNAMED else None
 
 
 def _stems(name: str) -> str:
