@@ -33,7 +33,7 @@ _VALUES = {
 }
 _LEADING = {mark: re.compile(rf"(?:[A-Z] )?[\s\[(]*({_CLOCK}|{number})") for mark, number in _NUMBERS.items()}
 _LABEL = re.compile(r"([^\W\d][\w. /]*?(?:[\[(][^\[\]()]*[\])])?)[\"'\s]*$")
-_UNIT = re.compile(r" ?([^\s,;|\"}]+)(?=[\s,;|\"}]|$)")
+_UNIT = re.compile(r"(?![.\d]) ?([^\s,;|\"}]+)(?=[\s,;|\"}]|$)")
 _JUDGED_LINES = 200
 
 
