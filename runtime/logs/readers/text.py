@@ -20,6 +20,7 @@ from .text_file import TextFile, lines_of
 from .text_layout import find_layout
 from .text_rows import COMMENT_MARKS, split
 
+_FENCE = "```"  # ends a table that was pasted from Markdown
 _SEPARATOR_NAMES = {"\t": "tab", " ": "space", ",": "comma", ";": "semicolon"}
 
 
@@ -114,7 +115,7 @@ class TextTable:
         leading = layout.columns[0].position - 1
         for number, line in enumerate(lines, first_line + 1):
             found = split(line, layout.separator)
-            if not "".join(found).strip() or line.strip() in layout.preamble:
+            if not "".join(found).strip() or line.strip() in layout.preamble or line.strip() == _FENCE:
                 continue
             first = found[0 if self._is_labview else min(leading, len(found) - 1)]
             is_value = is_number(first) or is_clock(first) or is_missing(first)

@@ -40,6 +40,11 @@ def test_a_line_of_units_that_are_mostly_unknown(opened, head):
     assert log.units["ia"] == log.units["ib"] == "mA"
 
 
+def test_a_table_in_a_markdown_fence(opened, caplog):
+    assert_currents(opened("log.csv", f"```csv\nia,ib\n{lines('{a},{b}')}```\n"))
+    assert not caplog.messages
+
+
 def test_cyrillic_units_are_told_from_phases(opened):
     log = opened("log.csv", "Время, мс;Ток А;Ток С (мА)\n" + lines("{t};{a};{b}"))
     assert list(log.units.values()) == ["мс", "", "мА"]
