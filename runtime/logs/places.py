@@ -45,6 +45,7 @@ def find_column(source: Source, wanted: str | int, key: str, among: list[Place] 
         tests = (str, squeeze, lambda name: squeeze(split_unit(name)[0]))
         matches = ([each for each in places if test(each.column.name) == test(wanted) != ""] for test in tests[:2])
         found = next(filter(None, matches), [each for each in places if tests[2](each.column.name) == squeeze(wanted)])
+        found = found or [place for place in places if wanted == f"column {place.number}"]
     if len(found) == 1:
         return found[0]
     if found:

@@ -11,6 +11,7 @@ import pyarrow as pa
 
 from ..errors import InputError
 from .names import signal_called
+from .readers import with_ranked_periods
 from .readers.source import Column, Raster, Source, sliced
 from .readers.variables import find_rasters
 from .units import is_time_name, looks_like_unit, split_unit
@@ -38,7 +39,7 @@ def open_table(table: Any, number: int | None = None) -> Source:
         rasters = _one_raster(_arrow_columns(table, name))
     if not rasters:
         raise InputError(f"{name} holds no columns of numbers. Give each signal as a column, with a row per sample.")
-    return Source(name, kind, rasters)
+    return with_ranked_periods(Source(name, kind, rasters))
 
 
 def _is_data_frame(log: object) -> bool:

@@ -19,7 +19,7 @@ _MAGIC = {
     "columnar": rb"PAR1|\xff\xff\xff\xff|ARROW1",
     "matlab": rb"MATLAB \d\.\d MAT-file|MATLAB[^\0]{0,120}\0|\x89HDF|(?s:.{512})\x89HDF",
     "modelica": rb"(?s).{20}Aclass\0",
-    "mdf": rb"MDF {5}|UnFinMF",
+    "mdf": rb"MDF [ \0]{4}|UnFinMF",
     "tdms": rb"TDSm",
     "numpy_files": rb"\x93NUMPY",
     "workbook": rb"\xd0\xcf\x11\xe0",
@@ -42,11 +42,17 @@ def open_source(path: Path, settings: Log) -> Source:
         with reading(path), passing_on_python_warnings(path):
             source = importlib.import_module(f".{_reader_of(path, head)}", __name__).read(path, settings)
     except InputError:
-        if known := unsupported.by_suffix(path):
+        could_be_a_table = b"\0" not in head and not head.lstrip().startswith((b"{", b"[", b"<"))
+        if not could_be_a_table and (known := unsupported.by_suffix(path)):
             raise known.refusal(path) from None
         raise
     if not any(raster.columns for raster in source.rasters):
         raise InputError(f"{path} ({source.format}) holds no columns of numbers. Export the signals as plain vectors.")
+    return with_ranked_periods(source)
+
+
+def with_ranked_periods(source: Source) -> Source:
+    """The same source, with the periods that its columns' names state added to each raster's, the likeliest first."""
     for raster in source.rasters:
         named = periods_in_names(column.name for column in raster.columns) if raster.time is None else []
         raster.periods = ranked(raster.periods + named)

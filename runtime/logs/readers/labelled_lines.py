@@ -7,7 +7,7 @@ import math
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import lru_cache, partial
 
 import numpy as np
@@ -18,8 +18,8 @@ from ..units import lookup
 from .cells import Clock, is_clock, is_number, to_number
 from .library_warnings import Warnings
 from .source import Chunk, Column, Raster, Source
+from .stated_periods import periods_in_preamble
 from .text_file import TextFile, lines_of
-from .text_header import periods_in_preamble
 from .text_rows import COMMENT_MARKS, LONGEST_PREAMBLE
 
 _UNLABELLED = "column 1"  # a number or a clock time that starts the line
@@ -37,11 +37,11 @@ _UNIT = re.compile(r"(?![.\d]) ?([^\s,;|\"}]+)(?=[\s,;|\"}]|$)")
 _JUDGED_LINES = 200
 
 
-@dataclass
+@dataclass(frozen=True)
 class _Line:
-    values: dict[str, str] = field(default_factory=dict)  # by label
-    units: dict[str, str] = field(default_factory=dict)
-    has_strays: bool = False  # digits that belong to no label
+    values: dict[str, str]  # by label
+    units: dict[str, str]
+    has_strays: bool  # digits that belong to no label
 
 
 def read_labelled(file: TextFile, settings: Log) -> Source | None:
@@ -83,24 +83,30 @@ def _is_value(text: str) -> bool:
 
 
 def _parse(text: str, decimal: str) -> _Line:
-    line, label, end = _Line(), "", 0
     if text.lstrip().startswith(COMMENT_MARKS):
-        return line
-    if leading := _LEADING[decimal].match(text):
-        label, end = _UNLABELLED, leading.end()
-        line.values[label] = leading[1]
-    for value in [*_VALUES[decimal].finditer(text, end), None]:
-        unit, following, has_strays = _between(text[end : value.start() if value else None], bool(label), not value)
+        return _Line({}, {}, False)
+    leading = _LEADING[decimal].match(text)
+    pieces = _VALUES[decimal].split(text[leading.end() :] if leading else text)
+    labels, units, has_strays = _labels(tuple(pieces[::2]), bool(leading))
+    values = ([leading[1]] if leading else []) + pieces[1::2]
+    values = [value.partition(":")[2] if value.count(":") == 1 else value for value in values]
+    return _Line(dict(zip(labels, values, strict=True)), units, has_strays)
+
+
+@lru_cache(1 << 10)  # most lines differ only in their values
+def _labels(gaps: tuple[str, ...], has_leading: bool) -> tuple[list[str], dict[str, str], bool]:
+    """From the texts around a line's values: the labels, their units, and whether any digits belong to no label."""
+    labels, units, has_strays = [_UNLABELLED] if has_leading else [], {}, False
+    for number, gap in enumerate(gaps, 1):
+        is_last = number == len(gaps)
+        unit, label, has_digits = _between(gap, bool(labels), is_last)
         if unit:
-            line.units[label] = unit
-        line.has_strays |= has_strays or (bool(value) and (not following or following in line.values))
-        if value:
-            label, end = following, value.end()
-            line.values[label] = value[1] if is_clock(value[1]) else value[1].rpartition(":")[2]
-    return line
+            units[labels[-1]] = unit
+        has_strays |= has_digits or (not is_last and (not label or label in labels))
+        labels += [] if is_last else [label]
+    return labels, units, has_strays
 
 
-@lru_cache(1 << 10)
 def _between(text: str, follows_value: bool, is_last: bool) -> tuple[str, str, bool]:
     """Of the text between two values: the first's unit, the second's label, and whether stray digits remain."""
     unit = _UNIT.match(text) if follows_value else None
@@ -151,18 +157,21 @@ class _Reader:
 
     def _values(self, text: str, number: int) -> dict[str, str]:
         """Those of a line that have usual labels. Raises InputError if the line is garbled."""
-        line, place = _parse(text, self.decimal), f"{self.file.path}, line {number}"
+        line = _parse(text, self.decimal)
         values = {label: value for label, value in line.values.items() if label in self.labels}
-        if not values.keys() - {_UNLABELLED}:
+        if len(values) == (_UNLABELLED in values):
             if not text.lstrip().startswith(COMMENT_MARKS):
                 self.warnings.say(f"{self.file.path} has lines with none of its usual labels. They are left out.")
             return {}
         if line.has_strays and number > self.first_line + 1:
-            raise InputError(f"{place}: {text.strip()[:60]!r} has a value with no label of its own. Mend or remove it.")
-        for label in values:
-            if line.units.get(label, usual := self.units.get(label, "")) != usual:
-                raise InputError(f"{place}: {label} is in {line.units[label]!r}, unlike elsewhere. Log it in one unit.")
-        return values
+            fault = f"{text.strip()[:60]!r} has a value with no label of its own. Mend or remove it."
+        elif others := [
+            label for label, unit in line.units.items() if label in values and unit != self.units.get(label)
+        ]:
+            fault = f"{others[0]} is in {line.units[others[0]]!r}, unlike elsewhere. Log it in one unit."
+        else:
+            return values
+        raise InputError(f"{self.file.path}, line {number}: {fault}")
 
     def _number(self, text: str, clock: Clock | None) -> float:
         """A word in a number's place, such as Arduino's `ovf`, is a missing value."""

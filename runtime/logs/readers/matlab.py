@@ -104,7 +104,7 @@ def _with_attributes(value: Any, node: Any) -> Any:
     attributes = {}
     for name in node.attrs:
         with contextlib.suppress(OSError, TypeError):  # of a type that h5py cannot convert
-            if not name.startswith(("MATLAB_", "H5PATH")):
+            if not name.startswith(("MATLAB_", "H5PATH", "Python.")):
                 attributes[name] = _plain_attribute(node.attrs[name])
     return Attributed(value, attributes) if attributes else value
 

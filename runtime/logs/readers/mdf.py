@@ -1,19 +1,21 @@
 """ASAM MDF, through asammdf, which applies the conversions. Streamed; each channel group is a raster."""
 
 import contextlib
+import gc
 import logging
+import sys
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 
 from ...config.log import Log
-from ...errors import import_extra
+from ...errors import InputError, import_extra
 from .library_warnings import Warnings, logged_by
-from .source import CHUNK_ROWS, Chunk, Column, Raster, Source, by_row
+from .source import CHUNK_ROWS, Chunk, Column, Raster, Source, by_row, reading
 
 _LOGGERS = [logging.getLogger("asammdf")]
 _MASTER = -1  # in place of a channel's number
@@ -25,7 +27,7 @@ def read(path: Path, settings: Log) -> Source:
     asammdf = import_extra("asammdf", "formats", f"{path}: reading MDF")
     warnings, rasters = Warnings(path), []
     with contextlib.ExitStack() as resources, logged_by(_LOGGERS) as messages:
-        file = asammdf.MDF(resources.enter_context(path.open("rb")))
+        file = _open(asammdf, path, resources.enter_context(path.open("rb")))
         resources.callback(file.close)
         uses = Counter(channel.name for group in file.groups for channel in group.channels)
         for number, group in enumerate(file.groups):
@@ -41,6 +43,21 @@ def read(path: Path, settings: Log) -> Source:
                 rasters.append(Raster(columns, chunks, 0 if is_time else None))
         warnings.pass_on(messages)
         return Source(path, f"MDF {file.version}", rasters, resources.pop_all())
+
+
+def _open(asammdf: Any, path: Path, stream: IO[bytes]) -> Any:
+    """The object that asammdf leaves of a damaged file prints a traceback when it is collected, so do that quietly."""
+    hook, sys.unraisablehook = sys.unraisablehook, lambda _: None
+    try:
+        try:
+            with reading(path):
+                return asammdf.MDF(stream)
+        except InputError as error:
+            message = str(error)
+        gc.collect()
+        raise InputError(message)
+    finally:
+        sys.unraisablehook = hook
 
 
 def _master_column(file: Any, group: int) -> tuple[Column, bool]:

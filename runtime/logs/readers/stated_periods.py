@@ -7,6 +7,7 @@ that is, so a line in an unknown language still gives its period, as a guess.
 import re
 import unicodedata
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -31,6 +32,7 @@ _SOMETHING_ELSE = re.compile(
     r"bandw|bandbr|filt|cutoff|delay|offset|trigger|dead|totzeit|durat|dauer|length|scale|timebase|div$|start|stop|skew"
 )
 _CONTROL = re.compile(r"pwm|switch|carrier|schalt|solver|control|loop|powergui")  # often the log's rate, but not always
+_THINNING = re.compile(r"(d[eé][cz]im(ation|ier)|down ?sampl|divi[ds][eo]r|prescal)\D{0,20}([2-9]|1\d)|Hz ?/ ?\d", re.I)
 # Whole names. Those of instruments are certain anywhere, the next only in a header, and symbols only if also likely.
 _INSTRUMENT_PERIODS = re.compile(r"hresolution|(t|time)interval")
 _HEADER_PERIODS = re.compile(r"dt|δt|delta[xt]|[xt]?inc(r|rement)?")
@@ -55,8 +57,7 @@ def periods_in_line(cells: list[str], origin: str, decimal: str = ".", is_header
 
     In a header, which describes the data, `fs` and `dt` are certain. Among a program's variables they are not.
     """
-    line = unicodedata.normalize("NFKC", "\t".join(cells))[:2000]
-    line = re.sub(r"(?<=[\u3040-\ud7af])(?=\d)", " ", line)  # Chinese, Japanese and Korean need no blank there
+    line = _plainly_written("\t".join(cells)[:2000])
     numbers = list(_NUMBER.finditer(line))
     found, end, last_name, last_unit = [], 0, "", ""
     for number, following in zip(numbers, [*numbers[1:], None], strict=False):
@@ -73,6 +74,17 @@ def periods_in_line(cells: list[str], origin: str, decimal: str = ".", is_header
         last_name, last_unit = name, unit
         found += _from_text(name, number[0], unit, origin, decimal, is_header)
     return found
+
+
+def periods_in_preamble(lines: list[list[str]], decimal: str) -> list[StatedPeriod]:
+    """Those of several lines. If one speaks of keeping only every so many samples, none is certain."""
+    texts = [" ".join(" ".join(cells).split()) for cells in lines]
+    found = [
+        each
+        for cells, text in zip(lines, texts, strict=True)
+        for each in periods_in_line(cells, f"the preamble's {text[:60]!r}", decimal)
+    ]
+    return [replace(each, is_certain=False) for each in found] if any(map(_THINNING.search, texts)) else found
 
 
 def periods_in_names(names: Iterable[str]) -> list[StatedPeriod]:
@@ -137,6 +149,13 @@ def unit_beside(values: Mapping[str, Any], name: str) -> str:
     return next((each.strip() for each in found if isinstance(each, str)), "")
 
 
+def _plainly_written(line: str) -> str:
+    """The line with `Hz` for `1/s`, a number for `1/8000`, and a blank before numbers in East Asian text."""
+    line = re.sub(r"(?<=[\u3040-\ud7af])(?=\d)", " ", unicodedata.normalize("NFKC", line))
+    line = re.sub(r"(?<![\d.,])1/s\b|(?<=\d) ?/s\b|\bs\^?[-−]1\b", " Hz", line)
+    return re.sub(r"(?<![\w./])1 ?/ ?([1-9]\d{2,8})(?![\d.,/])", lambda ratio: f"{1 / int(ratio[1]):.15e}", line)
+
+
 def _from_text(name: str, number: str, unit: str, origin: str, decimal: str, is_header: bool) -> list[StatedPeriod]:
     """`10,240` has two readings. That of the file's decimal mark goes first, unless it is far too slow."""
     marks = [mark for mark in (decimal, ".,".replace(decimal, "")) if is_number(number, mark)]
@@ -189,8 +208,8 @@ def _measure(unit: str, is_of_sampling: bool) -> tuple[str, float]:
         return "samples" if re.search("/|sps", unit, re.I) else "rate", size
     if kind == "time":
         return kind, size
-    if is_of_sampling and unit in ("k", "1/s"):
-        return "rate", 1e3 if unit == "k" else 1.0
+    if is_of_sampling and unit == "k":
+        return "rate", 1e3
     counted = _PER_SECOND.fullmatch(unit)
     if not counted or kind or kind_of(counted["what"]) not in ("", "index") or len(counted["what"]) < 3:
         return "", 1.0

@@ -7,14 +7,15 @@ from itertools import pairwise
 from ..units import is_index_name, is_time_name, kind_of, looks_like_unit, lookup, quantity, split_unit, squeeze
 from .cells import is_clock, is_number
 from .source import StatedPeriod
-from .stated_periods import periods_in_line, periods_in_names
+from .stated_periods import periods_in_line, periods_in_names, periods_in_preamble
 from .text_rows import COMMENT_MARKS, LONGEST_PREAMBLE, DataRows, cell_at, is_value, split
 
 Facts = dict[str, list[str]]  # the values of each key, such as {"verticalunits": ["A", "V"]}
 
 # Preamble keys, as `squeeze` leaves them.
 _NAME_KEYS = ("tracename", "channelname", "signalname", "source")
-_UNIT_KEYS = ("verticalunits", "verticalunit", "vunit", "yunitlabel", "yunit", "yunits", "unit", "units")
+_UNIT_KEYS = ("verticalunits", "verticalunit", "vunit", "yunitlabel", "yunit", "yunits", "unit", "units",
+              "einheit", "unité", "unidad", "unità", "jednostka", "单位")  # fmt: skip
 _TIME_UNIT_KEYS = ("horizontalunits", "horizontalunit", "hunit", "xunit", "xunits")
 _START_KEYS = ("start", "x0", "hoffset", "xorigin")
 _ROW_NAMES = (
@@ -50,6 +51,8 @@ def read_header(lines: list[str], data: DataRows, decimal: str) -> Header:
     periods += periods_in_preamble([cells[:2] for cells in beside], decimal)
     facts = _facts(above, beside, names, units, data.width)
     names = _prefer_keyed_names(above, names)
+    if not names:
+        names = _labels_in_rows(data)
     if not units and (keyed_units := _keyed_units(facts, names)):
         units = [""] * note_cells + keyed_units
     return Header(names, units, periods, _fact(facts, _START_KEYS, decimal) or 0.0, guess)
@@ -67,6 +70,17 @@ def _prefer_keyed_names(above: list[list[str]], names: list[str]) -> list[str]:
     if keyed is None or (names and names is not keyed and is_time_name(names[0])):
         return names
     return ["", *keyed[1:]]
+
+
+def _labels_in_rows(data: DataRows) -> list[str]:
+    """The names, cell by cell, if the same word stands before each number in every row, as in `ia 1.2 ib 3.4`."""
+    labelled = [cell for cell in data.numeric if cell]
+    words = [{cell_at(row, cell - 1).strip() for row in data.sample} for cell in labelled]
+    if len(words) < 2 or any(len(each) != 1 for each in words) or any(cell - 1 in data.numeric for cell in labelled):
+        return []
+    names = dict(zip(labelled, map(min, words), strict=True))
+    is_trailing = data.numeric[0] == 0 and data.width > data.numeric[-1] + 1  # as in `1.2 A 3.4 A`
+    return [] if is_trailing else [names.get(cell, "") for cell in range(data.width)]
 
 
 def _keyed_units(facts: Facts, names: list[str]) -> list[str]:
@@ -89,12 +103,10 @@ def _stated_periods(
         numbers = [cell[:1].isdigit() for cell in values]
         if not any(map(is_value, keys)) and (values == units or 2 * sum(numbers) > len(numbers)):
             lines += [[key, value] for key, value in zip(keys, values, strict=False) if value[:1].isdigit()]
-    return periods_in_preamble(lines, decimal) + periods_in_names(names + units)
-
-
-def periods_in_preamble(lines: list[list[str]], decimal: str) -> list[StatedPeriod]:
-    quoted = ((cells, " ".join(" ".join(cells).split())[:60]) for cells in lines)
-    return [each for cells, text in quoted for each in periods_in_line(cells, f"the preamble's {text!r}", decimal)]
+    # Where the columns have no names, a line such as `Sample rate;8;kHz` may have been taken for them.
+    mistaken = periods_in_preamble([names], decimal) if any(cell[:1].isdigit() for cell in names) else []
+    certain = [each for each in mistaken if each.is_certain]
+    return periods_in_preamble(lines, decimal) + certain + periods_in_names(names + units)
 
 
 def _phrases(cells: list[str], separator: str) -> list[str]:
@@ -113,6 +125,8 @@ def _name_and_unit_lines(above: list[list[str]], numeric: list[int]) -> tuple[li
     names: list[str] = []
     units: list[str] = []
     rows = [_uncommented(cells, numeric[-1] + 1) for cells in above[-4:]]
+    first = next((at for at, cells in enumerate(rows) if _could_name_all(cells, numeric)), len(rows))
+    rows[first + 1 :] = [cells for cells in rows[first + 1 :] if not _describes_columns(cells, numeric)]
     for at, cells in reversed(list(enumerate(rows))):
         given = _given(cells, numeric)
         rival = _given(names or (rows[at - 1] if at else []), numeric)  # the names, if this line holds the units
@@ -127,6 +141,22 @@ def _name_and_unit_lines(above: list[list[str]], numeric: list[int]) -> tuple[li
                 break
             names = cells
     return names, units
+
+
+def _could_name_all(cells: list[str], numeric: list[int]) -> bool:
+    given = _given(cells, numeric)
+    return len(set(given)) == len(numeric) and not any(map(is_value, given))
+
+
+def _describes_columns(cells: list[str], numeric: list[int]) -> bool:
+    """Whether a line below the names gives each column's type, rate or keyed unit, and so is not the names itself."""
+    given = _given(cells, numeric)
+    if squeeze(cells[0]) in _UNIT_KEYS:
+        return True
+    if is_time_name(cells[0]) or any(map(looks_like_unit, given)):
+        return False
+    is_rate = any(map(is_value, given)) and bool(periods_in_line(cells, ""))
+    return is_rate or 2 * len(set(given)) <= len(given)
 
 
 def _given(cells: list[str], numeric: list[int]) -> list[str]:

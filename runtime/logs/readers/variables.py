@@ -55,6 +55,8 @@ def find_rasters(variables: dict[str, Any] | Attributed) -> list[Raster]:
     """The numeric vectors among `variables`, grouped by their time or else their length, with the periods stated."""
     found = _Findings()
     found.walk(variables, _Place())
+    for raster in found.timed:
+        raster.periods = [period for _, period in found.periods] if raster.time is None else []
     return found.timed + found.loose_rasters() + _series_rasters(found.series)
 
 
@@ -76,13 +78,13 @@ class _Findings:
         self.timed: list[Raster] = []
         self.series: list[tuple[str, TimeSeries]] = []  # each after its path
         self._loose: dict[tuple[str, int], list[tuple[_Place, Strip]]] = defaultdict(list)  # by scope and length
-        self._periods: list[tuple[str, StatedPeriod]] = []  # each after the path of what it is said of
+        self.periods: list[tuple[str, StatedPeriod]] = []  # each after the path of what it is said of
 
     def walk(self, node: Any, place: _Place) -> None:
         attributes = node.attributes if isinstance(node, Attributed) else {}
         node, place = without_attributes(node), replace(place, unit=unit_among(attributes) or place.unit)
         owner = f"the attribute {place.path}." if place.path else "the attribute "
-        self._periods += [(place.path, each) for each in periods_among(attributes, owner)]
+        self.periods += [(place.path, each) for each in periods_among(attributes, owner)]
         if hasattr(node, "dtype") and node.dtype.names and not is_complex_pair(node):
             units = _listed_units(attributes, len(node.dtype.names))
             node = {
@@ -116,7 +118,7 @@ class _Findings:
             if signals == [name] and place.path:  # as in ia.data and ia.unit
                 unit = unit or unit_among(bare) or place.unit
             inner = place.inside(name, unit)
-            self._periods += [(place.path, each) for each in _periods_of(value, inner)]
+            self.periods += [(place.path, each) for each in _periods_of(value, inner)]
             self.walk(value, inner)
 
     def loose_rasters(self) -> list[Raster]:
@@ -135,7 +137,7 @@ class _Findings:
         def covers(path: str, places: list[_Place]) -> bool:
             return not path or any(f"{each.path}.".startswith((f"{path}.", f"{path}(")) for each in places)
 
-        nearest = sorted(self._periods, key=lambda item: -len(item[0]))
+        nearest = sorted(self.periods, key=lambda item: -len(item[0]))
         around = [period for path, period in nearest if covers(path, own)]
         return around + [period for path, period in nearest if not covers(path, everything)]
 

@@ -33,17 +33,18 @@ def read(path: Path, settings: Log) -> Source:
     text = io.StringIO()
     rows = sheets[name].to_python(skip_empty_area=False)
     stamped = {place for row in rows[:_HEAD] for place, cell in enumerate(row) if isinstance(cell, datetime.datetime)}
-    cells = ([_as_text(cell, place in stamped) for place, cell in enumerate(row)] for row in rows)
+    has_commas = settings.decimal == "," or any(isinstance(cell, str) and "," in cell for row in rows for cell in row)
+    cells = ([_as_text(cell, place in stamped, has_commas) for place, cell in enumerate(row)] for row in rows)
     csv.writer(text, delimiter="\t", lineterminator="\n").writerows(cells)
     data = text.getvalue().encode()
     table = TextTable(TextFile(path, lambda: io.BytesIO(data), None), settings._with(separator="\t"), "row")
     return Source(path, f"spreadsheet, sheet {name!r}", table.source().rasters)
 
 
-def _as_text(cell: object, is_stamp: bool) -> str:
+def _as_text(cell: object, is_stamp: bool, has_commas: bool) -> str:
     """In a column of stamps, a bare date is midnight."""
     if isinstance(cell, float):
-        return _without_a_mark(cell)
+        return _without_a_mark(cell) if has_commas else repr(cell).removesuffix(".0")
     if isinstance(cell, datetime.datetime | datetime.time):
         return cell.isoformat()
     if isinstance(cell, datetime.date) and is_stamp:

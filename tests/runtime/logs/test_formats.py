@@ -1,5 +1,6 @@
 """Instruments' and simulators' own formats: read with their scales, units and warnings, or refused by name."""
 
+import gc
 import io
 import struct
 import zipfile
@@ -94,6 +95,14 @@ def test_an_mdf_master_is_time_only_if_it_says_so(opened, sync_type, unit, expec
 def test_an_mdf_channel_that_is_all_invalid(opened):
     save_mdf(Signal(CURRENT, TIME, name="ia"), lambda group: setattr(group.channels[1], "flags", 1))
     assert_array_equal(opened("log.mf4").values["ia"], np.full(ROWS, np.nan))
+
+
+@pytest.mark.filterwarnings("error::pytest.PytestUnraisableExceptionWarning")
+def test_a_cut_mdf_file_leaves_no_traceback(opened):
+    save_mdf(Signal(CURRENT, TIME, name="ia"))
+    with pytest.raises(InputError, match="cut short"):
+        opened("log.mf4", Path("log.mf4").read_bytes()[:600])
+    gc.collect()
 
 
 def dump(form, values, length=2 * ROWS):

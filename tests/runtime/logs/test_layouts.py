@@ -31,6 +31,8 @@ def assert_currents(log, names=("ia", "ib")):
     [
         "Time,ia,ib,Temp,Vib,P,Q\nsec,mA,mA,degC,g,kW,kvar",
         "sec,mA,mA,degC,g,kW,kvar\nTime,ia,ib,Temp,Vib,P,Q",
+        "Time,ia,ib,Temp,Vib,P,Q\ns,mA,mA,degC,g,kW,kvar\nf32,f32,f32,f32,f32,i16,i16",
+        "Name,ia,ib,Temp,Vib,P,Q\nEinheit,mA,mA,°C,g,kW,kvar\nSample rate,8000,8000,8000,8000,8000,8000",
         "Bench 2\nTempo,ia,ib,Temp,Vib,P,Q\nhh,mA,mA,°C,,bar,l/min",
     ],
 )
@@ -95,6 +97,7 @@ def test_durations(opened, stamp):
         lines("ia={a}A; ib={b}A; rpm=1440").replace(".", ","),
         lines("12:00:{t:09.6f} -> ia: {a}\tib: {b}\trpm: 1440"),
         lines("I ({n}) foc: ia={a}, ib={b}, rpm=1440"),
+        lines("ia {a} ib {b} rpm 1440"),
         lines(">ia:{a}\n>ib:{b}\n>rpm:1440"),
         lines(">ia:{n}:{a}|g\n>ib:{n}:{b}|g\n>rpm:{n}:1440|g"),
         "".join(json.dumps({"ia": a, "ib": b, "ok": True, "rpm": 1440}) + "\n" for a, b in np.c_[I_A, I_B].tolist()),

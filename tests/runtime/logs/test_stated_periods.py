@@ -46,6 +46,8 @@ def table(separator=",", decimal=".", names="ia,ib,rpm"):
         "SampleRateHz=10240",
         "sample_period_us=97.65625",
         "Sample rate (channel 1),10240",
+        "Messrate [1/s],10240",
+        "Sampling period: 1/10240 s",
         "fs=10240; N=2048",
         "delta t,9.765625E-5,9.765625E-5",
         "Sample rate: 10.24k",
@@ -64,6 +66,10 @@ def test_with_other_separators(opened, separator, decimal, preamble):
     assert opened("log.csv", text).periods == [(PERIOD, True)]
 
 
+def test_a_rate_above_columns_with_no_names(opened):
+    assert opened("log.csv", table(";", names="Abtastrate,10240,Hz")).periods == [(PERIOD, True)]
+
+
 @pytest.mark.parametrize(
     ("preamble", "periods"),
     [
@@ -75,6 +81,7 @@ def test_with_other_separators(opened, separator, decimal, preamble):
         ("Sample rate: 5 kHz\nSample interval: 100 us", [(1e-4, True), (2e-4, True)]),
         ("Baud rate: 115200\nFlow rate: 1000\nSamples per period: 200\nSample thickness: 0.001", []),
         ("10 kHz sampling, 50 Hz, 8 kHz PWM", [(1e-4, True), (125e-6, False)]),
+        ("Sample rate,10240\nDecimation,4", [(PERIOD, False)]),
         ("Solver step: 5 us", [(5e-6, False)]),
         ("Mains: 50 Hz\nfs = 60\nSampling time: 10 s\nSamples: 10000\nBaud: 9600 bit/s\nSpeed: 900 rad/s", []),
     ],
