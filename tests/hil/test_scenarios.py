@@ -53,7 +53,7 @@ def test_a_scenario_runs_in_real_time():
 class Bench:
     """A paced drive's cable and clock. Time passes only while the drive waits; the host answers so many frames."""
 
-    path = "port"
+    port = "port"
 
     def __init__(self, answers):
         self.host, self.answers, self.now, self.waiting = Host(config("closed-loop")), answers, 1.0, b""
@@ -82,7 +82,7 @@ def test_a_paced_drive_uses_the_replies(monkeypatch, answers, fallback_steps):
     """10,000 samples bound 9,999 steps, and a reply serves its own step and the 100 of the time-out."""
     bench = Bench(answers)
     monkeypatch.setattr(server, "time", bench)
-    monkeypatch.setattr(server, "Cable", lambda *_: bench)
+    monkeypatch.setattr(server, "open_cable", lambda *_: bench)
     drive = server.DriveServer(config("closed-loop"), "real-time")
     drive.serve(10_000)
     assert drive.summary()["fallback_steps"] == fallback_steps

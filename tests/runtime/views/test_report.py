@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 import deltaflux
 from deltaflux.analysis.envelope import Envelope
 from support import T, config, read_csv, record, spoil, traction_frames, write_csv
+from systems import IS_WINDOWS
 
 
 class Page(HTMLParser):
@@ -26,14 +27,15 @@ class Page(HTMLParser):
 
 
 def test_the_page_is_self_contained_and_starts_with_the_verdict(cli):
-    cli("report", record("<script>.arrows", spoil(traction_frames()[:5000], 0.01)[0]), "-o", "report.html")
+    name = "&lt;script&gt;.arrows" if IS_WINDOWS else "<script>.arrows"  # Windows allows no < in a name
+    cli("report", record(name, spoil(traction_frames()[:5000], 0.01)[0]), "-o", "report.html")
     page = Page("report.html")
     order = [
         page.text.index(words)
         for words in ("Verified", "50 frames lost", "Overview", "Float64", "1.679e-04", "[machine]")
     ]
     assert order == sorted(order)
-    assert ("script" not in page.tags, "<script>.arrows" in page.text) == (True, True)
+    assert ("script" not in page.tags, name in page.text) == (True, True)
     assert {link.partition(",")[0] for link in page.links} == {"data:image/png;base64"}
 
 
