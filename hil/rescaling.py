@@ -8,6 +8,7 @@ from deltaflux.config.inverter import Inverter
 from deltaflux.config.loading import validate
 from deltaflux.config.machine import dynamics_of
 from deltaflux.observers.observer_set import leaves_kind_open
+from deltaflux.quantities import TABLE
 from deltaflux.signals import RPM, unit_of
 
 from .drive.sizing import MOST_TURN, size_of, sized_drive
@@ -49,7 +50,7 @@ def on_machine(scenario: Config, motor: Config) -> Config:
     data["link"] = data.get("link", {}) | {"channels": channels}
 
     for check in data.get("checks", []):
-        factor = factors.get(_UNITS.get(check["measure"], ""), 1.0)
+        factor = factors.get(_unit_of_measure(check["measure"]), 1.0)
         check |= {key: factor * check[key] for key in ("min", "max") if key in check}
 
     shared = motor.observer.model_dump(include={"period", "max_voltage"}, exclude_none=True)
@@ -59,6 +60,13 @@ def on_machine(scenario: Config, motor: Config) -> Config:
         note = f"with the {other[0]} observer, since {reason}"
         data["scenario"] = data.get("scenario", {}) | {"description": f"{scenario.scenario.description} ({note})"}
     return validate(data, {}, "the scenario on this machine")
+
+
+def _unit_of_measure(measure: str) -> str:
+    """As `_factors` names it."""
+    if measure not in TABLE:
+        return _UNITS.get(measure, "")
+    return "stator Wb" if measure == "stator_flux" else TABLE[measure].unit.replace("rpm", "rad/s")
 
 
 def _factors(scenario: Config, motor: Config) -> dict[str, float]:
@@ -75,7 +83,11 @@ def _factors(scenario: Config, motor: Config) -> dict[str, float]:
     speed, torque = frequency * old_model.pole_pairs / new_model.pole_pairs, new.torque / old.torque
     return {
         "Wb": new.flux / old.flux,
+        "stator Wb": stator_flux,
         "V": frequency * stator_flux,
+        "Ω": frequency * stator_flux * old.max_current / new.max_current,
+        "Hz": frequency,
+        "W": torque * speed,
         "A": new.max_current / old.max_current,
         "rad/s": speed,
         "N·m": torque,

@@ -49,6 +49,14 @@ def test_no_limit_on_an_error_or_a_time_is_moved(name):
             assert new == old or (old.measure == "speed_error" and new.max < old.max)
 
 
+def test_limits_on_derived_signals_move_with_the_machine():
+    names = ("torque", "speed_rpm", "current", "shaft_power", "i_q", "psi_angle")
+    moved = on_machine(config(checks=[{"measure": name, "max": 1} for name in names]), motor("1 MW"))
+    torque, speed, current, *derived = (check.max for check in moved.checks)
+    assert derived == pytest.approx([torque * speed, current, 1])
+    assert abs(current - 1) > 0.1
+
+
 @pytest.mark.parametrize("knows_plate", [True, False])
 @pytest.mark.parametrize("size", ["100 W", "1 MW"])
 def test_the_default_run_fits_the_machine(size, knows_plate):
