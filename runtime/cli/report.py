@@ -1,5 +1,5 @@
-"""Make one self-contained page from a recording or a replay's output: the verdict, the plots, and the details. The exit
-status is 1 if a recording does not verify."""
+"""Make one self-contained page from a recording or a replay's output: whether the flux can be trusted and why, the
+steady operating points, the plots, and the details. The exit status is 1 if a recording does not verify."""
 
 import argparse
 from pathlib import Path
@@ -41,5 +41,11 @@ def main(args: argparse.Namespace) -> Outcome:
     write_report(gathered, args.output, args.force)
     if file.recording:
         warn_if_estimated(file.recording.config)
+    points = [
+        {"start": point.start, "end": point.end, "flagged_share": point.flagged_share} | point.means
+        for point in gathered.steady.points()
+    ]
     data = gathered.verdict | {"findings": gathered.findings, "report": str(args.output)}
-    return Outcome(data, f"Wrote {args.output}.", [f"{args.file}: {each}" for each in gathered.verdict["problems"]])
+    data |= {"trust": gathered.trust.level, "trust_reasons": gathered.trust.reasons, "operating_points": points}
+    text = f"{gathered.trust.headline}.\nWrote {args.output}."
+    return Outcome(data, text, [f"{args.file}: {each}" for each in gathered.verdict["problems"]])

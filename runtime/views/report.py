@@ -12,6 +12,7 @@ from ..files import atomic_path
 from ..live.health import format_duration
 from ..observers.heating import describe_heating
 from ..signals import units_of
+from .point_table import point_table
 from .style import BLUE, VERMILION, WIDTH, save_figure, styled_figure
 
 if TYPE_CHECKING:
@@ -20,13 +21,18 @@ if TYPE_CHECKING:
     from .report_data import ReportData
 
 _NARROW = 4.4  # inches, for a phone
+_TONES = {"trusted": "good", "unconfirmed": "unsure", "doubtful": "bad", "unsound": "bad"}
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #1a1a1a; background: #fff; max-width: 55rem; margin: 0 auto;
        padding: 1rem; overflow-wrap: anywhere }
 h1 { font-size: 1.4rem } h2 { font-size: 1.15rem; margin-top: 2rem }
 .verdict { border-left: .4rem solid #777; background: #f4f4f4; padding: .2rem 1rem }
 .verdict h2 { margin: .6rem 0 } .good { border-color: #009E73 } .bad { border-color: #D55E00 }
-.doubtful { border-color: #E69F00 }
+.unsure { border-color: #E69F00 }
+.numbers { overflow-x: auto; overflow-wrap: normal; font-variant-numeric: tabular-nums; font-size: .95rem }
+.numbers table { width: 100% } .numbers tr:nth-child(2) { color: #555; border-bottom: 1px solid #999 }
+.numbers th, .numbers td { text-align: right; padding: .15rem .4rem } .numbers th { vertical-align: bottom }
+.numbers td:first-child { white-space: nowrap }
 table { border-collapse: collapse; margin: .5rem 0 } td { padding: .15rem 1.2rem .15rem 0; vertical-align: top }
 td:first-child { color: #555; overflow-wrap: normal } ul { padding-left: 1.2rem }
 img { width: 100%; height: auto } pre { background: #f4f4f4; padding: 1rem; overflow-x: auto; font-size: .85rem }
@@ -46,6 +52,7 @@ def write_report(data: "ReportData", path: Path, overwrite: bool) -> None:
         "content=\"default-src 'none'; img-src data:; style-src 'unsafe-inline'\">",
         f"<title>{name}: deltaflux report</title><style>{_STYLE}</style></head><body><h1>{name}</h1>",
         _verdict(data),
+        *_operating_points(data),
         "<h2>Overview</h2>",
         _picture(
             [data.overview.figure(width) for width in (WIDTH, _NARROW)],
@@ -60,36 +67,50 @@ def write_report(data: "ReportData", path: Path, overwrite: bool) -> None:
 
 
 def _verdict(data: "ReportData") -> str:
-    """The HTML of the box at the top: the headline, the main facts and the warnings."""
-    verdict, run = data.verdict, data.run
+    """The HTML of the box at the top: whether the flux can be trusted and why, and then the other warnings."""
     failures = [f"Check failed: {check.name}: {check.message}." for check in data.checks if not check.passed]
-    warnings = [*(each[0].upper() + each[1:] for each in verdict["problems"]), *failures]
-    is_bad = bool(warnings or run.get("problem"))
-    warnings += data.warnings
-    headline = {True: "Verified arithmetic", False: "NOT verified", None: "Not verified"}[verdict["verified"]]
-    headline += (
-        f", but {len(failures)} check(s) failed" if failures else f", with {len(warnings)} warning(s)" * bool(warnings)
-    )
-    facts = [("Rows", f"{verdict['samples']}, {format_duration(data.file.period, 6)} apart")]
+    headline = data.trust.headline + f". {len(failures)} check(s) failed" * bool(failures)
+    tone = "bad" if failures or data.run.get("problem") else _TONES[data.trust.level]
+    others = [*failures, *data.warnings]
+    also = f"<p>Also note:</p>{_list(others)}" if others else ""
+    if data.verdict["verified"]:
+        also += f"<p><small>The recording passes <code>verify</code>. {escape(data.verdict['scope'])}</small></p>"
+    return f'<section class="verdict {tone}"><h2>{headline}</h2>{_list(data.trust.reasons)}{also}</section>'
+
+
+def _operating_points(data: "ReportData") -> Iterable[str]:
+    yield "<h2>Steady operating points</h2>"
+    if not (points := data.steady.points()):
+        yield "<p>There are none: speed, flux and current are never steady for 0.2 s.</p>"
+        return
+    headings, units, *rows = point_table(points)
+    yield f'<div class="numbers">{_table([units, *rows], headings)}</div>'
+    remarks = ["Each value is the mean over its time. Currents and fluxes are peak values."]
+    if data.trust.level in ("doubtful", "unsound"):
+        remarks.append("The doubts above apply to these values too.")
+    if data.steady.is_thinned:
+        remarks.append("The run has more points; these are the longest and the last.")
+    yield f"<p>{' '.join(remarks)}</p>"
+
+
+def _facts(data: "ReportData") -> Iterable[tuple[str, str]]:
+    verdict, run = data.verdict, data.run
+    yield "Rows", f"{verdict['samples']}, {format_duration(data.file.period, 6)} apart"
     lost = f"{run['frames_lost']} frames lost; " if "frames_lost" in run else ""
-    facts.append(("Losses", f"{lost}{verdict['rows_bridged']} rows bridged; {verdict['rows_resumed']} long gap(s)"))
+    yield "Losses", f"{lost}{verdict['rows_bridged']} rows bridged; {verdict['rows_resumed']} long gap(s)"
+    counts = {
+        name.removeprefix("rows_"): count for name, count in verdict.items() if name.startswith("rows_") and count
+    }
+    yield "Flagged rows", ", ".join(f"{count} {name.replace('_', ' ')}" for name, count in counts.items()) or "none"
     if "error_against_truth" in verdict:
-        facts.append(("Against the true flux", f"{verdict['error_against_truth']:.1e} of its peak"))
-    facts += [(label.capitalize(), text) for label, text in describe_heating(verdict)]
-    if verdict["verified"] is None:
-        facts.append(("Why not", "Only a recording carries what verifying needs. Replay to a .arrows file for that."))
-    else:
-        facts.append(("What was checked", verdict["scope"]))
-    tone = "bad" if is_bad else "doubtful" if warnings or not verdict["verified"] else "good"
-    items = "".join(f"<li>{escape(each)}</li>" for each in warnings)
-    return (
-        f'<section class="verdict {tone}"><h2>{headline}</h2>{_table(facts)}{items and f"<ul>{items}</ul>"}</section>'
-    )
+        yield "Against the true flux", f"{verdict['error_against_truth']:.1e} of its peak, flagged rows included"
+    yield from ((label.capitalize(), text) for label, text in describe_heating(verdict))
 
 
 def _details(data: "ReportData") -> Iterable[str]:
     """The HTML of each section below the overview."""
     verdict, recording = data.verdict, data.file.recording
+    yield "<h2>The run</h2>" + _table(_facts(data))
     if data.checks:
         yield "<h2>Checks</h2>" + _table(
             ("pass" if each.passed else "FAIL", each.name, each.message) for each in data.checks
@@ -113,12 +134,17 @@ def _details(data: "ReportData") -> Iterable[str]:
         yield f"<h2>Config</h2><pre>{escape(to_document(shown))}</pre>"
 
 
-def _table(rows: Iterable[Sequence[str]]) -> str:
-    return (
-        "<table>"
-        + "".join("<tr>" + "".join(f"<td>{escape(cell)}</td>" for cell in row) + "</tr>" for row in rows)
-        + "</table>"
-    )
+def _table(rows: Iterable[Sequence[str]], headings: Sequence[str] = ()) -> str:
+    lines = [_each_in("th", headings), *(_each_in("td", row) for row in rows)]
+    return "<table>" + "".join(f"<tr>{line}</tr>" for line in lines if line) + "</table>"
+
+
+def _list(items: Iterable[str]) -> str:
+    return f"<ul>{_each_in('li', items)}</ul>"
+
+
+def _each_in(tag: str, texts: Iterable[str]) -> str:
+    return "".join(f"<{tag}>{escape(text)}</{tag}>" for text in texts)
 
 
 def _picture(figures: "list[Figure]", description: str) -> str:

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..analysis.checks import CheckResult, Checks
 from ..analysis.diagnosis import Diagnosis
+from ..analysis.operating_points import OperatingPoints
 from ..analysis.run_warnings import run_warnings
 from ..analysis.verification import verify
 from ..config import load_config
@@ -15,13 +16,16 @@ from ..observers.accuracy import Tally
 from ..observers.kinds import error_increment
 from ..recording.results import ResultFile
 from ..signals import Columns
+from ..wire.formats import NO_COUNTER
 from .overview import Overview
+from .trust import Evidence, doubts_in
 
 
 class ReportData:
     """Reads the whole file, and raises InputError if it has no rows.
 
     `verdict` is that of `verify`. For a file that is not a recording it has only the tally, and `verified` is None.
+    `trust` answers for the flux itself, and `warnings` are those that are not among its reasons.
     """
 
     def __init__(self, file: ResultFile) -> None:
@@ -29,11 +33,13 @@ class ReportData:
         self.overview = Overview(file.period, recording.config.machine.rotor_resistance if recording else None)
         config = recording.config if recording else load_config("reference", {"observer.period": file.period})
         diagnosis, checks = Diagnosis(config, knows_machine=bool(recording)), Checks(config)
+        self.steady = OperatingPoints(file.period, config if recording else None)
+        evidence = Evidence(file.period, config.machine.pole_pairs if recording else None)
 
         def watch(rows: Columns, float64_error: np.ndarray | None) -> None:
             self.overview.add(rows, float64_error)
-            diagnosis.add(rows)
-            checks.add(rows)
+            for gatherer in (diagnosis, checks, self.steady, evidence):
+                gatherer.add(rows)
 
         if recording:
             self.verdict: dict[str, Any] = verify(recording, watch=watch)
@@ -46,8 +52,12 @@ class ReportData:
         if not self.verdict["samples"]:
             raise InputError(f"{file.path} holds no rows to report on. Check that the run received frames.")
         self.run: dict[str, Any] = (recording and recording.summary) or {}
-        self.findings = diagnosis.findings(None) | self.run.get("findings", {})
-        self.warnings = run_warnings(config, self.verdict, self.run, self.findings)
+        stored = self.run.get("findings", {})  # the run saw the measured signals, so these come first, and prevail
+        self.findings: dict[str, str] = stored | diagnosis.findings(None) | stored
+        warnings = run_warnings(config, self.verdict, self.run, self.findings)
+        doubts = doubts_in(self.findings) + [NO_COUNTER] * (NO_COUNTER in warnings)
+        self.trust = evidence.judge(self.verdict["problems"], doubts)
+        self.warnings = [each for each in warnings if each not in doubts]
         is_excerpt = "trigger_time" in self.run  # the checks were meant for the whole run
         self.checks: list[CheckResult] = [] if is_excerpt else checks.results(self.run)
         self.margins = {
