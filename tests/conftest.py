@@ -38,6 +38,11 @@ def pytest_collection():
         gc.enable()
 
 
+@pytest.fixture(scope="session", autouse=True)
+def _keep_out_of_the_users_settings(tmp_path_factory):
+    os.environ["DELTAFLUX_SCOPE_LAYOUT"] = str(tmp_path_factory.mktemp("settings") / "scope.json")
+
+
 @pytest.fixture
 def cli(tmp_path, monkeypatch):
     """Runs a command in this process, in an empty folder."""

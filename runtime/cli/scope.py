@@ -1,5 +1,5 @@
-"""Watch currents, speed, flux and torque in a window: live from --port, from a recording or a replay's output, or with
-neither from a simulated drive. The wheel zooms; Space pauses; C shows cursors."""
+"""Watch any signal in a window, with cursors, a spectrum and a trigger: live from --port, from a recording or a
+replay's output, from a log with --config, or with none of these from a simulated drive."""
 
 import argparse
 import contextlib
@@ -11,15 +11,18 @@ from .common import Outcome, add_config, overrides_from
 from .progress import progress_bar
 from .run import add_session_arguments, open_session, sum_up
 
+_LIVE_OPTIONS = ("port", "duration", "record", "save_raw", "capture", "junit")
+
 EXAMPLES = {
     "Watch a drive, and record it": "deltaflux scope --config motor.toml --port /dev/ttyUSB0 --record run.arrows",
     "Look through a recording": "deltaflux scope run.arrows",
+    "Look through a log, with its flux": "deltaflux scope log.csv --config motor.toml",
     "Try it on a simulated drive": "deltaflux scope",
 }
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("file", type=Path, nargs="?", metavar="FILE")
+    parser.add_argument("file", type=Path, nargs="?", metavar="FILE", help="a recording, a replay's output, or a log")
     add_config(parser)
     add_session_arguments(parser, port_required=False)
 
@@ -27,36 +30,30 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def main(args: argparse.Namespace) -> Outcome:
     from ..views.scope.application import start_application
 
-    if args.file and (args.port or args.config or args.set or args.record or args.capture or args.duration):
-        raise InputError("A file is shown as it is, so it takes no other option. To change it, use `deltaflux replay`.")
+    live_only = [name for name in _LIVE_OPTIONS if getattr(args, name)]
+    if args.file and live_only:
+        raise InputError(f"--{live_only[0].replace('_', '-')} is for a live run. Leave out either that or the file.")
     if args.port and not args.config:
         raise InputError("--port needs --config, to say which machine is on it.")
     application = start_application()
-    return _show_file(application, args.file) if args.file else _show_run(application, args)
+    return _show_file(application, args) if args.file else _show_run(application, args)
 
 
-def _show_file(application: Any, path: Path) -> Outcome:
-    import itertools
-
-    from ..config.estimate_warning import estimate_warning
-    from ..recording.results import ResultFile
-    from ..views.scope.application import show_until_closed
-    from ..views.scope.history import StoredHistory
-    from ..views.scope.traces import shown_columns
+def _show_file(application: Any, args: argparse.Namespace) -> Outcome:
+    from ..views.scope.application import remembered_layout, show_until_closed
+    from ..views.scope.opened_file import OpenedFile
     from ..views.scope.window import ScopeWindow
 
-    file = ResultFile(path)
-    chunks = map(shown_columns, file.chunks())
-    if (first := next(chunks, None)) is None:
-        raise InputError(f"{path} holds no rows to show. Check that the run received frames.")
+    file = OpenedFile(args.file, args.config, overrides_from(args))
     with progress_bar("reading", lambda: file.progress):
-        window = ScopeWindow(path.name, StoredHistory(itertools.chain([first], chunks)), file.period)
-    rows, problems = len(window.history.rows["t"]), file.recording.problems() if file.recording else []
-    estimate = estimate_warning(file.recording.config) if file.recording else ""
-    window.health.setText(" ".join([f"{rows} rows.", *problems]))
-    window.show_warning(estimate)
+        history = file.read()
+    window, rows = ScopeWindow(args.file.name, history, remembered_layout()), len(history.rows["t"])
+    window.health.setText(f"{rows} rows")
+    window.warning.show_text("\n".join([*file.problems, *file.findings.values()]))
+    if file.capture:
+        window.show_capture(file.capture)
     show_until_closed(application, window)
-    return Outcome({"samples": rows}, "", [f"{path}: {problem}" for problem in problems])
+    return Outcome({"samples": rows, "findings": file.findings}, "", file.problems)
 
 
 def _show_run(application: Any, args: argparse.Namespace) -> Outcome:
@@ -64,8 +61,8 @@ def _show_run(application: Any, args: argparse.Namespace) -> Outcome:
     from ..hil.drive.building import with_truth
     from ..hil.process import VirtualDrive
     from ..live.follower import Follower
-    from ..views.scope.application import show_until_closed
-    from ..views.scope.window import LiveScopeWindow
+    from ..views.scope.application import remembered_layout, show_until_closed
+    from ..views.scope.live_window import LiveScopeWindow
     from ..wire.formats import for_link
 
     config, title = load_config(args.config or "reference", overrides_from(args)), args.port or "a simulated drive"
@@ -75,7 +72,7 @@ def _show_run(application: Any, args: argparse.Namespace) -> Outcome:
             config = with_truth(for_link(config))
             args.port = stack.enter_context(VirtualDrive(config)).port
         follower = Follower(open_session(config, args))
-        window = LiveScopeWindow(title, follower)
+        window = LiveScopeWindow(title, follower, remembered_layout())
         follower.session.start()
         try:
             show_until_closed(application, window)

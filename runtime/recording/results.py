@@ -33,7 +33,8 @@ class ResultFile:
         places = {place.column.name: place for place in places_of(source)}
         if missing := [name for name in (*input_names(False), *ESTIMATES) if name not in places]:
             raise InputError(
-                f"{path} has no column {missing[0]!r}, so it holds no results. Run `deltaflux replay` on it first."
+                f"{path} has no column {missing[0]!r}, so it holds no results. If it is a log, run "
+                "`deltaflux replay` on it first, or give the scope --config."
             )
         raster = places["status"].raster
         axis = find_time(source, raster, Log(), None, [place for name, place in places.items() if name != "t"])

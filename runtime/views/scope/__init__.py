@@ -1,1 +1,1 @@
-"""The live scope. Only `history` works without the `scope` extra."""
+"""The scope. Import its windows only after `application.start_application`, which says if Qt is missing."""

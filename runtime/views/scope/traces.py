@@ -1,166 +1,166 @@
-"""The scope's plots."""
+"""The stack of panels, which share one time axis, two cursors and the trigger's marks."""
 
-from html import escape
-from typing import Any
+from functools import partial
 
 import numpy as np
 import pyqtgraph as pg
-from PySide6 import QtCore, QtGui
+from PySide6 import QtCore, QtWidgets
 
 from ...analysis.envelope import runs_of
-from ...signals import RPM, Columns, Status, own_names, select_rows
-from ..style import BLACK, BLUE, COLOURS, FLAG_COLOURS
-from .history import History, between
+from ...config.trigger import Trigger
+from ..style import FLAG_COLOURS
+from .history import History
+from .layout import MOST_PANELS, default_panels
+from .panel import Panel, Spans
+from .plotting import new_plot, stacked
 
-_PANELS = {  # label: the start of the names of its columns
-    "current (A)": "i_",
-    "speed (rpm)": "omega_m",
-    "|ψ| (Wb)": "psi_magnitude",
-    "∠ψ (rad)": "psi_angle",
-    "torque (N·m)": "torque",
-}
 _BUCKETS = 500
-_LOCUS_ROWS = 3000
 
 
-def shown_columns(rows: Columns) -> Columns:
-    names = ("t", "status", "psi_alpha", "psi_beta")
-    prefixes, own = tuple(_PANELS.values()), own_names(rows)
-    return {name: rows[name] for name in rows if name in names or (name.startswith(prefixes) and name not in own)}
+class Traces(QtWidgets.QWidget):
+    """Shows `history` over `span`, the start and end in seconds. `chosen` names each panel's signals, or is None."""
 
+    drawn = QtCore.Signal()
+    cursors_moved = QtCore.Signal()
 
-class _Spans(pg.GraphicsObject):
-    """Shades flagged times over a plot's whole height."""
-
-    def __init__(self) -> None:
+    def __init__(self, history: History, chosen: list[list[str]] | None) -> None:
         super().__init__()
-        self.spans: dict[Status, list[tuple[float, float]]] = {}
-        self.setZValue(-10)
-
-    def viewRangeChanged(self) -> None:
-        self.prepareGeometryChange()
-
-    def boundingRect(self) -> QtCore.QRectF:
-        return self.viewRect() or QtCore.QRectF()
-
-    def paint(self, painter: QtGui.QPainter, *_: Any) -> None:
-        view, least = self.boundingRect(), 2 * self.pixelWidth()
-        for flag, spans in self.spans.items():
-            colour = pg.mkColor(FLAG_COLOURS[flag] + "40")
-            for start, end in spans:
-                painter.fillRect(QtCore.QRectF(start, view.top(), max(end - start, least), view.height()), colour)
-
-
-class Traces(pg.GraphicsLayoutWidget):
-    """`curves` holds a curve for each column, `locus` the flux in the αβ plane, and `plots` the time plots."""
-
-    def __init__(self, names: list[str], period: float) -> None:
-        pg.setConfigOptions(background="w", foreground="#222222")
-        super().__init__()
-        self._period = period
-        self.curves: dict[str, pg.PlotCurveItem] = {}
-        self.plots: list[pg.PlotItem] = []
-        self.shading: list[_Spans] = []
-        self._members: list[list[str]] = []
-        for row, (label, prefix) in enumerate(_PANELS.items()):
-            self._add_panel(row, label, [name for name in names if name.startswith(prefix)], prefix)
-        self.plots[-1].getAxis("bottom").setStyle(showValues=True)
-        self.plots[-1].setLabel("bottom", "time (s)")
-        self._plane = self.addPlot(row=0, col=1, rowspan=3, labels={"bottom": "ψα (Wb)", "left": "ψβ (Wb)"})
-        self._plane.setAspectLocked()
-        self._plane.setMouseEnabled(False, False)
-        self._plane.addItem(locus := pg.PlotCurveItem(pen=BLUE))
-        self.locus, self._reach = locus, 0.0
-        swatches = [
-            f'<span style="background:{colour}; color:{colour}">██</span> {str(flag.name).lower().replace("_", " ")}'
-            for flag, colour in FLAG_COLOURS.items()
-        ]
-        self.addLabel("<br>".join(swatches), row=3, col=1, rowspan=2)
-        self.ci.layout.setColumnStretchFactor(0, 5)
-        self.ci.layout.setColumnStretchFactor(1, 2)
-        self.ci.layout.setVerticalSpacing(2)
-        for plot in (*self.plots, self._plane):
-            plot.hideButtons()
-            plot.setMenuEnabled(False)
-            plot.disableAutoRange()
-            for side in ("left", "bottom"):
-                plot.getAxis(side).enableAutoSIPrefix(False)
-                plot.getAxis(side).setStyle(maxTickLevel=1)
+        self.history, self._catalogue = history, history.derived.catalogue
+        self.span = 0.0, 1.0
+        self.cursors: list[float] = []  # s: none, or two
+        self.flagged: Spans = {}  # in view
+        self._trigger: Trigger | None = None
+        self._instant: float | None = None
+        self._panels: list[Panel] = []  # with those that are absent, which are kept for another run
+        self._stack = stacked(self)
+        self.time_axis = new_plot(["left", "bottom"])
+        self.time_axis.getAxis("left").setTicks([])
+        self.time_axis.getAxis("left").setPen(None)
+        self.time_axis.setMouseEnabled(False, False)
+        self.time_axis.setSizePolicy(QtWidgets.QSizePolicy.Policy.Ignored, QtWidgets.QSizePolicy.Policy.Fixed)
+        self.time_axis.setFixedHeight(self.fontMetrics().height() + 8)
+        QtWidgets.QLabel("t (s)", self.time_axis).move(4, 4)
+        self._stack.addWidget(self.time_axis)
+        self.set_panels(chosen)
 
     @property
-    def span(self) -> tuple[float, float]:
-        """The start and end of the time in view, in seconds."""
-        start, end = self.plots[0].viewRange()[0]
-        return start, end
+    def panels(self) -> list[Panel]:
+        return [panel for panel in self._panels if not panel.is_absent]
+
+    @property
+    def curves(self) -> dict[str, pg.PlotCurveItem]:
+        """A line for each signal that is shown."""
+        return {name: curve for panel in self.panels for name, curve in panel.curves.items()}
+
+    @property
+    def chosen(self) -> list[list[str]] | None:
+        """None if the user has left the default as it is."""
+        return [panel.wanted for panel in self._panels if panel.wanted] if self._is_edited else None
+
+    def set_panels(self, chosen: list[list[str]] | None = None) -> None:
+        """The default stands in for None, and for panels of which the rows have no signal at all."""
+        for panel in list(self._panels):
+            self._discard(panel)
+        if not any(name in self._catalogue.names for names in chosen or () for name in names):
+            chosen = None
+        self._is_edited = chosen is not None
+        for names in chosen or default_panels(self._catalogue):
+            if len(self.panels) < MOST_PANELS:
+                self._insert(names)
+        self._bring_in_line()
+
+    def add_panel(self) -> Panel:
+        """An empty one, at the bottom."""
+        panel = self._insert([])
+        self._after_edit()
+        return panel
 
     def set_span(self, start: float, end: float) -> None:
-        self.plots[0].setXRange(start, end, padding=0)
+        self.span = start, max(end, start + self.history.derived.period)
+        for view in (*(panel.view for panel in self.panels), self.time_axis.getViewBox()):
+            view.setXRange(*self.span, padding=0)
+        self.time_axis.getViewBox().updateMatrix()  # as in Panel.draw
+        self.draw()
 
-    def draw(self, history: History) -> None:
-        rows = history.view(*self.span, _BUCKETS)
+    def set_cursors(self, times: list[float]) -> None:
+        """Two times in seconds, or none."""
+        self.cursors = times
+        for panel in self.panels:
+            for number, line in enumerate(panel.cursors):
+                line.setVisible(bool(times))
+                line.setValue(times[number] if times else 0)
+        self.cursors_moved.emit()
+
+    def mark_trigger(self, trigger: Trigger | None, instant: float | None) -> None:
+        """Draw its level over its signal, which is shown if it was not, and the `instant` (s) at which it fired."""
+        if (trigger, instant) == (self._trigger, self._instant):
+            return
+        self._trigger, self._instant = trigger, instant
+        if trigger and trigger.signal and trigger.signal in self._catalogue.names and trigger.signal not in self.curves:
+            panel = self._insert([]) if len(self.panels) < MOST_PANELS else self.panels[-1]
+            was_edited = self._is_edited
+            panel.set_signal(trigger.signal, True)
+            self._is_edited = was_edited
+        self._bring_in_line()
+
+    def draw(self) -> None:
+        rows = self.history.view(self.curves, *self.span, _BUCKETS)
         t = rows["t"]
         if not len(t):
             return
-        steps = np.diff(t, append=t[-1])
-        joined = steps < max(1.5 * self._period, 3 * (self.span[1] - self.span[0]) / _BUCKETS)  # no line across a gap
-        spans = {
+        longest_step = max(1.5 * self.history.derived.period, 3 * (self.span[1] - self.span[0]) / _BUCKETS)
+        joined = np.diff(t, append=t[-1]) < longest_step  # no line across a gap
+        present = int(np.bitwise_or.reduce(rows["status"]))
+        self.flagged = {
             flag: [(t[first], t[end - 1]) for first, end in runs_of(rows["status"] & flag.value)]
             for flag in FLAG_COLOURS
+            if present & flag.value
         }
-        for plot, members, shading in zip(self.plots, self._members, self.shading, strict=True):
-            values = np.array([rows[name] / (RPM if name.startswith("omega_m") else 1) for name in members], float)
-            for name, line in zip(members, values, strict=True):
-                is_finite = np.isfinite(line)
-                self.curves[name].setData(
-                    t,
-                    np.where(is_finite, line, 0),
-                    connect=joined & is_finite & np.roll(is_finite, -1),
-                    skipFiniteCheck=True,
-                )
-            _fit_height(plot, values[np.isfinite(values)])
-            shading.spans = spans
-            shading.update()
-        self._draw_locus(select_rows(between(history.rows, *self.span), slice(-_LOCUS_ROWS, None)))
+        for panel in self.panels:
+            panel.draw(rows, joined, self.flagged)
+        self.drawn.emit()
 
-    def _add_panel(self, row: int, label: str, members: list[str], prefix: str) -> None:
-        """Add a time plot of the columns `members`. The legend leaves out their common `prefix`."""
-        plot = self.addPlot(row=row, col=0, labels={"left": label})
-        plot.getAxis("left").setWidth(64)
-        plot.getAxis("bottom").setStyle(showValues=False)
-        plot.setMouseEnabled(True, False)
-        plot.setXLink(self.plots[0] if self.plots else None)
-        legend = plot.addLegend(offset=(4, -1), colCount=len(members), brush="#FFFFFFC0") if len(members) > 1 else None
-        for number, name in enumerate(members):
-            self.curves[name] = curve = pg.PlotCurveItem(
-                pen=BLACK if name.endswith("_true") else COLOURS[number % len(COLOURS)]
-            )
-            curve.setZValue(-name.endswith("_true"))
-            plot.addItem(curve)
-            if legend is not None:
-                legend.addItem(curve, escape(name.removeprefix(prefix).lstrip("_") or "estimate"))
-        plot.addItem(shading := _Spans(), ignoreBounds=True)
-        self.plots.append(plot)
-        self.shading.append(shading)
-        self._members.append(members)
+    def _insert(self, names: list[str]) -> Panel:
+        panel = Panel(names, self._catalogue)
+        self._stack.insertWidget(len(self._panels), panel, 1)
+        self._panels.append(panel)
+        if panel.is_absent:
+            panel.hide()
+        panel.edited.connect(self._after_edit)
+        panel.needs_drawing.connect(self.draw)
+        panel.removed.connect(partial(self._remove, panel))
+        panel.view.sigRangeChangedManually.connect(partial(self._follow_mouse, panel))
+        for number, line in enumerate(panel.cursors):
+            line.sigDragged.connect(partial(self._move_cursor, number))
+        return panel
 
-    def _draw_locus(self, rows: Columns) -> None:
-        alpha, beta = (
-            np.nan_to_num(np.array(rows[name], float), posinf=0, neginf=0) for name in ("psi_alpha", "psi_beta")
-        )
-        self.locus.setData(alpha, beta, skipFiniteCheck=True)
-        reach = max(float(np.hypot(alpha, beta).max()), 1e-3)
-        if not self._reach / 2 < reach < self._reach:
-            self._reach = 1.2 * reach
-            self._plane.setRange(xRange=(-self._reach, self._reach), yRange=(-self._reach, self._reach), padding=0)
+    def _remove(self, panel: Panel) -> None:
+        self._discard(panel)
+        self._after_edit()
 
+    def _discard(self, panel: Panel) -> None:
+        self._panels.remove(panel)
+        self._stack.removeWidget(panel)
+        panel.hide()
+        panel.deleteLater()
 
-def _fit_height(plot: pg.PlotItem, values: np.ndarray) -> None:
-    """Rescale only when the trace leaves the view or shrinks well within it: a moving axis cannot be read."""
-    if not len(values):
-        return
-    low, high = float(values.min()), float(values.max())
-    margin = 0.15 * max(high - low, 0.05 * max(abs(low), abs(high)), 1e-3)
-    room_for_legend = 2.5 * margin * (plot.legend is not None)
-    bottom, top = plot.viewRange()[1]
-    if low - room_for_legend < bottom or high > top or top - bottom > 3 * (high - low + 2 * margin):
-        plot.setYRange(low - margin - room_for_legend, high + margin, padding=0)
+    def _after_edit(self) -> None:
+        self._is_edited = True
+        self._bring_in_line()
+
+    def _bring_in_line(self) -> None:
+        """Give every panel the marks, the cursors and the span that they all share."""
+        for panel in self.panels:
+            panel.remove.setEnabled(len(self.panels) > 1)
+            panel.instant.setVisible(self._instant is not None)
+            panel.instant.setValue(self._instant or 0)
+            panel.level.setVisible(bool(self._trigger and self._trigger.signal in panel.curves))
+            panel.level.setValue((self._trigger and self._trigger.level) or 0)
+        self.set_cursors(self.cursors)
+        self.set_span(*self.span)
+
+    def _follow_mouse(self, panel: Panel, _: object) -> None:
+        self.set_span(*panel.view.viewRange()[0])
+
+    def _move_cursor(self, number: int, line: pg.InfiniteLine) -> None:
+        self.set_cursors([line.value() if each == number else time for each, time in enumerate(self.cursors)])

@@ -12,10 +12,12 @@ class TriggerBar(QtWidgets.QToolBar):
     def __init__(self, capturer: Capturer) -> None:
         super().__init__("Trigger")
         self._capturer = capturer
+        self.setMovable(False)
         start = capturer.armed or Trigger(signal="torque", level=0)
         self.source, self.when = QtWidgets.QComboBox(), QtWidgets.QComboBox()
         self.source.addItems([*capturer.signals, *get_args(Flag)])
         self.source.setCurrentText(start.signal or start.flag or "")
+        self.source.setMaximumWidth(self.fontMetrics().horizontalAdvance("0" * 24))
         self.when.addItems(get_args(When))
         self.when.setCurrentText(start.when)
         self.level = _number(start.level or 0, -1e6, 1e6, "")
@@ -23,7 +25,7 @@ class TriggerBar(QtWidgets.QToolBar):
         self.repeat = QtWidgets.QCheckBox("repeat")
         self.repeat.setChecked(start.repeat)
         self._fields = (self.source, self.when, self.level, self.before, self.after, self.repeat)
-        for widget in (QtWidgets.QLabel(" Trigger "), *self._fields):
+        for widget in self._fields:
             self.addWidget(widget)
         self.arm = self.addAction("Arm")
         self.arm.setCheckable(True)
@@ -44,9 +46,11 @@ class TriggerBar(QtWidgets.QToolBar):
             source | times | {"when": self.when.currentText(), "repeat": self.repeat.isChecked()}
         )
         self._capturer.arm(trigger if is_armed else None)
+        self.setFocus()  # away from the fields, which would swallow the window's keys
 
 
 def _number(value: float, least: float, most: float, suffix: str) -> QtWidgets.QDoubleSpinBox:
     box = QtWidgets.QDoubleSpinBox(decimals=4, minimum=least, maximum=most, suffix=suffix, singleStep=0.1)
     box.setValue(value)
+    box.setMaximumWidth(box.fontMetrics().horizontalAdvance("0" * 12 + suffix))
     return box

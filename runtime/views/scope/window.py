@@ -1,70 +1,159 @@
-"""The scope's window. It only reads: the loop, the recording and the triggers run on threads of their own."""
+"""The scope's window, as it shows a file."""
 
+from collections.abc import Callable
 from pathlib import Path
 
-import numpy as np
-import pyqtgraph as pg
 from PySide6 import QtCore, QtGui, QtWidgets
 
-from ...live.follower import Follower
-from ...recording.reader import Recording
-from ...signals import RPM, Columns
-from ..style import BLACK
-from .history import History, LiveHistory, StoredHistory
-from .traces import Traces, shown_columns
-from .trigger_bar import TriggerBar
+from ...live.capture import Capture
+from ..style import FLAG_COLOURS
+from .banner import Banner
+from .history import History
+from .layout import MOST_PANELS, Layout
+from .plotting import plain_label, stacked, swatch
+from .side_views import Locus, Readings, SpectrumView
+from .traces import Traces
 
-_FRAME_MS = 30
-_FIRST_WIDTH = 2.0  # s
+_MEASURING_MS = 200  # the spectrum and the readings take every sample, so they are renewed less often than the lines
+_SIDE_SHARE, _MEASURING_WIDTH = 0.25, 46  # the side views' width: of the window's, and in digits while measuring
+_EVENTS = {
+    "rising": "rose through", "falling": "fell through", "either": "crossed", "above": "was at or above",
+    "below": "was below",
+}  # fmt: skip
 
 
 class ScopeWindow(QtWidgets.QMainWindow):
-    """Shows `history`. The wheel zooms in time, and dragging pans."""
+    """Shows `history` as `layout` says. `current_layout` gives what the user has made of that."""
 
-    def __init__(self, title: str, history: History, period: float) -> None:
+    def __init__(self, title: str, history: History, layout: Layout) -> None:
         super().__init__()
         self.setWindowTitle(f"deltaflux scope: {title}")
-        self.resize(1200, 760)
-        self.history, self.traces = history, Traces(list(history.rows), period)
-        self.setCentralWidget(self.traces)
-        self.tools = self.addToolBar("View")
-        self.cursors = self._add_action("Cursors", "C", checkable=True)
-        self._add_action("Show all", "A").triggered.connect(self.show_all)
-        self._add_action("Save picture…", "Ctrl+S").triggered.connect(self._ask_and_save)
-        self.health, self.readout = QtWidgets.QLabel(), QtWidgets.QLabel()
-        for label in (self.health, self.readout):
-            label.setTextFormat(QtCore.Qt.TextFormat.PlainText)
-            label.setSizePolicy(QtWidgets.QSizePolicy.Policy.Ignored, QtWidgets.QSizePolicy.Policy.Preferred)
-            self.statusBar().addWidget(label, 1)
-        self.warning = QtWidgets.QLabel(wordWrap=True, textFormat=QtCore.Qt.TextFormat.PlainText, margin=6)
-        self.warning.setStyleSheet("background: #FBE9D0; color: black")
-        self.warning.hide()
-        self.setMenuWidget(self.warning)
-        self.cursor_lines = [self._add_cursor() for _ in range(2)]
-        self.cursors.toggled.connect(self._place_cursors)
-        self.traces.plots[0].sigXRangeChanged.connect(lambda: self.traces.draw(self.history))
+        self.setContextMenuPolicy(QtCore.Qt.ContextMenuPolicy.NoContextMenu)  # it would offer to hide the toolbars
+        self.resize(QtCore.QSize(layout.width, layout.height).boundedTo(self.screen().availableSize()))
+        self.traces = Traces(history, layout.panels)
+        self.locus, self.readings = Locus(), Readings()
+        self.spectrum = SpectrumView(history.derived.catalogue, layout.spectrum_signal)
+        self.warning, self.notice = Banner("#FBE9D0"), Banner("#DCEEF8")
+        self.health, self.flags = plain_label(), plain_label(wordWrap=True)
+        self.flags.setTextFormat(QtCore.Qt.TextFormat.RichText)
+        self._measuring = QtCore.QTimer(self, interval=_MEASURING_MS, singleShot=True)
+        self._measuring.timeout.connect(self.measure)
+        self._arrange()
+        self._add_tools()
+        self.shows_locus.setChecked(layout.shows_locus)
+        self.shows_spectrum.setChecked(layout.shows_spectrum)
+        self._show_side_views()
+        self.traces.drawn.connect(self._follow_traces)
+        self.traces.cursors_moved.connect(self._measure_soon)
+        self.spectrum.source.currentIndexChanged.connect(self._measure_soon)
         self.show_all()
 
+    def current_layout(self) -> Layout:
+        return Layout(
+            panels=self.traces.chosen,
+            shows_locus=self.shows_locus.isChecked(),
+            shows_spectrum=self.shows_spectrum.isChecked(),
+            spectrum_signal=self.spectrum.source.currentData(),
+            width=self.width(),
+            height=self.height(),
+        )
+
     def show_all(self) -> None:
-        if len(t := self.history.rows["t"]):
+        if len(t := self.traces.history.rows["t"]):
             self.traces.set_span(float(t[0]), float(t[-1]))
 
-    def show_warning(self, text: str) -> None:
-        """Above the plots. An empty text removes it."""
-        if text != self.warning.text():
-            self.warning.setText(text)
-            self.warning.setVisible(bool(text))
+    def show_capture(self, capture: Capture, advice: str = "") -> None:
+        """Mark the trigger's level and instant, and say what happened."""
+        trigger = capture.trigger
+        if trigger.signal:
+            catalogue = self.traces.history.derived.catalogue
+            unit = catalogue.find(trigger.signal)[0].unit if trigger.signal in catalogue.names else ""
+            event = f"{trigger.signal} {_EVENTS[trigger.when]} {trigger.level:g} {unit}".rstrip()
+        else:
+            event = f"the flag {trigger.flag} ({trigger.when})"
+        self.notice.show_text(f"Captured at t = {capture.time:.4f} s: {event}. It is in {capture.path}. {advice}")
+        self.traces.mark_trigger(trigger, capture.time)
+
+    def measure(self) -> None:
+        """Renew the spectrum and the readings, if they are shown."""
+        for view in (self.spectrum, self.readings):
+            if not view.isHidden():
+                view.draw(self.traces)
 
     def save_picture(self, path: Path) -> bool:
         """Returns whether the picture could be written."""
         return self.grab().save(str(path))
 
-    def _add_action(self, text: str, key: str, checkable: bool = False) -> QtGui.QAction:
+    def _arrange(self) -> None:
+        self._side = QtWidgets.QSplitter(QtCore.Qt.Orientation.Vertical, childrenCollapsible=False)
+        for view in (self.locus, self.spectrum, self.readings):
+            self._side.addWidget(view)
+        self._columns = QtWidgets.QSplitter(childrenCollapsible=False)
+        self._columns.addWidget(self.traces)
+        self._columns.addWidget(self._side)
+        self.setCentralWidget(centre := QtWidgets.QWidget(autoFillBackground=True))
+        centre.setPalette(QtGui.QPalette(QtGui.QColor("#EFEFEF"), QtGui.QColor("white")))  # also on a dark desktop
+        layout = stacked(centre)
+        for widget in (self.warning, self.notice, self._columns):
+            layout.addWidget(widget, int(widget is self._columns))
+        self.statusBar().addWidget(self.health, 2)
+        self.statusBar().addWidget(self.flags, 1)
+
+    def _add_tools(self) -> None:
+        self.tools = self.addToolBar("View")
+        self.tools.setMovable(False)
+        self.cursors = self._add_switch("Cursors", "C", self._place_cursors)
+        self.shows_spectrum = self._add_switch("Spectrum", "S", self._show_side_views)
+        self.shows_locus = self._add_switch("Locus", "L", self._show_side_views)
+        self.tools.addSeparator()
+        self._add_action("Show all", "A").triggered.connect(self.show_all)
+        self.add_panel = self._add_action("Add panel", "P")
+        self.add_panel.triggered.connect(self.traces.add_panel)
+        self._add_action("Default panels", "Ctrl+D").triggered.connect(lambda: self.traces.set_panels())
+        self._add_action("Save picture…", "Ctrl+S").triggered.connect(self._ask_and_save)
+
+    def _add_action(self, text: str, key: str) -> QtGui.QAction:
         action = self.tools.addAction(text)
         action.setShortcut(key)
         action.setToolTip(f"{text} ({key})")
-        action.setCheckable(checkable)
         return action
+
+    def _add_switch(self, text: str, key: str, on_change: Callable[[], None]) -> QtGui.QAction:
+        action = self._add_action(text, key)
+        action.setCheckable(True)
+        action.toggled.connect(lambda: on_change())
+        return action
+
+    def _place_cursors(self) -> None:
+        start, end = self.traces.span
+        shares = (1 / 3, 2 / 3) if self.cursors.isChecked() else ()
+        self.traces.set_cursors([start + share * (end - start) for share in shares])
+        self._show_side_views()
+
+    def _show_side_views(self) -> None:
+        switches = {self.locus: self.shows_locus, self.spectrum: self.shows_spectrum, self.readings: self.cursors}
+        for view, switch in switches.items():
+            view.setVisible(switch.isChecked())
+        self._side.setVisible(any(switch.isChecked() for switch in switches.values()))
+        self._side.setSizes([2000, 3000, 4000])  # as proportions
+        is_measuring = self.shows_spectrum.isChecked() or self.cursors.isChecked()
+        self._side.setMinimumWidth(is_measuring * self.fontMetrics().horizontalAdvance("0" * _MEASURING_WIDTH))
+        width = round(_SIDE_SHARE * self.width())
+        self._columns.setSizes([self.width() - width, width])
+        self._follow_traces()
+
+    def _follow_traces(self) -> None:
+        if self.shows_locus.isChecked():
+            self.locus.draw(self.traces)
+        names = {flag: str(flag.name).lower().replace("_", " ") for flag in self.traces.flagged}
+        self.flags.setText("&nbsp; ".join(swatch(FLAG_COLOURS[flag], name, "■") for flag, name in names.items()))
+        self.add_panel.setEnabled(len(self.traces.panels) < MOST_PANELS)
+        if not self.traces.cursors:  # with them, what is measured does not depend on the view
+            self._measure_soon()
+
+    def _measure_soon(self) -> None:
+        if not self._measuring.isActive():
+            self._measuring.start()
 
     def _ask_and_save(self) -> None:
         dialog = QtWidgets.QFileDialog(self, "Save picture", "scope.png", "PNG (*.png)")
@@ -72,90 +161,3 @@ class ScopeWindow(QtWidgets.QMainWindow):
         dialog.setDefaultSuffix("png")
         if dialog.exec() and not self.save_picture(Path(dialog.selectedFiles()[0])):
             QtWidgets.QMessageBox.warning(self, "Not saved", "The picture could not be written. Choose another folder.")
-
-    def _add_cursor(self) -> pg.InfiniteLine:
-        """One line in each plot, which move together. Returns the first."""
-        lines = [pg.InfiniteLine(movable=True, pen=pg.mkPen(BLACK, width=2, dash=(3, 3))) for _ in self.traces.plots]
-
-        def follow(moved: pg.InfiniteLine) -> None:
-            for line in lines:
-                line.setValue(moved.value())
-            self._read_cursors()
-
-        for plot, line in zip(self.traces.plots, lines, strict=True):
-            plot.addItem(line, ignoreBounds=True)
-            line.hide()
-            line.sigPositionChanged.connect(follow)
-            self.cursors.toggled.connect(line.setVisible)
-        return lines[0]
-
-    def _place_cursors(self) -> None:
-        start, end = self.traces.span
-        for line, share in zip(self.cursor_lines, (1 / 3, 2 / 3), strict=True):
-            line.setValue(start + share * (end - start))
-        self._read_cursors()
-
-    def _read_cursors(self) -> None:
-        rows, lines = self.history.rows, []
-        if self.cursors.isChecked() and len(t := rows["t"]):
-            picked = [min(int(np.searchsorted(t, line.value())), len(t) - 1) for line in self.cursor_lines]
-            lines = [
-                f"{t[k]:.4f} s   {np.hypot(rows['i_alpha'][k], rows['i_beta'][k]):.4g} A   "
-                f"{rows['omega_m'][k] / RPM:.1f} rpm   "
-                f"{rows['psi_magnitude'][k]:.4f} Wb ∠ {rows['psi_angle'][k]:.3f}   {rows['torque'][k]:.4g} N·m"
-                for k in picked
-            ]
-            lines[1] += f"   Δt {t[picked[1]] - t[picked[0]]:.4f} s"
-        self.readout.setText("\n".join(lines))
-
-
-class LiveScopeWindow(ScopeWindow):
-    """Follows a run. Pausing keeps a copy of the last minute to look through, while the run goes on."""
-
-    def __init__(self, title: str, follower: Follower) -> None:
-        session = follower.session
-        self._live = LiveHistory(shown_columns(session.example_rows))
-        super().__init__(title, self._live, session.config.observer.period)
-        self._follower, self._captures_shown = follower, 0
-        self.pause = self._add_action("Pause", "Space", checkable=True)
-        self.pause.toggled.connect(self._set_paused)
-        self.cursors.toggled.connect(lambda shown: self.pause.setChecked(shown or self.pause.isChecked()))
-        self.trigger = TriggerBar(session.capturer) if session.capturer else None
-        if self.trigger:
-            self.addToolBar(self.trigger)
-        self.traces.set_span(0, _FIRST_WIDTH)
-        self.timer = QtCore.QTimer(self, interval=_FRAME_MS, timerType=QtCore.Qt.TimerType.PreciseTimer)
-        self.timer.timeout.connect(self.refresh)
-        self.timer.start()
-
-    def refresh(self) -> None:
-        """Take the run's new rows, and update the status, the warnings and, unless paused, the plots."""
-        rows = self._follower.look()
-        self._live.add(rows)
-        self.health.setText(self._follower.status())
-        if self.trigger:
-            self.trigger.show_state()
-            self._show_new_capture()
-        self.show_warning("\n".join(self._follower.notices()))
-        if len(rows["t"]) and not self.pause.isChecked():
-            self._scroll(rows)
-
-    def _scroll(self, rows: Columns) -> None:
-        start, end = self.traces.span
-        newest = max(float(rows["t"][-1]), end - start)
-        if newest == end:
-            self.traces.draw(self.history)
-        self.traces.set_span(newest - (end - start), newest)
-
-    def _set_paused(self, is_paused: bool) -> None:
-        self.history = self._live.frozen() if is_paused and len(self._live.rows["t"]) else self._live
-        if not is_paused:
-            self.cursors.setChecked(False)
-
-    def _show_new_capture(self) -> None:
-        capturer = self._follower.session.capturer
-        if capturer and len(capturer.captures) > self._captures_shown:
-            self._captures_shown = len(capturer.captures)
-            self.pause.setChecked(True)
-            self.history = StoredHistory(map(shown_columns, Recording(capturer.captures[-1].path).chunks()))
-            self.show_all()
