@@ -9,6 +9,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache, partial
+from itertools import pairwise
 
 import numpy as np
 
@@ -24,8 +25,10 @@ from .text_rows import COMMENT_MARKS, LONGEST_PREAMBLE
 
 _UNLABELLED = "column 1"  # a number or a clock time that starts the line
 _CLOCK = r"(?:\d+[-/.]\d+[-/.]\d+[ T])?\d+:\d\d:\d\d(?:[.,]\d+)?Z?"
-_NUMBERS = {mark: rf"[-+−]?(?:\d+(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][-+]?\d+)?(?![\dx])" for mark in ".,"}
-_NUMBERS[","] = _NUMBERS[","].replace(r"[,]\d*", r",\d+")  # a comma may also end the value
+_NUMBERS = {
+    ".": r"[-+−]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?(?![\dx])",
+    ",": r"[-+−]?\d+(?:,\d+)?(?:[eE][-+]?\d+)?(?![\dx])",  # a comma may also end the value
+}
 # Teleplot may put a stamp between the label and the value. A word counts as a value unless it is the next label.
 _VALUES = {
     mark: re.compile(rf"[:=]\s*\"?({_CLOCK}|(?:\d+:)?{number}|-?\w+\b(?!\"?\s*[:=]))")
@@ -61,7 +64,7 @@ def read_labelled(file: TextFile, settings: Log) -> Source | None:
     named = set(labels) - {_UNLABELLED}
     if len(named) < 2:
         return None
-    first = next((k for k, line in enumerate(early) if line.values.keys() & named), LONGEST_PREAMBLE)
+    first = _first_line(early, named)
     clocks = {label for line in parsed for label, value in line.values.items() if is_clock(value)}
     units = {label: unit for line in parsed for label, unit in line.units.items()}
     columns = [Column(label, "s" if label in clocks else units.get(label, "")) for label in labels]
@@ -76,6 +79,18 @@ def _usual_labels(early: list[_Line], late: list[_Line]) -> list[str]:
     uses = Counter(numeric)
     recent = {label for line in late for label in line.values}
     return [label for label, count in uses.items() if count >= (3 if label in recent else 10)]
+
+
+def _first_line(lines: list[_Line], labels: set[str]) -> int:
+    """Where the first whole sample starts. A capture that has `ib` on a line before `ia` began within a sample."""
+    firsts: dict[str, int] = {}
+    for number, line in enumerate(lines):
+        for label in line.values.keys() & labels:
+            firsts.setdefault(label, number)
+    ordered = sorted(firsts)
+    late = [firsts[a] for a, b in pairwise(ordered) if a[:-1] == b[:-1] != "" and firsts[a] > firsts[b]]
+    is_within_a_sample = late and min(late) - min(firsts.values()) < len(labels)
+    return min(late) if is_within_a_sample else min(firsts.values(), default=len(lines))
 
 
 def _is_value(text: str) -> bool:
@@ -159,16 +174,15 @@ class _Reader:
         """Those of a line that have usual labels. Raises InputError if the line is garbled."""
         line = _parse(text, self.decimal)
         values = {label: value for label, value in line.values.items() if label in self.labels}
-        if len(values) == (_UNLABELLED in values):
+        if not values.keys() - {_UNLABELLED}:
             if not text.lstrip().startswith(COMMENT_MARKS):
                 self.warnings.say(f"{self.file.path} has lines with none of its usual labels. They are left out.")
             return {}
+        changed = [label for label, unit in line.units.items() if label in values and unit != self.units.get(label)]
         if line.has_strays and number > self.first_line + 1:
             fault = f"{text.strip()[:60]!r} has a value with no label of its own. Mend or remove it."
-        elif others := [
-            label for label, unit in line.units.items() if label in values and unit != self.units.get(label)
-        ]:
-            fault = f"{others[0]} is in {line.units[others[0]]!r}, unlike elsewhere. Log it in one unit."
+        elif changed:
+            fault = f"{changed[0]} is in {line.units[changed[0]]!r}, unlike elsewhere. Log it in one unit."
         else:
             return values
         raise InputError(f"{self.file.path}, line {number}: {fault}")

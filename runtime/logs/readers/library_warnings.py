@@ -10,7 +10,8 @@ from ...messages import Logger
 
 log = Logger(__name__)
 
-_FOR_PROGRAMMERS = (DeprecationWarning, PendingDeprecationWarning, FutureWarning, ImportWarning, ResourceWarning)
+_FOR_PROGRAMMERS = (DeprecationWarning, PendingDeprecationWarning, FutureWarning, ImportWarning, ResourceWarning,
+                    SyntaxWarning)  # fmt: skip
 _MOST_MESSAGES = 10  # of one file: a damaged one may bring a message for each block
 
 

@@ -12,32 +12,12 @@ from typing import Any
 
 import numpy as np
 
-from ..units import kind_of, lookup, split_unit, squeeze
+from ..units import kind_of, lookup, split_unit
 from .cells import is_number, to_number
+from .rate_words import CONTROL, RATE, SAMPLING, SLOWEST, certainty, kind_by_name, stems_of
 from .source import StatedPeriod
 
-_SLOWEST = 0.0125  # s: a longer time is more likely a duration, and a lower frequency that of the mains
-_SLOWEST_UNNAMED = 0.002  # s: the same for a number that no word explains, which may be a stator frequency
-_FASTEST_UNNAMED = 1e-6  # s: a shorter time is more likely a delay, and a higher frequency a clock's
-
-# Stems of words, looked for in a name as `_stems` leaves it.
-_SAMPLING = re.compile(
-    r"sampl|samp(?=rate|freq)|abtast|chantillon|muestr|campion|amostr|probk|vzork|ornekle|monster|naytte|mintav"
-    r"|дискрет|выборк|опрос|采样|採樣|取樣|サンフリンク|標本|샘플|(scan|acq|acquisition|log|logging|mess)(?=rate|freq|interv)"
-)
-_RATE = re.compile(r"rate|fre[qckg]|taxa|tasa|taux|czestot|taajuus|hiz|частот|率|周波数|レート|속도|주파수")
-_INTERVAL = re.compile(r"interv|perio|increment|okres|интервал|период|周期|间隔|間隔|주기")
-_TIME = re.compile(r"time|zeit|temp[so]|tiempo|tijd|czas|step|время|шаг|时间|時間")
-_SOMETHING_ELSE = re.compile(
-    r"bandw|bandbr|filt|cutoff|delay|offset|trigger|dead|totzeit|durat|dauer|length|scale|timebase|div$|start|stop|skew"
-)
-_CONTROL = re.compile(r"pwm|switch|carrier|schalt|solver|control|loop|powergui")  # often the log's rate, but not always
 _THINNING = re.compile(r"(d[eé][cz]im(ation|ier)|down ?sampl|divi[ds][eo]r|prescal)\D{0,20}([2-9]|1\d)|Hz ?/ ?\d", re.I)
-# Whole names. Those of instruments are certain anywhere, the next only in a header, and symbols only if also likely.
-_INSTRUMENT_PERIODS = re.compile(r"hresolution|(t|time)interval")
-_HEADER_PERIODS = re.compile(r"dt|δt|delta[xt]|[xt]?inc(r|rement)?")
-_PERIOD_SYMBOLS = re.compile(rf"{_HEADER_PERIODS.pattern}|ts|tsampl(e|ing)|ta|period|interval|timestep|step(size)?")
-_RATE_SYMBOLS = re.compile(r"fs|fsampl(e|ing)|sr|srate|rate")
 
 _NUMBER = re.compile(
     r"(?<![^\W_])(?<![.\d])(?<!\d[-/])(?<!\d\d:)(?<![^\W\d][-+])"  # not within a name, a date or a clock time
@@ -67,7 +47,7 @@ def periods_in_line(cells: list[str], origin: str, decimal: str = ".", is_header
         remark, *more = _PHRASE_END.split(rest)  # as in `10 kHz sampling`
         remark = remark if unit and (more or not following) else ""
         end = number.end() + len(after) - len(rest) + len(remark)
-        if remark.strip(" .)]") and not _SAMPLING.search(_stems(name)):
+        if remark.strip(" .)]") and not SAMPLING.search(stems_of(name)):
             name = f"{name} {remark}"
         elif not name and unit == last_unit:  # a value for each channel follows one name
             name = last_name
@@ -111,14 +91,14 @@ def stated_period(name: str, value: float, unit: str, origin: str, is_header: bo
     """The period that a named number states, or none. With no `unit`, one in the name counts."""
     if not unit:
         name, unit = _name_and_unit(name)
-    stems, last_word = _stems(name), _stems(name.rpartition(" ")[2])
-    if last_word in ("fs", "ts", "dt") and not _CONTROL.search(stems):
+    stems, last_word = stems_of(name), stems_of(name.rpartition(" ")[2])
+    if last_word in ("fs", "ts", "dt") and not CONTROL.search(stems):
         stems = last_word
-    kind, size = _measure(unit, bool(_SAMPLING.search(stems))) if unit else (_kind_by_name(stems, value), 1.0)
+    kind, size = _measure(unit, bool(SAMPLING.search(stems))) if unit else (kind_by_name(stems, value), 1.0)
     if not kind or not 1e-15 < value * size < 1e15:
         return []
     period = value * size if kind == "time" else 1 / (value * size)
-    is_certain = _certainty(stems, kind, period, is_header)
+    is_certain = certainty(stems, kind, period, is_header)
     return [] if is_certain is None else [StatedPeriod(period, origin, is_certain)]
 
 
@@ -126,8 +106,8 @@ def ranked(periods: Iterable[StatedPeriod]) -> list[StatedPeriod]:
     """Each period once, the likeliest first. A scope's rate may be its converter's, so an interval goes before it."""
 
     def rank(each: StatedPeriod) -> tuple[bool, bool, bool]:
-        stems = _stems(each.origin)
-        return not each.is_certain, bool(_CONTROL.search(stems)), bool(_RATE.search(stems))
+        stems = stems_of(each.origin)
+        return not each.is_certain, bool(CONTROL.search(stems)), bool(RATE.search(stems))
 
     distinct: dict[str, StatedPeriod] = {}
     for each in sorted(periods, key=rank):
@@ -161,8 +141,8 @@ def _from_text(name: str, number: str, unit: str, origin: str, decimal: str, is_
     marks = [mark for mark in (decimal, ".,".replace(decimal, "")) if is_number(number, mark)]
     values = dict.fromkeys(to_number(number, mark) for mark in marks)
     readings = [stated_period(name, value, unit, origin, is_header) for value in values]
-    likely = [each for reading in readings for each in reading if each.period <= _SLOWEST]
-    if len(readings) < 2 or not likely:
+    likely = [each for reading in readings for each in reading if each.period <= SLOWEST]
+    if len(readings) < 2 or not likely or not (readings[0] or likely[0].is_certain):  # 50.000 Hz is the mains'
         return readings[0] if readings else []
     is_plain = likely[0] in readings[0] and (decimal in number or len(likely) == 1)
     return [StatedPeriod(likely[0].period, origin, likely[0].is_certain and is_plain)]
@@ -215,38 +195,4 @@ def _measure(unit: str, is_of_sampling: bool) -> tuple[str, float]:
         return "", 1.0
     if re.search(r"bit|byte", counted["what"], re.I):
         return "", 1.0
-    return "samples" if _SAMPLING.search(_stems(unit)) else "rate", 1e3 if counted["kilo"] else 1.0
-
-
-def _kind_by_name(stems: str, value: float) -> str:
-    """What a number with no unit is. `Samples: 10000` and `Samples per period: 200` are neither a rate nor a time."""
-    is_sampling = _SAMPLING.search(stems)
-    if _RATE_SYMBOLS.fullmatch(stems) or (is_sampling and _RATE.search(stems)):
-        return "rate" if value > _SLOWEST else "time"
-    if _INSTRUMENT_PERIODS.fullmatch(stems) or _PERIOD_SYMBOLS.fullmatch(stems):
-        return "time"
-    return "time" if is_sampling and value <= 1 and (_INTERVAL.search(stems) or _TIME.search(stems)) else ""
-
-
-def _certainty(stems: str, kind: str, period: float, is_header: bool) -> bool | None:
-    """True if the name or the unit speaks of sampling, False if the period may be the log's, and None if it is not."""
-    if kind == "samples":
-        return True
-    if _SOMETHING_ELSE.search(stems):
-        return None
-    if _INSTRUMENT_PERIODS.fullmatch(stems) or (is_header and _HEADER_PERIODS.fullmatch(stems)):
-        return True
-    if _SAMPLING.search(stems) and not _CONTROL.search(stems):
-        if kind == "rate" or _INTERVAL.search(stems):
-            return True
-        # A "sampling time" may be the whole record's, and in a simulation it is the solver's or the controller's.
-        return is_header if period <= _SLOWEST else None
-    if _PERIOD_SYMBOLS.fullmatch(stems) or _RATE_SYMBOLS.fullmatch(stems):
-        return is_header and stems in ("fs", "ts") and period <= _SLOWEST_UNNAMED if period <= _SLOWEST else None
-    return False if _FASTEST_UNNAMED <= period <= _SLOWEST_UNNAMED else None
-
-
-def _stems(name: str) -> str:
-    """The name's letters in lower case, without accents."""
-    letters = (each for each in unicodedata.normalize("NFD", name) if not unicodedata.combining(each))
-    return squeeze("".join(letters)).replace("ı", "i")
+    return "samples" if SAMPLING.search(stems_of(unit)) else "rate", 1e3 if counted["kilo"] else 1.0

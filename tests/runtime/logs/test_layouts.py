@@ -58,16 +58,16 @@ def test_cyrillic_units_are_told_from_phases(opened):
         ('"t" "ia" "ib"', '"{n}" {t} {a} {b}', False),
         ('"ia";"ib"', '"r{n}x{n}";{a};{b}', False),
         ("ia,ib", "{n},{a},{b}", True),
-        ("t_us,ia,ib", "{n}00,{a},{b},7", False),
     ],
 )
 def test_a_header_with_no_cell_for_the_row_names(opened, caplog, head, row, is_guessed):
     log = opened("log.txt", f"{head}\n{lines(row)}")
-    if head.startswith("t_us"):  # here it is the last column that has no name
-        assert "ia" not in log.values
-    else:
-        assert_currents(log)
+    assert_currents(log)
     assert ("one name fewer" in caplog.text) == is_guessed
+
+
+def test_names_are_not_moved_off_a_column_of_time(opened):
+    assert "ia" not in opened("log.csv", "t_us,ia,ib\n" + lines("{n}00,{a},{b},7")).values
 
 
 @pytest.mark.parametrize(
@@ -99,6 +99,7 @@ def test_durations(opened, stamp):
         lines("I ({n}) foc: ia={a}, ib={b}, rpm=1440"),
         lines("ia {a} ib {b} rpm 1440"),
         lines(">ia:{a}\n>ib:{b}\n>rpm:1440"),
+        "ib:9\nrpm:9\n" + lines("ia:{a}\nib:{b}\nrpm:1440"),
         lines(">ia:{n}:{a}|g\n>ib:{n}:{b}|g\n>rpm:{n}:1440|g"),
         "".join(json.dumps({"ia": a, "ib": b, "ok": True, "rpm": 1440}) + "\n" for a, b in np.c_[I_A, I_B].tolist()),
         lines("ia:{a:.3f} rpm:1440 ib:{b:.3f}").rstrip(),

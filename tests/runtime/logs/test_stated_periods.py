@@ -83,7 +83,7 @@ def test_a_rate_above_columns_with_no_names(opened):
         ("10 kHz sampling, 50 Hz, 8 kHz PWM", [(1e-4, True), (125e-6, False)]),
         ("Sample rate,10240\nDecimation,4", [(PERIOD, False)]),
         ("Solver step: 5 us", [(5e-6, False)]),
-        ("Mains: 50 Hz\nfs = 60\nSampling time: 10 s\nSamples: 10000\nBaud: 9600 bit/s\nSpeed: 900 rad/s", []),
+        ("Mains: 50.000 Hz\nfs = 60\nSampling time: 10 s\nSamples: 10000\nBaud: 9600 bit/s\nSpeed: 900 rad/s", []),
     ],
 )
 def test_what_may_be_something_else_is_not_certain(opened, preamble, periods):
