@@ -2,6 +2,7 @@
 
 import contextlib
 import logging
+import threading
 import warnings
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -12,6 +13,7 @@ log = Logger(__name__)
 
 _FOR_PROGRAMMERS = (DeprecationWarning, PendingDeprecationWarning, FutureWarning, ImportWarning, ResourceWarning,
                     SyntaxWarning)  # fmt: skip
+_ONE_LISTENER = threading.RLock()  # loggers and filters are shared, and logs are read in parallel
 _MOST_MESSAGES = 10  # of one file: a damaged one may bring a message for each block
 
 
@@ -42,7 +44,7 @@ def logged_by(loggers: Iterable[logging.Logger]) -> Iterator[list[str]]:
         messages.append(record.getMessage())
         return False
 
-    with contextlib.ExitStack() as undo:
+    with _ONE_LISTENER, contextlib.ExitStack() as undo:
         for logger in loggers:
             undo.callback(logger.setLevel, logger.level)
             undo.callback(logger.removeFilter, keep)
@@ -53,6 +55,6 @@ def logged_by(loggers: Iterable[logging.Logger]) -> Iterator[list[str]]:
 
 @contextlib.contextmanager
 def passing_on_python_warnings(path: Path) -> Iterator[None]:
-    with warnings.catch_warnings(record=True, action="always") as caught:
+    with _ONE_LISTENER, warnings.catch_warnings(record=True, action="always") as caught:
         yield
     Warnings(path).pass_on(str(each.message) for each in caught if not issubclass(each.category, _FOR_PROGRAMMERS))

@@ -229,6 +229,7 @@ def test_simulink_timeseries(opened, version):
     assert (log.units["time"], log.units["ia"]) == ("milliseconds", "mA")
 
 
+@pytest.mark.filterwarnings("ignore")  # of mat-io, as it writes the file
 def test_a_matlab_timetable(opened):
     table = pd.DataFrame({"ia": CURRENT}, index=pd.Index(K.astype("m8[ms]"), name="Time"))
     matio.save_to_mat("log.mat", {"run": table}, "v7")
