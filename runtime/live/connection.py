@@ -18,6 +18,7 @@ from ..messages import Logger, kept_warnings
 from ..observers.derived import Derived
 from ..observers.result import Result
 from ..signals import Columns
+from ..wire.formats import NO_COUNTER, counter_modulus
 from .backlog import Backlog
 from .follower import Follower
 from .outputs import add_reader
@@ -59,8 +60,10 @@ class Connection:
             self._session.start()
         self.config = self._session.config
         self.summary: dict[str, Any] = {}
-        self._lasting_warnings = list(self._warnings)
-        self._warnings_given = len(self._lasting_warnings)
+        self._warnings_given = len(self._warnings)
+        self._lasting_warnings = self._warnings[: self._warnings_given]
+        if not counter_modulus(self.config.link):
+            self._lasting_warnings.append(NO_COUNTER)
         self._backlog = Backlog()
         self._derived = Derived(list(self._session.example_rows), self.config.observer.period, self.config)
         self._before: Columns = {}  # the last rows that were read
@@ -163,7 +166,7 @@ class Connection:
             own.append(f"{missing} of these {samples} samples never arrived, and have no row. Check the link.")
         for text in own:
             log.warning("%s", text)
-        return [*self._lasting_warnings, *mistakes.values(), *events, *own]
+        return list(dict.fromkeys([*mistakes.values(), *self._lasting_warnings, *events, *own]))
 
     def _collect_until_closed(self) -> None:
         while not self._closing.wait(_INTERVAL):

@@ -2,7 +2,7 @@
 
 import contextlib
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +12,9 @@ import pyarrow as pa
 from ..errors import InputError
 from .names import signal_called
 from .readers import with_ranked_periods
-from .readers.source import Column, Raster, Source, sliced
+from .readers.columnar import read_metadata
+from .readers.source import Column, Raster, Source, StatedPeriod, sliced
+from .readers.stated_periods import periods_among, unit_beside
 from .readers.variables import find_rasters
 from .units import is_time_name, looks_like_unit, split_unit
 
@@ -33,10 +35,9 @@ def open_table(table: Any, number: int | None = None) -> Source:
     if isinstance(table, Mapping):
         rasters = _dict_rasters(table, name)
     elif _is_data_frame(table):
-        is_indexed_by_time = table.index.dtype.kind in "mM" and _index_name(table.index) not in table.columns
-        rasters = _one_raster(_frame_columns(table), 0 if is_indexed_by_time else None)
+        rasters = _frame_rasters(table)
     else:
-        rasters = _one_raster(_arrow_columns(table, name))
+        rasters = _arrow_rasters(table, name)
     if not rasters:
         raise InputError(f"{name} holds no columns of numbers. Give each signal as a column, with a row per sample.")
     return with_ranked_periods(Source(name, kind, rasters))
@@ -47,14 +48,16 @@ def _is_data_frame(log: object) -> bool:
     return "pandas" in sys.modules and isinstance(log, sys.modules["pandas"].DataFrame)
 
 
-def _one_raster(labelled: Iterator[tuple[str, str, np.ndarray]], time: int | None = None) -> list[Raster]:
+def _one_raster(
+    labelled: Iterable[tuple[str, str, np.ndarray]], periods: list[StatedPeriod], time: int | None = None
+) -> list[Raster]:
     """From each column's name, unit and values. Those that are neither numbers nor times are left out."""
     columns, vectors = [], []
     for position, (name, unit, values) in enumerate(labelled, 1):
         for label, known_unit, vector in _real_parts(name, values):
             columns.append(Column(label, known_unit or unit, position))
             vectors.append(vector)
-    return [Raster(columns, sliced(vectors, len(vectors[0])), time)] if vectors else []
+    return [Raster(columns, sliced(vectors, len(vectors[0])), time, periods)] if vectors else []
 
 
 def _real_parts(name: str, values: np.ndarray) -> list[tuple[str, str, np.ndarray]]:
@@ -83,6 +86,14 @@ def _seconds(times: np.ndarray) -> np.ndarray:
         known = times[~np.isnat(times)]
         times = times - (known.min() if len(known) else np.datetime64("NaT", "s"))
     return times / np.timedelta64(1, "s")
+
+
+def _frame_rasters(frame: Any) -> list[Raster]:
+    """Its `attrs` can give units and the period, as they do once it is saved as Parquet."""
+    attributes = {str(key): value for key, value in frame.attrs.items()}
+    columns = ((name, unit or unit_beside(attributes, name), values) for name, unit, values in _frame_columns(frame))
+    is_indexed_by_time = frame.index.dtype.kind in "mM" and _index_name(frame.index) not in frame.columns
+    return _one_raster(columns, periods_among(attributes, "the attribute "), 0 if is_indexed_by_time else None)
 
 
 def _frame_columns(frame: Any) -> Iterator[tuple[str, str, np.ndarray]]:
@@ -121,15 +132,19 @@ def _pandas_values(values: Any) -> np.ndarray:
     return values.to_numpy(float if values.dtype.kind in "fiub" else object, na_value=np.nan)
 
 
-def _arrow_columns(source: Any, name: Path) -> Iterator[tuple[str, str, np.ndarray]]:
+def _arrow_rasters(source: Any, name: Path) -> list[Raster]:
     try:
         table = pa.table(source)
     except (pa.ArrowException, TypeError, ValueError):
         raise InputError(f"{name} is a single column. Give a table with the currents and the speed.") from None
-    for field, column in zip(table.schema, table.columns, strict=True):
-        if pa.types.is_time64(field.type):
-            column = column.cast(pa.int64()).cast(pa.duration(field.type.unit))
-        yield field.name, (field.metadata or {}).get(b"unit", b"").decode(errors="replace"), column.to_numpy()
+    units, periods = read_metadata(table.schema)
+    return _one_raster(zip(table.column_names, units, map(_arrow_values, table.columns), strict=True), periods)
+
+
+def _arrow_values(column: pa.ChunkedArray) -> np.ndarray:
+    if pa.types.is_time64(column.type):
+        column = column.cast(pa.int64()).cast(pa.duration(column.type.unit))
+    return column.to_numpy()
 
 
 def _dict_rasters(entries: Mapping[Any, Any], name: Path) -> list[Raster]:

@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from ...arrow import view
 from ...config.log import Log
-from .source import CHUNK_ROWS, Chunk, Column, Raster, Source, by_row
+from .source import CHUNK_ROWS, Chunk, Column, Raster, Source, StatedPeriod, by_row
 from .stated_periods import periods_among, unit_beside
 from .variables import unit_among
 
@@ -42,10 +42,10 @@ def read(path: Path, settings: Log) -> Source:
                 yield batch, source.tell() / source.size()
 
     schema = next(batches(None))[0]
-    metadata = _decoded(schema.metadata)
+    units, periods = read_metadata(schema)
     kinds = (pa.types.is_floating, pa.types.is_integer, pa.types.is_decimal, _is_time)
     columns = [
-        Column(field.name, "s" if _is_time(field.type) else _unit_of(field, metadata), number)
+        Column(field.name, "s" if _is_time(field.type) else units[number - 1], number)
         for number, field in enumerate(schema, 1)
         if any(is_kind(field.type) for is_kind in kinds)
     ]
@@ -61,9 +61,15 @@ def read(path: Path, settings: Log) -> Source:
                 yield Chunk(np.array(values), by_row(first), progress)
             first += batch.num_rows
 
+    return Source(path, "Parquet" if magic == b"PAR1" else "Arrow", [Raster(columns, chunks, None, periods)])
+
+
+def read_metadata(schema: pa.Schema) -> tuple[list[str], list[StatedPeriod]]:
+    """The unit of each field, and the periods that are stated."""
+    metadata = _decoded(schema.metadata)
     owners = [metadata, *(_decoded(field.metadata) for field in schema)]
     periods = [each for owner in owners for each in periods_among(owner, "the metadata ")]
-    return Source(path, "Parquet" if magic == b"PAR1" else "Arrow", [Raster(columns, chunks, None, periods)])
+    return [_unit_of(field, metadata) for field in schema], periods
 
 
 def _decoded(metadata: dict[bytes, bytes] | None) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """`deltaflux.replay` and `deltaflux.identify` on files and on tables in memory."""
 
+import json
 import logging
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -23,8 +24,15 @@ TIMED = FRAME.assign(t=T)
 CURRENT = SIGNALS["i_alpha"] + 1j * SIGNALS["i_beta"]
 UNTIMED = deltaflux.Config(machine=config("small").machine)  # so only the table can give the period
 UNITS = pd.MultiIndex.from_tuples([("time", "ms"), ("i_alpha", "mA"), ("i_beta", "mA"), ("speed", "rpm")])
+MILLIAMPERES = FRAME * [1e3, 1e3, 1]
+MILLIAMPERES.attrs = {"units": {"i_alpha": "mA", "i_beta": "mA"}, "sample_rate_hz": 10_000}
 
 TABLES = {
+    "frame with attrs": MILLIAMPERES,
+    "table with metadata": pa.table(
+        dict(MILLIAMPERES.items()), metadata={key: json.dumps(value) for key, value in MILLIAMPERES.attrs.items()}
+    ),
+    "dict of complex": {"t": T, "i_s": CURRENT, "omega_m": SIGNALS["omega_m"], "note": "cold"},
     "dict": {"t": T} | SIGNALS,
     "dict of lists": {name: values.tolist() for name, values in ({"t": T} | SIGNALS).items()},
     "dict of Series": dict(TIMED.items()),

@@ -115,6 +115,13 @@ def test_a_bench_mistake_is_in_every_read(wire):
         assert all(mentions(bench.read(0.3), "phase_order") for _ in range(2))
 
 
+def test_frames_with_no_counter_are_warned_of_in_every_read(wire):
+    with connected(wire, config(link__format="text")) as bench:
+        wire.send([b"0,0,0\n"] * 300)
+        for result in (bench.read(0.01), bench.read(0.01)):
+            assert sum("no counter" in each for each in result.warnings) == 1
+
+
 def test_silence_raises_and_takes_no_rows(wire, monkeypatch):
     with connected(wire) as bench:
         send_and_wait(wire, bench, FRAMES[:150])
