@@ -28,8 +28,9 @@ class Place:
 
 
 def places_of(source: Source) -> list[Place]:
-    """Every column of numbers, raster by raster."""
+    """Every column of numbers, in the order of their numbers."""
     cells = [(raster, index) for raster in source.rasters for index in range(len(raster.columns))]
+    cells.sort(key=lambda cell: cell[0].columns[cell[1]].is_numbered_last)
     return [Place(raster, index, raster.columns[index].position or k) for k, (raster, index) in enumerate(cells, 1)]
 
 

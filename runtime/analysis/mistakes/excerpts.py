@@ -14,6 +14,7 @@ from .cycles import Cycles
 EXCERPT_COLUMNS = ("t", "i_alpha", "i_beta", "omega_m", "u_alpha", "u_beta", "status")
 LEAST_FREQUENCY = 30.0  # rad/s: below it, a normal slip is most of the frequency
 _LEAST_SWING = 0.05  # of the current's mean: less is ripple on a direct current
+_MOST_RIPPLE = 0.4  # likewise, from peak to peak, where it swings along one axis as it does while magnetising
 _FAINT = 0.1  # of the largest current: less may be hum on idle sensors
 
 
@@ -59,6 +60,8 @@ def measure_excerpt(rows: Columns, settings: ObserverSettings) -> Excerpt:
     cycles = Cycles(alpha if spreads[0] >= spreads[1] else beta)
     is_steady = max(spreads) <= 2 * _LEAST_SWING * current
     turns = _turns(cycles, values, rows["status"], settings) if cycles.count and not is_steady else no_turns()
+    if len(turns) and max(spreads) <= _MOST_RIPPLE * current and unbalance_of(turns.current) > 0.5:
+        turns = no_turns()
     seconds = len(speed) * settings.period
     return Excerpt(
         float(rows["t"][0]),

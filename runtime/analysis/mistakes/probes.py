@@ -38,12 +38,12 @@ def offset_share(turns: Turns) -> float:
     """The currents' offset over their amplitude, or 0 if none stands out."""
     if len(turns) < LEAST_TURNS:
         return 0.0
-    centre, size = _usual(turns.centre), float(np.median(size_of(turns.current)))
-    return (
-        abs(centre) / size
-        if abs(centre) > max(_LEAST_OFFSET * size, 2 * np.median(np.abs(turns.centre - centre)))
-        else 0.0
-    )
+    # While the frequency or the amplitude changes, the mean over a cycle is off centre by a share of that change.
+    sizes = size_of(turns.current)
+    changes = sum(np.abs(np.gradient(np.log(each + 1e-30))) for each in (turns.frequency, sizes))
+    centre, size = _usual(turns.centre), float(np.median(sizes))
+    least = _LEAST_OFFSET + 0.25 * float(np.quantile(changes, 0.25))
+    return abs(centre) / size if abs(centre) > max(least * size, 2 * np.median(np.abs(turns.centre - centre))) else 0.0
 
 
 def current_offset(bench: Bench) -> dict[str, str]:

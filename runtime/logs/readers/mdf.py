@@ -6,6 +6,7 @@ import logging
 import sys
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import IO, Any
@@ -36,9 +37,11 @@ def read(path: Path, settings: Log) -> Source:
             for place, channel in enumerate(group.channels if group.channel_group.cycles_nr else ()):
                 if place != file.masters_db.get(number) and _holds_numbers(file, number, place):
                     name = channel.name if uses[channel.name] == 1 else f"{channel.name} (group {number + 1})"
-                    columns.append(Column(name, _unit_of(channel)))
+                    is_word_first = not _first_is_number(file, number, place, is_raw=False)
+                    columns.append(Column(name, _unit_of(channel), is_numbered_last=is_word_first))
                     places.append(place)
             if len(columns) > 1:
+                columns[0] = replace(master, is_numbered_last=all(each.is_numbered_last for each in columns[1:]))
                 chunks = partial(_chunks, path, file, number, places, warnings)
                 rasters.append(Raster(columns, chunks, 0 if is_time else None))
         warnings.pass_on(messages)
@@ -76,10 +79,13 @@ def _unit_of(channel: Any) -> str:
 
 def _holds_numbers(file: Any, group: int, place: int) -> bool:
     """A table may give words for some raw values, such as "not available", and convert the rest."""
-    first = partial(file.get, group=group, index=place, record_count=1, ignore_invalidation_bits=True)
     conversion = file.groups[group].channels[place].conversion
     branches = getattr(conversion, "referenced_blocks", None) or {}
-    samples = first(raw=any(hasattr(branch, "convert") for branch in branches.values())).samples
+    return _first_is_number(file, group, place, any(hasattr(branch, "convert") for branch in branches.values()))
+
+
+def _first_is_number(file: Any, group: int, place: int, is_raw: bool) -> bool:
+    samples = file.get(group=group, index=place, record_count=1, ignore_invalidation_bits=True, raw=is_raw).samples
     return samples.dtype.kind in "fiu" and samples.ndim == 1
 
 

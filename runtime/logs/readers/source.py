@@ -21,6 +21,8 @@ class Column:
     name: str
     unit: str = ""  # as the file spells it
     position: int = 0  # among the file's columns, from 1, where the format has such a thing
+    # Configs name columns by number. So a sort of column that version 0.1 passed over is numbered after the rest.
+    is_numbered_last: bool = False
 
 
 @dataclass(frozen=True)

@@ -31,6 +31,12 @@ class Strip:
     def is_time(self) -> bool:
         return self.array.dtype.kind in "mM"
 
+    @property
+    def is_plain(self) -> bool:
+        """Whether it is of real numbers, and no field of a compound array on disk."""
+        is_on_disk = isinstance(self.array, Field) and not self.array.is_in_memory
+        return not (self.part or self.is_time or is_on_disk)
+
     def _values(self, rows: slice) -> np.ndarray:
         return self.array[(*self.across[: self.axis], rows, *self.across[self.axis :])]
 
@@ -40,6 +46,7 @@ class Field:
 
     def __init__(self, array: Any, name: str) -> None:
         self._array, self._name = array, name
+        self.is_in_memory = isinstance(array, np.ndarray)
         self.dtype = array.dtype[name].base
         self.shape = (*array.shape, *array.dtype[name].shape)
         self.size = int(np.prod(self.shape))

@@ -126,7 +126,10 @@ class _Findings:
         places = [place for members in self._loose.values() for place, _ in members]
         uses, rasters = Counter(place.name for place in places), []
         for (_, rows), members in sorted(self._loose.items(), key=lambda item: -item[0][1]):
-            columns = [Column(each.name if uses[each.name] == 1 else each.path, each.unit) for each, _ in members]
+            columns = [
+                Column(each.name if uses[each.name] == 1 else each.path, each.unit, is_numbered_last=not strip.is_plain)
+                for each, strip in members
+            ]
             periods = self._periods_for([place for place, _ in members], places)
             rasters.append(Raster(columns, sliced([strip for _, strip in members], rows), None, periods))
         return rasters
@@ -204,7 +207,7 @@ def _with_time(time: Any, signals: list[tuple[str, str, Any]], time_unit: str = 
     stamps = [(Column("time", time_unit), strip) for _, strip in strips(without_attributes(time))][:1]
     rows = len(stamps[0][1]) if stamps else None
     found = stamps + [
-        (Column(name + ending, unit), strip)
+        (Column(name + ending, unit, is_numbered_last=not strip.is_plain), strip)
         for name, unit, values in signals
         for ending, strip in strips(without_attributes(values), rows)
     ]

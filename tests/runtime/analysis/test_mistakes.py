@@ -13,7 +13,7 @@ from deltaflux.analysis.diagnosis import Diagnosis
 from deltaflux.analysis.replay import Replay
 from deltaflux.config.loading import validate
 from deltaflux.hil.simulation import Simulation
-from deltaflux.signals import Status, join
+from deltaflux.signals import Status, join, select_rows
 from support import REAL_MACHINES, RPM, complex_of, phases, real_drive
 
 SEEDS = int(os.environ.get("MISTAKE_SEEDS", 1))  # for each mistake
@@ -288,3 +288,12 @@ def test_with_no_mistake_there_is_no_warning(tmp_path, seed):
     flux, warnings = replayed(tmp_path, log, {})
     assert warnings == []
     assert is_right(flux, truth)
+
+
+@pytest.mark.parametrize("point", POINTS[::2])
+def test_a_run_up_is_no_mistake_at_any_moment(point):
+    settings, rows = simulated(*point)
+    diagnosis, step = Diagnosis(settings, judges_model=False), point[1] // 20
+    for first in range(0, 16 * step, step):
+        diagnosis.add(select_rows(rows, slice(first, first + step)))
+        assert diagnosis.findings(None) == {}

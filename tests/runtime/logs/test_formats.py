@@ -17,6 +17,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.io import savemat
 
 from deltaflux import InputError
+from deltaflux.config.log import Log
+from deltaflux.logs.places import find_column
+from deltaflux.logs.readers import open_source
 
 ROWS = 40
 K = np.arange(ROWS)
@@ -90,6 +93,17 @@ def test_an_mdf_master_is_time_only_if_it_says_so(opened, sync_type, unit, expec
     save_mdf(Signal(CURRENT, TIME, name="ia"), change)
     (raster,) = opened("log.mf4").rasters
     assert (raster.columns[0].unit, raster.time) == expected
+
+
+def test_columns_keep_the_numbers_that_stored_configs_know_them_by(tmp_path):
+    table = {"val_0": -32768, "text_0": b"not available", "default_addr": {"a": 0.01, "b": 0.0}}
+    with MDF() as file:
+        file.append([Signal(np.r_[-32768, COUNTS[1:]].astype("i2"), TIME, name="x", conversion=table)])
+        file.append([Signal(CURRENT, TIME, name="ia")])
+        file.save(tmp_path / "log.mf4")
+    np.savez(tmp_path / "log.npz", t=TIME, x=1j * CURRENT, ia=CURRENT)
+    for name in ("log.mf4", "log.npz"):
+        assert find_column(open_source(tmp_path / name, Log()), 2, "i_a").column.name == "ia"
 
 
 def test_an_mdf_channel_that_is_all_invalid(opened):

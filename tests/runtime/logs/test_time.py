@@ -1,0 +1,115 @@
+"""The time is found by evidence. A guess is called one, and evidence that disagrees is reported."""
+
+import re
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet
+import pytest
+import scipy.io
+from hypothesis import given
+from hypothesis import strategies as st
+
+from deltaflux.logs.wraps import Unwrapper
+from steady_logs import FLUX, replayed, steady, write_log, write_machine
+
+S, SLOW = steady(), steady(8000)
+SIGNALS = (S.ia, S.ib, S.rpm)
+BY_NUMBER = '[log.signals]\ni_a = 1\ni_b = 2\nomega_m = { column = 3, unit = "rpm" }'
+PERIOD = "period = 97.65625e-6"
+RIGHT = pytest.approx(FLUX, rel=0.01)
+
+
+def spelt(form, values):
+    return [form.format(value) for value in values]
+
+
+def mat(**variables):
+    scipy.io.savemat("log.mat", {"ia": S.ia, "ib": S.ib, "rpm": S.rpm} | variables)
+    return "log.mat"
+
+
+def with_index(index):
+    table = pa.table({"ia": S.ia, "ib": S.ib, "rpm": S.rpm, "__index_level_0__": index})
+    pyarrow.parquet.write_table(table, "log.parquet")
+    return "log.parquet"
+
+
+PLAIN = {
+    "an index first": (lambda: write_log("Sample,Tempo (s),Ia,Ib,rpm", S.k, S.t, *SIGNALS), ""),
+    "time last": (lambda: write_log("Ia,Ib,rpm,Czas [s]", *SIGNALS, S.t), ""),
+    "time in the middle": (lambda: write_log("Ia,時間 [ms],Ib,rpm", S.ia, S.t * 1e3, S.ib, S.rpm), ""),
+    "first, under any name": (lambda: write_log("Idő,Ia,Ib,rpm", S.t, *SIGNALS), ""),
+    "a torque called T": (lambda: mat(T=13.6 + S.ia / 1e3, t=S.t), ""),
+    "a counter that wraps": (lambda: write_log("counter,ia,ib,rpm", (S.k + 62_000) % 65_536, *SIGNALS), PERIOD),
+    "a counter of 8 bits": (lambda: write_log("n_frame,ia,ib,rpm", S.k % 256, *SIGNALS), PERIOD),
+    "a timer that wraps": (
+        lambda: write_log(
+            "micros,ia,ib,rpm", spelt("{}", (2**32 - 300_000 + 125 * S.k) % 2**32), SLOW.ia, SLOW.ib, S.rpm
+        ),
+        "",
+    ),
+    "six digits": (lambda: write_log("t,ia,ib,rpm", spelt("{:g}", 99.7 + SLOW.t), SLOW.ia, SLOW.ib, S.rpm), ""),
+    "a PC's stamps": (
+        lambda: write_log("timestamp,ia,ib,rpm", spelt("{:.3f}", 1.7e9 + np.ceil(S.t / 0.016) * 0.016), *SIGNALS),
+        PERIOD,
+    ),
+    "unnamed, and confirmed": (lambda: write_log("", *SIGNALS, S.t * 1e6), f"{PERIOD}\n{BY_NUMBER}"),
+    "an energy that rises": (lambda: write_log("ia,ib,rpm,E,Aika (s)", *SIGNALS, 2e3 * S.t, S.t), ""),
+}
+
+
+@pytest.mark.parametrize("name", PLAIN)
+def test_plain_time_gives_the_flux_with_no_warning(cli, name):
+    write, settings = PLAIN[name]
+    found = replayed(cli, write(), write_machine(settings))
+    assert (found.flux, found.warnings) == (RIGHT, [])
+
+
+@pytest.mark.parametrize(
+    ("write", "settings", "words"),
+    [
+        (lambda: write_log("", *SIGNALS, S.t), BY_NUMBER, "Column 4 looks like time"),
+        (lambda: write_log("ia,ib,rpm,waktu", *SIGNALS, S.t * 1e3), "", "'waktu', looks like time.* in ms"),
+        (lambda: with_index(S.t), "", "looks like time"),
+    ],
+)
+def test_a_guess_is_called_one_and_can_be_confirmed(cli, write, settings, words):
+    found = replayed(cli, log := write(), write_machine(settings))
+    assert found.flux == RIGHT and re.search(words, found.warnings[0])
+    line = re.search(r"time = \{.*?\}", found.warnings[0])[0]
+    confirmed = replayed(cli, log, write_machine(f"[log]\n{line}\n{settings}"))
+    assert (confirmed.flux, confirmed.warnings) == (RIGHT, [])
+
+
+def test_the_default_period_always_gets_a_warning(cli):
+    right = steady(10_000)
+    found = replayed(cli, write_log("ia,ib,rpm", right.ia, right.ib, right.rpm), write_machine())
+    assert found.flux == RIGHT and "Neither the file nor the config gives the period" in found.warnings[0]
+
+
+def test_no_remedy_for_the_slip_is_offered_while_the_period_is_a_guess(cli):
+    fast = steady(20_000)  # at the default period, the speed seems to be electrical
+    first, *others = replayed(cli, write_log("ia,ib,rpm", fast.ia, fast.ib, fast.rpm), write_machine()).warnings
+    assert "gives the period" in first and not any(re.search(r"\w = \d", each) for each in others)
+
+
+def test_the_config_beats_a_solver_s_step_and_the_difference_is_reported(cli):
+    found = replayed(cli, mat(Ts=5e-6), write_machine(PERIOD))
+    assert found.flux == RIGHT and re.search("Ts.* 5e-06 s, but .* from observer.period is used", found.warnings[0])
+
+
+def test_two_times_that_disagree_are_reported_and_the_config_chooses(cli):
+    log = write_log("Time (s),ia,ib,rpm,Zeit (ms)", S.k * 1e-4, *SIGNALS, S.t * 1e3)
+    found = replayed(cli, log, write_machine())
+    assert re.search(r"'Zeit \(ms\)', looks like time.*'Time \(s\)' is used", found.warnings[0])
+    assert replayed(cli, log, write_machine('[log]\ntime = "Zeit (ms)"')).flux == RIGHT
+    assert replayed(cli, log, write_machine(f"{PERIOD}\n[log]\ntime = false")).flux == RIGHT
+
+
+@given(st.sampled_from([2**16, 2**24, 2**32]), st.integers(1, 500), st.integers(1, 900), st.integers(2, 999))
+def test_a_timer_is_unwrapped_wherever_the_chunks_end(modulus, step, wrap, cut):
+    ticks = modulus - step * wrap + step * np.arange(1000.0)
+    unwrapper = Unwrapper()
+    pieces = [unwrapper.unwrap(piece) for piece in np.split(ticks % modulus, [cut])]
+    assert np.array_equal(np.diff(np.concatenate(pieces)), np.diff(ticks))
