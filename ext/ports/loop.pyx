@@ -166,7 +166,7 @@ cdef class Loop:
         cdef uint8_t reply[REPLY_SIZE]
         if self.receiver.decoder.layout.is_text and not self.has_rested and not self.receiver.counts.bytes_received:
             # Silence first, so the first byte will start a line. Say so in a way that saved bytes keep.
-            self.process(b"\n", 1, reply, NULL)
+            self.process(&self.receiver.decoder.layout.line_end, 1, reply, NULL)
             self.receiver.counts.bytes_received = 0
         self.has_rested, self.awake_at = True, df_now()
         self.receiver.settle()

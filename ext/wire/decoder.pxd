@@ -7,7 +7,7 @@ cdef class Decoder:
     cdef Layout layout
     cdef uint8_t[::1] buffer
     cdef Py_ssize_t start, end   # the bytes not yet judged
-    cdef int64_t skipped         # bytes thrown away in all
+    cdef readonly int64_t skipped  # bytes thrown away in all
     cdef int64_t damaged         # frames that those thrown away just before the newest frame stood for
 
     cdef Py_ssize_t make_room(self) noexcept nogil

@@ -2,6 +2,8 @@
 
 from libc.string cimport memcmp, memcpy, memmove, memset
 
+from deltaflux.ext.stream.slots cimport SLOTS
+
 import numpy as np
 
 cdef enum:
@@ -19,6 +21,29 @@ cdef class Decoder:
     def __init__(self, Layout layout):
         self.layout = layout
         self.buffer = np.full(max(MIN_BUFFER, 32 * layout.size), 0, np.uint8)
+
+    def read_all(self, const uint8_t[::1] data, Py_ssize_t most):
+        """Up to `most` samples of a whole stream, with no receiver: (values, ends, damaged).
+
+        `values` has a column for each field. `ends` are the bytes up to the end of each sample's frame, and `damaged`
+        the samples that skipped bytes stood for just before it.
+        """
+        cdef double[:, ::1] values = np.empty((most, self.layout.field_count))
+        cdef int64_t[::1] ends = np.empty(most, np.int64), damaged = np.zeros(most, np.int64)
+        cdef double raw[SLOTS]
+        cdef Py_ssize_t taken = 0, count = 0
+        cdef int sample, k
+        while taken < data.shape[0] and count < most:
+            taken += self.take(&data[taken], data.shape[0] - taken)
+            while count < most and self.next_frame(taken == data.shape[0]):
+                damaged[count] = self.damaged * self.layout.samples
+                for sample in range(min(<Py_ssize_t>self.layout.samples, most - count)):
+                    self.read_sample(sample, raw)
+                    for k in range(self.layout.field_count):
+                        values[count, k] = raw[self.layout.fields[k].slot]
+                    ends[count] = taken - (self.end - self.start)
+                    count += 1
+        return values.base[:count], ends.base[:count], damaged.base[:count]
 
     cdef Py_ssize_t make_room(self) noexcept nogil:
         """Move the unjudged bytes to the front when that is due. Returns how many bytes are free behind them."""

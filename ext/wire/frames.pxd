@@ -1,10 +1,13 @@
 cimport cython
 from libc.stdint cimport uint8_t, uint32_t
 
+from deltaflux.ext.wire.checksums cimport Checksum
+
 
 cdef enum:
     MAX_FIELDS = 64
     MAX_MARKER = 16
+    MAX_LEAD = 136  # bytes of text before a number: a prefix, a label and their separators
 
 
 cdef struct Field:
@@ -19,11 +22,14 @@ cdef class Layout:
     cdef uint8_t header[MAX_MARKER]
     cdef uint8_t tail[MAX_MARKER]
     cdef Field fields[MAX_FIELDS]
-    cdef int header_size, tail_size, field_count, sample_size, checksum, checksum_size, checksum_from
-    cdef bint big_endian, is_text
+    cdef int header_size, tail_size, field_count, sample_size, checksum_size, checksum_start
+    cdef Checksum checksum
+    cdef bint big_endian, checksum_big_endian, is_text
+    cdef char leads[MAX_FIELDS][MAX_LEAD]
+    cdef uint8_t decimal, line_end
     cdef readonly int size, samples
 
-    cdef uint32_t checksum_of(self, const uint8_t *frame) noexcept nogil
+    cdef uint32_t due_checksum(self, const uint8_t *frame) noexcept nogil
     cdef bint is_valid(self, const uint8_t *frame) noexcept nogil
     cdef bint is_plausible(self, const uint8_t *frame) noexcept nogil
     cdef void read_sample(self, const uint8_t *frame, int sample, double *raw) noexcept nogil

@@ -8,10 +8,11 @@ class Layout:
         tail: bytes = b"",
         samples: int = 1,
         checksum: str = "none",
-        checksum_covers_header: bool = True,
+        checksum_start: int = 0,
         big_endian: bool = False,
-        is_text: bool = False,
+        checksum_big_endian: bool = False,
     ) -> None: ...
+    def make_text(self, leads: Sequence[bytes], decimal: bytes, line_end: bytes) -> None: ...
     @property
     def size(self) -> int: ...
     @property

@@ -7,34 +7,10 @@ from libc.stdio cimport snprintf
 from libc.string cimport memcpy
 
 from deltaflux.ext.stream.slots cimport SLOT_COUNTER, SLOTS
+from deltaflux.ext.wire.checksums cimport checksum_of, choose_checksum
 
-CHECKSUM_SIZES = {"none": 0, "sum8": 1, "xor8": 1, "crc16-modbus": 2, "crc16-ccitt": 2, "crc32": 4}
-
-cdef enum:  # in the order above
-    NO_CHECKSUM, SUM8, XOR8, CRC16_MODBUS, CRC16_CCITT, CRC32
-
-cdef uint32_t crc32_tables[8][256]  # for a byte followed by 0 to 7 more
-cdef uint32_t modbus_table[256]
-cdef uint32_t ccitt_table[256]
-
-
-cdef void fill_crc_tables() noexcept:
-    cdef uint32_t byte, wide, modbus, ccitt
-    cdef int later
-    for byte in range(256):
-        wide, modbus, ccitt = byte, byte, byte << 8
-        for _ in range(8):
-            wide = wide >> 1 ^ (0xEDB88320U if wide & 1 else 0U)
-            modbus = modbus >> 1 ^ (0xA001 if modbus & 1 else 0)
-            ccitt = (ccitt << 1 ^ (0x1021 if ccitt & 0x8000 else 0)) & 0xFFFF
-        crc32_tables[0][byte], modbus_table[byte], ccitt_table[byte] = wide, modbus, ccitt
-    for later in range(1, 8):
-        for byte in range(256):
-            wide = crc32_tables[later - 1][byte]
-            crc32_tables[later][byte] = wide >> 8 ^ crc32_tables[0][wide & 0xFF]
-
-
-fill_crc_tables()
+cdef enum:
+    LONGEST_NUMBER = 18  # bytes that write_line needs for one
 
 
 cdef inline uint64_t read_sized(const uint8_t *place, int size, bint big_endian) noexcept nogil:
@@ -65,21 +41,6 @@ cdef inline void write_bits(uint8_t *place, int size, bint big_endian, uint64_t 
         write_sized(place, 4, False, bits)
     else:
         write_sized(place, 2, False, bits)
-
-
-cdef inline uint32_t crc32(const uint8_t *data, int size) noexcept nogil:
-    """zlib's, eight bytes at a time."""
-    cdef uint32_t total = 0xFFFFFFFFU
-    cdef uint64_t bits
-    cdef int k
-    while size >= 8:
-        bits, total = read_sized(data, 8, False) ^ total, 0
-        for k in range(8):
-            total ^= crc32_tables[7 - k][bits >> 8 * k & 0xFF]
-        data, size = data + 8, size - 8
-    for k in range(size):
-        total = total >> 8 ^ crc32_tables[0][(total ^ data[k]) & 0xFF]
-    return ~total
 
 
 cdef inline bint matches(const uint8_t *place, const uint8_t *marker, int size) noexcept nogil:
@@ -131,8 +92,9 @@ cdef inline uint64_t field_bits(double value, const Field *field) noexcept nogil
 @cython.final
 cdef class Layout:
     def __init__(self, fields, bytes header=b"", bytes tail=b"", int samples=1, str checksum="none",
-                 bint checksum_covers_header=True, bint big_endian=False, bint is_text=False):
-        """`fields` holds (type, slot, scale, offset), with a type such as "i16"."""
+                 int checksum_start=0, bint big_endian=False, bint checksum_big_endian=False):
+        """`fields` holds (type, slot, scale, offset), with a type such as "i16". The checksum passes over the
+        first `checksum_start` bytes."""
         if not (0 < len(fields) <= MAX_FIELDS and max(len(header), len(tail)) <= MAX_MARKER and 0 < samples <= 65536):
             raise ValueError("the frame's layout is out of range")
         self.header_size, self.tail_size = len(header), len(tail)
@@ -147,34 +109,30 @@ cdef class Layout:
             )
             self.field_count += 1
             self.sample_size += size
-        self.checksum, self.checksum_size = list(CHECKSUM_SIZES).index(checksum), CHECKSUM_SIZES[checksum]
-        self.checksum_from = 0 if checksum_covers_header else self.header_size
-        self.samples, self.big_endian, self.is_text = samples, big_endian, is_text
+        choose_checksum(&self.checksum, checksum)
+        self.checksum_size, self.checksum_big_endian = self.checksum.size, checksum_big_endian
+        self.checksum_start = max(0, min(checksum_start, self.header_size + samples * self.sample_size))
+        self.samples, self.big_endian = samples, big_endian
         self.size = self.header_size + samples * self.sample_size + self.checksum_size + self.tail_size
-        if is_text:
-            self.size = 18 * self.field_count  # the longest line that write_line makes
 
-    cdef uint32_t checksum_of(self, const uint8_t *frame) noexcept nogil:
-        cdef int k, end = self.size - self.tail_size - self.checksum_size
-        cdef uint32_t total = 0 if self.checksum_size < 2 else 0xFFFF
-        if self.checksum == CRC32:
-            return crc32(frame + self.checksum_from, end - self.checksum_from)
-        for k in range(self.checksum_from, end):
-            if self.checksum == SUM8:
-                total = (total + frame[k]) & 0xFF
-            elif self.checksum == XOR8:
-                total ^= frame[k]
-            elif self.checksum == CRC16_MODBUS:
-                total = total >> 8 ^ modbus_table[(total ^ frame[k]) & 0xFF]
-            else:
-                total = (total << 8 ^ ccitt_table[(total >> 8 ^ frame[k]) & 0xFF]) & 0xFFFF
-        return total
+    def make_text(self, leads, bytes decimal, bytes line_end):
+        """Write samples as lines, with the text in `leads` before each number."""
+        if len(leads) != self.field_count or max(map(len, leads)) >= MAX_LEAD:
+            raise ValueError("the texts do not match the fields")
+        for k, lead in enumerate(leads):
+            memcpy(self.leads[k], <const char *>lead, len(lead) + 1)
+        self.is_text, self.decimal, self.line_end = True, decimal[0], line_end[0]
+        self.size = sum(map(len, leads)) + LONGEST_NUMBER * self.field_count
+
+    cdef uint32_t due_checksum(self, const uint8_t *frame) noexcept nogil:
+        cdef int end = self.size - self.tail_size - self.checksum_size
+        return checksum_of(&self.checksum, frame + self.checksum_start, end - self.checksum_start)
 
     cdef bint is_valid(self, const uint8_t *frame) noexcept nogil:
         cdef const uint8_t *tail = frame + self.size - self.tail_size
+        cdef int size = self.checksum_size
         return matches(frame, self.header, self.header_size) and matches(tail, self.tail, self.tail_size) and (
-            self.checksum == NO_CHECKSUM
-            or read_bits(tail - self.checksum_size, self.checksum_size, self.big_endian) == self.checksum_of(frame)
+            size == 0 or read_bits(tail - size, size, self.checksum_big_endian) == self.due_checksum(frame)
         )
 
     cdef bint is_plausible(self, const uint8_t *frame) noexcept nogil:
@@ -213,8 +171,9 @@ cdef class Layout:
             return 0
         memcpy(frame, self.header, self.header_size)
         memcpy(tail, self.tail, self.tail_size)
-        if self.checksum != NO_CHECKSUM:
-            write_bits(tail - self.checksum_size, self.checksum_size, self.big_endian, self.checksum_of(frame))
+        if self.checksum_size:
+            write_bits(tail - self.checksum_size, self.checksum_size, self.checksum_big_endian,
+                       self.due_checksum(frame))
         return self.size
 
     cdef int write_line(self, uint8_t *line, const double *raw) noexcept nogil:
@@ -225,13 +184,12 @@ cdef class Layout:
             field = self.fields[k]
             field.offset = 0
             write_bits(binary, field.size, False, field_bits(raw[field.slot], &field))
-            at = length
-            length += snprintf(<char *>line + at, 18, "%.9g" if field.is_float else "%.0f",
-                               read_field(binary, &field, False))
+            at = length + snprintf(<char *>line + length, MAX_LEAD, "%s", self.leads[k])
+            length = at + snprintf(<char *>line + at, LONGEST_NUMBER, "%.9g" if field.is_float else "%.0f",
+                                   read_field(binary, &field, False))
             while at < length:
-                if line[at] == c",":  # printf follows the locale
-                    line[at] = c"."
+                if line[at] in b".,":  # printf follows the locale
+                    line[at] = self.decimal
                 at += 1
-            line[length] = c"," if k + 1 < self.field_count else c"\n"
-            length += 1
-        return length
+        line[length] = self.line_end
+        return length + 1

@@ -10,6 +10,7 @@ from deltaflux.ext.stream.slots cimport SLOTS
 cdef enum:
     HISTORY = 256
     REPLY_SIZE = 18
+    ARRIVALS = 2048
 
 
 cdef struct LinkCounts:
@@ -18,7 +19,7 @@ cdef struct LinkCounts:
 
 @cython.final
 cdef class Receiver:
-    cdef Decoder decoder
+    cdef readonly Decoder decoder
     cdef Pipeline pipeline
     cdef Layout reply_layout
     cdef double raw[SLOTS]
@@ -27,6 +28,10 @@ cdef class Receiver:
     cdef double period, last_time
     cdef double lag, lag_before, flowing  # s; see `note_arrival`
     cdef bint uses_clock, interrupted, has_news, was_stalled, may_hide_a_gap
+    cdef double stamp_span, last_stamp, stamp_count  # in samples; see `count_stamp`
+    cdef double arrival_times[ARRIVALS]              # s; a ring
+    cdef int64_t arrival_indices[ARRIVALS]
+    cdef int64_t arrivals_noted, arrivals_taken
     cdef LinkCounts counts, shown_counts
     cdef RowCounts shown_rows
 
@@ -34,6 +39,8 @@ cdef class Receiver:
     cdef void settle(self) noexcept nogil
     cdef void decode(self, bint at_rest, double now) noexcept nogil
     cdef void accept(self, int64_t damaged, double now) noexcept nogil
+    cdef double count_stamp(self, double stamp) noexcept nogil
+    cdef void clock_arrival(self, double now) noexcept nogil
     cdef int64_t counted_steps(self, double quiet) noexcept nogil
     cdef bint is_repeat(self, int64_t counter, int64_t ahead) noexcept nogil
     cdef void count_gap(self, int64_t steps) noexcept nogil

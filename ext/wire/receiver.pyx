@@ -1,7 +1,7 @@
 """Bytes in, rows and replies out. Places each frame in time, and counts what went missing."""
 
 cimport cython
-from libc.math cimport fabs, fmax, isfinite, llround
+from libc.math cimport fabs, fmax, isfinite, llround, remainder, round
 from libc.stdint cimport uint16_t
 from libc.string cimport memcpy
 
@@ -16,6 +16,7 @@ cdef double CLOCK_DRIFT = 0.05
 cdef double PAUSE = 0.5         # s
 cdef double HICCUP = 0.1        # s: a shorter silence does not break the flow of frames
 cdef double CAUGHT_UP = 0.25    # s of flow, by when any backlog has been read
+cdef double ARRIVAL_STEP = 0.005  # s between two arrivals that are noted
 
 cdef enum:
     REPEATED = 0
@@ -42,13 +43,16 @@ cdef inline void mirror(void *target, const void *source, size_t size) noexcept 
 @cython.final
 cdef class Receiver:
     def __init__(self, Decoder decoder, Pipeline pipeline, Layout reply_layout, int64_t modulus, double period,
-                 bint uses_clock):
-        """`modulus` is the counter's, or 0 without one. With no `reply_layout` nothing is ever written."""
+                 bint uses_clock, double stamp_span=0):
+        """`modulus` is the counter's, or 0 without one. With no `reply_layout` nothing is ever written.
+
+        With a `stamp_span`, the counter is a time stamp in samples, which wraps after that many.
+        """
         if reply_layout is not None and reply_layout.size != REPLY_SIZE:
             raise ValueError("that is not the reply frame")
         self.decoder, self.pipeline, self.reply_layout = decoder, pipeline, reply_layout
         self.modulus, self.period, self.uses_clock = modulus, period, uses_clock
-        self.index = -1
+        self.index, self.stamp_span = -1, stamp_span
 
     def feed(self, const uint8_t[::1] data, double now=0):
         """Take bytes that arrived at `now` (s), and return the reply to send, if any."""
@@ -86,9 +90,19 @@ cdef class Receiver:
         flagged = {f"rows_{name.lower()}": rows.flagged[bit.bit_length() - 1] for name, bit in FLAGS.items()}
         return {"samples": rows.samples, **flagged, "long_gaps": rows.long_gaps} | dict(link)
 
+    def take_arrivals(self):
+        """(host's time in s, newest sample's number) of the reads since the last call, or of their last five seconds.
+
+        One other thread may call it while this one feeds.
+        """
+        cdef int64_t k, end = load(&self.arrivals_noted), start = max(self.arrivals_taken, end - ARRIVALS // 2)
+        self.arrivals_taken = end
+        return [(self.arrival_times[k % ARRIVALS], self.arrival_indices[k % ARRIVALS]) for k in range(start, end)]
+
     cdef void feed_bytes(self, const uint8_t *data, Py_ssize_t size, double now) noexcept nogil:
         """`publish` must follow, but the reply can go first."""
         cdef Py_ssize_t taken
+        cdef int64_t before = self.index
         self.counts.bytes_received += size
         while size and not self.is_done():
             taken = self.decoder.take(data, size)
@@ -96,6 +110,14 @@ cdef class Receiver:
             size -= taken
             self.decode(False, now)
         self.pipeline.estimate()
+        if self.uses_clock and self.index > before and not self.is_done():
+            self.clock_arrival(now)
+
+    cdef void clock_arrival(self, double now) noexcept nogil:
+        cdef int64_t noted = self.arrivals_noted
+        if not noted or now - self.arrival_times[(noted - 1) % ARRIVALS] >= ARRIVAL_STEP:
+            self.arrival_times[noted % ARRIVALS], self.arrival_indices[noted % ARRIVALS] = now, self.index
+            store(&self.arrivals_noted, noted + 1)
 
     cdef void settle(self) noexcept nogil:
         self.decode(True, self.last_time)
@@ -118,6 +140,8 @@ cdef class Receiver:
         cdef uint16_t causes = 0
         if self.modulus and not (isfinite(self.raw[SLOT_COUNTER]) and fabs(self.raw[SLOT_COUNTER]) < 1e15):
             return  # the next frame's counter will show it as lost
+        if self.stamp_span:
+            self.raw[SLOT_COUNTER] = self.count_stamp(self.raw[SLOT_COUNTER])
         if self.index >= 0 and self.modulus:
             steps = self.counted_steps(quiet)
         elif self.index >= 0:
@@ -148,6 +172,12 @@ cdef class Receiver:
         self.counts.frames_received += self.index < self.pipeline.end_index
         self.has_news = True
         self.pipeline.push(self.index, self.raw, causes)
+
+    cdef double count_stamp(self, double stamp) noexcept nogil:
+        """The counter that a time stamp stands for. Each step is rounded by itself, so that jitter does not add up."""
+        self.stamp_count += round(remainder(stamp - self.last_stamp, self.stamp_span))
+        self.last_stamp = stamp
+        return self.stamp_count
 
     cdef int64_t counted_steps(self, double quiet) noexcept nogil:
         """Steps since the last frame, or REPEATED or RESTARTED. The clock only says how often the counter wrapped."""

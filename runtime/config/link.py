@@ -6,15 +6,19 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, Field, ValidationInfo, field_validator, model_validator
 
 from ..errors import suggest
+from ..ext.wire.checksums import CHECKSUM_SIZES
 from ..signals import FRAME_ANGLE, QUANTITIES, complete_set, measured_names, names_of, sets_of
 from .own_names import check_own_name
 from .section import NonZero, Positive, Section
 
 NATIVE_HEADER, REPLY_HEADER = b"\xa5\x5a", b"\xa5\x5b"
+STAMP_LABEL = "#"  # stands for the time or count within a line's prefix
+LONGEST_LABEL = 64  # bytes
 _PLAIN = {
     "header": "", "tail": "", "size_bytes": 0, "samples_per_frame": 1, "checksum": "none",
-    "checksum_covers_header": True, "byte_order": "little",
+    "checksum_covers_header": True, "checksum_start": None, "byte_order": "little", "checksum_byte_order": None,
 }  # fmt: skip
+_TEXT_KEYS = ("prefix", "separator", "decimal", "line_end")
 _PRESETS: dict[str, dict[str, Any]] = {
     "native": {"header": NATIVE_HEADER.hex(" "), "checksum": "crc32"},
     "justfloat": {"tail": "00 00 80 7F"},
@@ -29,7 +33,26 @@ def _is_hex(text: str) -> str:
     return text
 
 
+def _is_label(text: str) -> str:
+    if not 0 < len(wire_bytes(text)) <= LONGEST_LABEL or not text.strip(" :="):
+        raise ValueError(f"{text!r} cannot be looked for in a line. Give up to {LONGEST_LABEL} bytes of its text.")
+    return text
+
+
+def _is_punctuation(text: str) -> str:
+    if not re.fullmatch(r"[^\w.+\-\x00\x80-\U0010ffff]", text):
+        raise ValueError(f'{text!r} is not one character that no number has. Write it as in ":" or "\\r".')
+    return text
+
+
+def wire_bytes(text: str) -> bytes:
+    """A label or prefix as it is sent: in UTF-8, with `\\xB5` for a byte of another encoding."""
+    return re.sub(rb"\\x([89A-Fa-f][0-9A-Fa-f])", lambda code: bytes([int(code[1], 16)]), text.encode())
+
+
 Marker = Annotated[str, AfterValidator(_is_hex)]
+Label = Annotated[str, AfterValidator(_is_label)]
+Punctuation = Annotated[str, AfterValidator(_is_punctuation)]
 
 
 class Channel(Section):
@@ -38,6 +61,8 @@ class Channel(Section):
     type: Literal["i8", "u8", "i16", "u16", "i32", "u32", "f32", "f64"] = "f32"
     scale: NonZero = 1.0
     offset: float = 0.0
+    label: Label | None = None
+    held: bool = False  # not every sample has this label, so its last value stands
 
     @field_validator("signal")
     @classmethod
@@ -59,9 +84,16 @@ class Link(Section):
     tail: Marker | None = None
     size_bytes: Literal[0, 1, 2] | None = None
     samples_per_frame: Annotated[int, Field(ge=1, le=4096)] | None = None
-    checksum: Literal["none", "sum8", "xor8", "crc16-modbus", "crc16-ccitt", "crc32"] | None = None
+    checksum: str | None = None
     checksum_covers_header: bool | None = None
+    checksum_start: Annotated[int, Field(ge=0, le=32)] | None = None
     byte_order: Literal["little", "big"] | None = None
+    checksum_byte_order: Literal["little", "big"] | None = None
+    prefix: Label | None = None
+    separator: Punctuation | None = None
+    decimal: Literal[".", ","] | None = None
+    line_end: Punctuation | None = None
+    counter_step: Positive | None = None
     counter_modulus: Annotated[int, Field(ge=4, le=2**32)] | None = None
     channels: Annotated[list[Channel], Field(min_length=1, max_length=63)] = [
         Channel(signal="i_a", type="i16", scale=0.05),
@@ -71,6 +103,25 @@ class Link(Section):
     dtr: bool = True
     rts: bool = True
     timeout: Positive | None = None
+
+    @field_validator("checksum")
+    @classmethod
+    def _is_a_checksum(cls, name: str | None) -> str | None:
+        if name is not None and name not in CHECKSUM_SIZES:
+            raise ValueError(f"there is no checksum {name!r}. {suggest(name, CHECKSUM_SIZES)}")
+        return name
+
+    @model_validator(mode="after")
+    def _labels_can_be_found(self) -> Self:
+        given = [key for key in _TEXT_KEYS if getattr(self, key) is not None]
+        given += ["a channel's label" for channel in self.channels if channel.label]
+        if given and self.format != "text":
+            raise ValueError(f'{given[0]} belongs to format = "text". Set that, or remove it.')
+        if any(channel.label == STAMP_LABEL for channel in self.channels[1:]):
+            raise ValueError(f'label = "{STAMP_LABEL}" is the number in a line\'s prefix. List that channel first.')
+        if not goes_by_label(self) and any(channel.held for channel in self.channels):
+            raise ValueError("only a channel that is found by its label can be held. Add `label`, or remove `held`.")
+        return self
 
     @model_validator(mode="after")
     def _each_signal_once(self) -> Self:
@@ -100,6 +151,7 @@ class Link(Section):
             and framing["checksum"] == "none"
         ):
             raise ValueError("nothing marks where a frame starts. Give it a header, a tail or a checksum.")
+        is_bounded = self.counter_modulus or self.counter_step
         for channel in self.channels:
             if self.format == "justfloat" and channel.type != "f32":
                 raise ValueError(
@@ -108,11 +160,16 @@ class Link(Section):
                 )
             if channel.signal == "counter" and self.format == "native":
                 raise ValueError("the native frame has its own counter. Remove that channel.")
-            if channel.signal == "counter" and channel.type[0] == "f" and not self.counter_modulus:
+            if channel.signal == "counter" and channel.type[0] == "f" and not is_bounded:
                 raise ValueError(
                     "a counter that is not an integer needs counter_modulus, the value at which it wraps to 0."
                 )
         return self
+
+
+def goes_by_label(link: Link) -> bool:
+    """Whether the channels are found by their labels, and not by their order."""
+    return any(channel.label not in (None, STAMP_LABEL) for channel in link.channels)
 
 
 def framing_of(link: Link) -> dict[str, Any]:

@@ -1,0 +1,3 @@
+def split_line(
+    text: bytes, separator: bytes = b"", decimal: bytes = b"."
+) -> tuple[list[bytes], list[bytes], list[float], bytes]: ...
