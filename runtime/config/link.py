@@ -14,13 +14,13 @@ from .section import NonZero, Positive, Section
 NATIVE_HEADER, REPLY_HEADER = b"\xa5\x5a", b"\xa5\x5b"
 STAMP_LABEL = "#"  # stands for the time or count within a line's prefix
 LONGEST_LABEL = 64  # bytes
-_PLAIN = {
+PLAIN_FRAMING = {
     "header": "", "tail": "", "size_bytes": 0, "samples_per_frame": 1, "checksum": "none",
     "checksum_covers_header": True, "checksum_start": None, "byte_order": "little", "checksum_byte_order": None,
 }  # fmt: skip
 _TEXT_KEYS = ("prefix", "separator", "decimal", "line_end")
-_PRESETS: dict[str, dict[str, Any]] = {
-    "native": {"header": NATIVE_HEADER.hex(" "), "checksum": "crc32"},
+PRESETS: dict[str, dict[str, Any]] = {
+    "native": {"header": NATIVE_HEADER.hex(" ").upper(), "checksum": "crc32"},
     "justfloat": {"tail": "00 00 80 7F"},
     "mathworks": {"header": "53 53", "tail": "45 45", "samples_per_frame": 600},
     "serialplot": {"header": "AA BB", "checksum_covers_header": False},
@@ -141,7 +141,7 @@ class Link(Section):
 
     @model_validator(mode="after")
     def _frames_can_be_found(self) -> Self:
-        given = [key for key in _PLAIN if getattr(self, key) is not None]
+        given = [key for key in PLAIN_FRAMING if getattr(self, key) is not None]
         if given and self.format in ("native", "text"):
             raise ValueError(f'format = {self.format!r} has no {given[0]} to set. Remove it, or use format = "custom".')
         framing = framing_of(self)
@@ -174,7 +174,7 @@ def goes_by_label(link: Link) -> bool:
 
 def framing_of(link: Link) -> dict[str, Any]:
     """The format's preset, with whatever the config changes."""
-    return _PLAIN | _PRESETS.get(link.format, {}) | link.model_dump(include=set(_PLAIN), exclude_none=True)
+    return PLAIN_FRAMING | PRESETS.get(link.format, {}) | link.model_dump(include=set(PLAIN_FRAMING), exclude_none=True)
 
 
 class Realtime(Section):

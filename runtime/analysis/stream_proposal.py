@@ -1,0 +1,252 @@
+"""The settings that would read a stream: its link, its channels and its period, and what is still to ask."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..config import Config
+from ..config.link import Channel, Link
+from ..config.observer import given_period
+from ..config.schema import stand_ins
+from ..logs.units import lookup, split_unit
+from ..signals import CURRENTS, DC_BUS, FRAME_ANGLE, RPM, SPEED, VOLTAGES, complete_set, names_of
+from ..wire.counters import Counter
+from ..wire.field_types import is_wave
+from ..wire.formats import make_decoder
+from ..wire.recognition import Decoded, decode, recognise_wire
+from .log_proposal import Proposal
+from .roles import Field, Role, find_roles
+from .wire_labels import line_findings
+
+_PORT_KEYS = ("baud", "reply", "dtr", "rts", "timeout")  # the keys of [link] that say nothing of the frames
+_TICKS = {"ms": 1e-3, "µs": 1e-6, "s": 1.0}
+_ALTERNATING = set(names_of(CURRENTS)) - {"i_d", "i_q"}
+_SAME_CLOCK = 0.01
+_MOST_LOST = 0.01  # of the samples
+
+
+@dataclass(frozen=True)
+class Readings:
+    """A stream's bytes as the config's link reads them, if it does, and as they were recognised."""
+
+    configured: Decoded | None
+    recognised: Decoded | None
+    best: Decoded
+    has_wrong_lines: bool  # the lines' prefixes or labels contradict the config
+
+
+def read_stream(data: bytes, config: Config) -> Readings | None:
+    """None if the bytes are in no format that could be found."""
+    configured, recognised = decode(config.link, data), recognise_wire(data)
+    if configured and recognised:
+        is_enough = len(configured.values) > 0.8 * len(recognised.values)
+        configured = configured if is_enough and _waves_fit(configured, recognised) else None
+    elif configured and configured.bytes_skipped > len(data) / 2:
+        configured = None
+    if not (best := configured or recognised):
+        return None
+    decoder = make_decoder(config.link)
+    decoder.read_all(data, 1000)
+    has_wrong_lines = bool(line_findings(decoder, config.link))
+    return Readings(configured, recognised, (recognised or best) if has_wrong_lines else best, has_wrong_lines)
+
+
+def _waves_fit(configured: Decoded, recognised: Decoded) -> bool:
+    """Whether the phase currents alternate, given that some fields do."""
+    if sum(map(is_wave, recognised.values.T)) < 2:
+        return True
+    phases = [k for k, each in enumerate(configured.link.channels) if each.signal in _ALTERNATING]
+    return all(is_wave(configured.values[:, k]) for k in phases)
+
+
+def propose_for_stream(
+    readings: Readings, config: Config, knows_machine: bool, measured: float | None, is_sure: bool
+) -> Proposal:
+    """`measured` is the period (s) by the host's clock. Unless that `is_sure`, the user is asked to confirm it."""
+    proposal, found = Proposal(), readings.best
+    period = _with_period(proposal, readings.recognised or found, config, measured, is_sure)
+    machine = config if knows_machine else None
+    if found is readings.configured and not readings.has_wrong_lines and _speed_fits(found, period, machine):
+        proposal.notes.append("The config's [link] is right: it decodes this stream, and is kept.")
+        return proposal
+    if found.link.format == "text":
+        found = readings.recognised or found
+    roles, questions = _roles(found, period, machine, config.link if readings.configured else None)
+    proposal.questions += found.questions + questions
+    _complete(proposal, roles, found, config)
+    proposal.tables["link"] = _link_table(found, roles)
+    proposal.notes += [f"{_title(found, k).capitalize()} is {role.signal}, {role.reason}." for k, role in roles.items()]
+    lost = 1 - len(found.numbers) / (found.numbers[-1] - found.numbers[0] + 1)
+    if lost > _MOST_LOST:
+        proposal.questions.append(
+            f"Why are {100 * lost:.2g} % of the frames lost or damaged? Check the cable and link.baud. Frames whose "
+            "length varies, as with escaped bytes, cannot be decoded."
+        )
+    return proposal
+
+
+def _with_period(
+    proposal: Proposal, found: Decoded, config: Config, measured: float | None, is_sure: bool
+) -> float | None:
+    """Returns the period, if it can be trusted."""
+    given, origin = given_period(config.observer), "this computer's clock"
+    period, (stamped, is_stated) = measured, _stamped_period(found, measured or given)
+    if stamped and (not measured or math.isclose(stamped, measured, rel_tol=_SAME_CLOCK)):
+        period, origin, is_sure = stamped, "the stream's time stamps", is_stated
+    if not period:
+        if given:
+            proposal.notes.append(f"The bytes do not give the period, so the config's {given:g} s is taken on trust.")
+            return given
+        proposal.questions.append("What is the time between samples? The bytes do not say. Set observer.period to it, in s.")
+        return None
+    if given and math.isclose(given, period, rel_tol=1e-3):
+        proposal.notes.append(f"The config's period of {given:g} s agrees with {origin}.")
+        return given
+    proposal.tables["observer"] = {"period": period}
+    proposal.notes.append(f"The period is {period:.9g} s, from {origin}." + f" It replaces the config's {given or 0:g} s." * bool(given))
+    if not is_sure:
+        doubt = "the samples came at no steady pace" if measured else "the time stamps' unit is a guess"
+        proposal.questions.append(f"Is {period:.9g} s the time between samples? It is unsure, since {doubt}. If not, correct observer.period.")
+    return period
+
+
+def _stamped_period(found: Decoded, expected: float | None) -> tuple[float | None, bool]:
+    """What a field of time stamps gives, in s, and whether its unit is sure: stated, or as `expected`."""
+    guess = None
+    for counter in found.counters:
+        name = found.names[counter.column]
+        unit = lookup(name.unit or split_unit(name.label)[1] or name.label)
+        if unit and unit[0] == "time":
+            return float(f"{counter.step * unit[1]:.9g}"), True
+        periods = [float(f"{counter.step * tick:.9g}") for tick in _TICKS.values()]
+        if fitting := [each for each in periods if expected and math.isclose(each, expected, rel_tol=_SAME_CLOCK)]:
+            return (fitting[0], True) if counter.step != 1 else (None, False)
+        if counter.step != 1:  # which may merely count
+            guess = guess or next((each for each in periods if 2e-5 <= each <= 0.02), None)
+    return guess, False
+
+
+def _fields(found: Decoded) -> dict[int, Field]:
+    """By column, without those that count or pad."""
+    fields = {}
+    for k, (channel, name) in enumerate(zip(found.link.channels, found.names, strict=True)):
+        values = found.values[:, k]
+        known = np.isfinite(values)
+        is_padding = channel.type[1:] == "8" and (np.ptp(values) == 0 or np.abs(np.diff(values)).mean() > 60)
+        if known.any() and not is_padding and k not in [each.column for each in found.counters]:
+            # Evenly spaced, as the roles are found from frequencies.
+            numbers = found.numbers if 0 < found.numbers[-1] < 2 * len(values) else np.arange(len(values))
+            even = np.interp(np.arange(numbers[0], numbers[-1] + 1), numbers[known], values[known])
+            is_integer = channel.type[0] != "f" or bool(values[known].any() and not np.any(values[known] % 1))
+            fields[k] = Field(name.label or None, even, is_integer, name.unit, _title(found, k))
+    return fields
+
+
+def _title(found: Decoded, column: int) -> str:
+    label = found.names[column].label
+    return f"channel {column + 1}" + f" ({label!r})" * bool(label)
+
+
+def _speed_fits(found: Decoded, period: float | None, machine: Config | None) -> bool:
+    """False if the data show a speed, and the configured one is not of its size."""
+    fields, channels = _fields(found), found.link.channels
+    sizes = {"omega_m": 1.0, "speed_rpm": RPM}
+    given = [(k, each) for k, each in enumerate(channels) if each.signal in sizes and not each.offset]
+    roles = find_roles(list(fields.values()), period, machine).signals
+    shown = [(list(fields)[key], role) for key, role in roles.items() if role.signal == "omega_m" and role.scale]
+    if not (given and shown and machine):
+        return True
+    (column, channel), (shown_column, role) = given[0], shown[0]
+    configured = np.nanmedian(np.abs(found.values[:, column] * channel.scale)) * sizes[channel.signal]
+    return math.isclose(configured, np.nanmedian(np.abs(found.values[:, shown_column])) * (role.scale or 1), rel_tol=0.3)
+
+
+def _roles(
+    found: Decoded, period: float | None, machine: Config | None, given: Link | None
+) -> tuple[dict[int, Role], list[str]]:
+    """By column. The currents and voltages of a `given` link that reads the same fields keep their scales."""
+    fields, settled = _fields(found), {}
+    if given and len(given.channels) == len(found.link.channels):
+        for k, channel in enumerate(given.channels):
+            if k in fields and channel.signal in names_of(CURRENTS) + names_of(VOLTAGES) and not fields[k].name:
+                settled[k] = Role(channel.signal, None, channel.scale, "as configured", -channel.offset / channel.scale)
+                fields[k] = Field(None, channel.scale * fields[k].values + channel.offset, False, signal=channel.signal)
+    roles = find_roles(list(fields.values()), period, machine)
+    return {list(fields)[key]: settled.get(list(fields)[key], role) for key, role in roles.signals.items()}, roles.questions
+
+
+def _complete(proposal: Proposal, roles: dict[int, Role], found: Decoded, config: Config) -> None:
+    """Take out of `roles` what cannot be used. Ask for what is missing, and let the fields' order stand in for it."""
+    signals = [role.signal for role in roles.values()]
+    for quantity in (CURRENTS, VOLTAGES):
+        whole = complete_set(quantity, signals)
+        if not whole or whole.companion not in ("", *signals, *stand_ins(config)):
+            for k in [k for k, role in roles.items() if role.signal in names_of(quantity)]:
+                del roles[k]
+            if whole:
+                remedy = {FRAME_ANGLE: "their frame's electrical angle", DC_BUS: "the DC bus"}[whole.companion]
+                proposal.questions.append(
+                    f"Which channel is {whole.companion}? {', '.join(whole.names)} are left out, since they need {remedy}."
+                )
+    signals = [role.signal for role in roles.values()]
+    is_sensorless = config.observer.kind == "sensorless" and complete_set(VOLTAGES, signals)
+    wanted = ["i_a", "i_b"] * (not complete_set(CURRENTS, signals))
+    wanted += ["omega_m"] * (not (complete_set(SPEED, signals) or SPEED in stand_ins(config) or is_sensorless))
+    free = [k for k in _fields(found) if k not in roles and not (wanted == ["omega_m"] and is_wave(found.values[:, k]))]
+    guesses = dict(zip(free, wanted, strict=False))
+    roles |= {k: Role(signal, None, None, "as a guess") for k, signal in guesses.items()}
+    proposal.missing += wanted[len(guesses) :]
+    if guesses:
+        taken = ", ".join(f"{_title(found, k)} as {signal}" for k, signal in guesses.items())
+        proposal.questions.append(
+            f"Which channels are {' and '.join(guesses.values())}, and at what scale? The data do not show it, and this "
+            f"is only a guess: {taken}. Correct `signal` and `scale` in link.channels, or inspect a turning machine."
+        )
+    if proposal.missing:
+        proposal.questions.append(
+            f"The stream seems to lack {' and '.join(proposal.missing)}. Have the drive send that, and add it to "
+            "link.channels. For a steady speed, conditioning.constant_speed_rpm will do."
+        )
+
+
+def _link_table(found: Decoded, roles: dict[int, Role]) -> dict[str, Any]:
+    """A None removes what the config said of other frames."""
+    table = dict.fromkeys(key for key in Link.model_fields if key not in _PORT_KEYS)
+    table |= found.link.model_dump(exclude_unset=True, exclude={*_PORT_KEYS, "counter_modulus", "counter_step"})
+    channels = [_channel(each, roles.get(k)) for k, each in enumerate(found.link.channels)]
+    if found.counters and (counter := found.counters[0]).samples is not None:
+        kind, keys = _counter_keys(counter, found)
+        if kind:
+            channels[counter.column] |= {"signal": "counter", "type": kind}
+            table |= keys
+    del table["channels"]
+    return table | {"channels": channels}
+
+
+def _channel(sent: Channel, role: Role | None) -> dict[str, Any]:
+    entry = {"signal": role.signal if role else "unused"}
+    entry |= sent.model_dump(include={"label", "type", "held"}, exclude_defaults=True)
+    if not role:
+        return entry | ({"signal": sent.signal, "record": True} if sent.record else {})
+    scale = role.scale or 1.0
+    if role.signal == "omega_m" and math.isclose(scale, RPM):
+        entry["signal"], scale = "speed_rpm", 1.0
+    extras = {"scale": scale} if scale != 1 or not role.scale else {}
+    return entry | extras | ({"offset": -role.zero * scale} if role.zero else {})
+
+
+def _counter_keys(counter: Counter, found: Decoded) -> tuple[str, dict[str, Any]]:
+    """The type that its channel must have, and the further keys of [link]. No type if it would not last."""
+    kind, values = found.link.channels[counter.column].type, found.values[:, counter.column]
+    keys: dict[str, Any] = {"counter_step": counter.step} if counter.step != 1 else {}
+    is_whole = not np.any(values % 1)
+    if found.link.format != "text" and kind[0] != "f":
+        bits = int(kind[1:])
+        return f"u{bits}", keys | ({"counter_modulus": counter.wrap} if counter.wrap not in (None, 2**bits) else {})
+    if not is_whole:  # an f32 of seconds soon loses its last digits
+        return ("f64", keys) if found.link.format == "text" or kind == "f64" else ("", {})
+    # The low 16 bits of a wider counter do as well, so they are the safe guess.
+    wrap = counter.wrap or (2**16 if values.max() < 2**16 and counter.step < 16 else 2**32)
+    return "u32" if found.link.format == "text" else kind, keys | {"counter_modulus": wrap}

@@ -1,0 +1,113 @@
+"""Splits a sample's bytes into fields, by finding the types that describe its course in the fewest bits.
+
+A measured signal is smooth, so a field of the right type and place is well predicted by its last values. One that is
+cut wrongly looks like noise. All costs are in bits a sample.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+TYPES = {"i16": "i2", "u16": "u2", "f32": "f4", "i32": "i4", "u32": "u4", "u8": "u1", "i8": "i1", "f64": "f8"}
+_FIELD_COST = {1: 5.0, 2: 3.0, 4: 3.0, 8: 7.0}  # by size: fewer fields, of the usual sizes, are likelier
+_CHANGE_COST = 1.0  # of a size that differs from the field before
+_ODD_SIZE_COST = 6.0  # of values that are seldom sent, as when two fields are read as one
+_FEW_FIELDS_COST = 4.0  # two currents and a speed are expected
+
+
+@dataclass(frozen=True)
+class Split:
+    cost: float
+    types: tuple[str, ...] = ()
+
+
+def is_wave(values: np.ndarray) -> bool:
+    """Whether they swing smoothly to and fro, as a phase's current does, unlike noise, a counter or an angle."""
+    values = values[np.isfinite(values)]
+    if len(values) < 16:
+        return False
+    low, middle, high = np.quantile(values, [0.02, 0.5, 0.98])
+    steps, swing = np.diff(values), high - low
+    is_smooth = np.median(np.abs(np.diff(steps))) < 0.2 * swing and np.median(np.abs(steps)) < 0.3 * swing
+    has_both_ways = min(np.mean(steps > 0), np.mean(steps < 0)) > 0.5 * max(np.mean(steps > 0), np.mean(steps < 0))
+    crossings = np.count_nonzero(np.diff(values[np.abs(values - middle) > 0.25 * swing] > middle))
+    return bool(is_smooth and has_both_ways and crossings >= 3 and swing > 0.02 * abs(middle))
+
+
+class FieldCosts:
+    """Of a table of bytes, with a row for each of some consecutive samples."""
+
+    def __init__(self, table: np.ndarray, byte_order: str) -> None:
+        self._table, self._order = table, "<" if byte_order == "little" else ">"
+        self._costs: dict[tuple[int, str], float] = {}
+
+    def best_split(self, start: int, end: int) -> Split:
+        """Of those columns."""
+        best: list[dict[int, Split]] = [{0: Split(0.0)}, *({} for _ in range(start, end))]  # by the last field's size
+        for at in range(start, end):
+            for kind in TYPES:
+                if at + (size := int(kind[1:]) // 8) > end or math.isinf(cost := self._cost(at, kind)):
+                    continue
+                ways = best[at + size - start]
+                for last, before in best[at - start].items():
+                    total = before.cost + cost + _CHANGE_COST * (last not in (0, size))
+                    if size not in ways or total < ways[size].cost - 1e-6:
+                        ways[size] = Split(total, (*before.types, kind))
+        splits = [Split(each.cost + _FEW_FIELDS_COST * (len(each.types) < 3), each.types) for each in best[-1].values()]
+        return min(splits, key=lambda each: each.cost)
+
+    def _cost(self, at: int, kind: str) -> float:
+        if (at, kind) not in self._costs:
+            dtype = np.dtype(self._order + TYPES[kind])
+            values = self._table[:, at : at + dtype.itemsize].copy().view(dtype)[:, 0]
+            with np.errstate(all="ignore"):
+                cost = _float_cost(values) if kind[0] == "f" else _integer_cost(values.astype(float))
+            if np.mean(values == values[len(values) // 2]) > 0.9:  # a constant could as well be part of a marker
+                cost += 1 + (dtype.itemsize == 1) + 2 * (values[len(values) // 2] == 0 and kind[0] != "f")
+            self._costs[at, kind] = cost + _FIELD_COST[dtype.itemsize]
+        return self._costs[at, kind]
+
+
+def _integer_cost(values: np.ndarray) -> float:
+    return _bits(values, 1.0) + _ODD_SIZE_COST * (np.abs(values).mean() > 2**22)
+
+
+def _float_cost(floats: np.ndarray) -> float:
+    sizes = np.abs(floats.astype(float))
+    is_measured = (sizes == 0) | ((sizes > 1e-9) & (sizes < 1e7))
+    typical = float(np.median(sizes))
+    is_rounding_error = sizes < 1e-9 if typical > 0.5 else False  # a simulation's sine, where it should be zero
+    if np.mean(is_measured | is_rounding_error) < 0.97 or 0 < typical < 1e-4:
+        return math.inf
+    values = floats[is_measured].astype(float)
+    steps = np.spacing(np.maximum(np.abs(floats[is_measured]), 0.1 * typical).astype(floats.dtype)).astype(float)
+    if 0.1 < np.mean(values < 0) < 0.9:  # no integer is a believable float on both sides of zero
+        finest = np.diff(np.unique(values)).min() if floats.itemsize == 4 else 0.0
+        return 0.5 * _bits(values, np.maximum(steps, finest)[2:])
+    return _bits(values, steps[2:]) + _ODD_SIZE_COST * (0 < typical < 0.05) + 3 * (typical == 0)
+
+
+def _bits(values: np.ndarray, step: float | np.ndarray) -> float:
+    """What the best of three predictions leaves open, where values are `step` apart. Noise costs its own width."""
+    if len(values) < 4:
+        return math.inf
+    centred = values - values.mean()
+    now, last, before = centred[2:], centred[1:-1], centred[:-2]
+    turn = np.clip((now + before) @ last / (last @ last or 1.0), 1, 2)  # twice the cosine of a sine's step
+    errors = (now - last, now - 2 * last + before, now - turn * last + before)
+    return min(float(np.log2(1 + 5.4 * np.abs(each) / step).mean()) for each in errors)
+
+
+def sample_size(payloads: np.ndarray, largest: int) -> int | None:
+    """The bytes of one sample, in rows that may hold several. Each byte is most like the one a sample before it."""
+    width, stream = payloads.shape[1], payloads.ravel()[: 1 << 14]
+
+    def roughness(lag: int) -> float:
+        return float(np.log2(1.0 + np.abs((stream[lag:] - stream[:-lag]).view(np.int8).astype(np.int16))).mean())
+
+    for size in (each for each in range(2, min(width // 2, largest) + 1) if width % each == 0):
+        own, lags = roughness(size), range(2 * size, min(width, 12 * size) + 1, size)
+        if all(own <= 1.04 * roughness(lag) for lag in lags):
+            return size
+    return width if width <= largest else None
