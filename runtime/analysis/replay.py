@@ -31,6 +31,7 @@ from ..recording.reader import Recording, is_recording
 from ..signals import SPEED, VOLTAGES, Columns, Status, own_names
 from ..wire.formats import for_link, link_signals, link_stream, make_receiver
 from .diagnosis import Timing
+from .wire_labels import line_findings
 
 log = Logger(__name__)
 
@@ -68,6 +69,7 @@ class Replay:
         self.link_counts: dict[str, int] = {}
         self._samples: Samples | None = None
         self._raw_progress = 0.0
+        self._line_findings: dict[str, str] = {}
         if config:
             self.config = resolve(config, overrides)
         elif self.recording:
@@ -115,7 +117,8 @@ class Replay:
             stored = (self.recording.summary or {}).get("findings", {})
             return Timing(findings={kind: text for kind, text in stored.items() if kind == "period"})
         if not self._samples:
-            return Timing(findings={} if given_period(self.config.observer) else {"period": _NO_PERIOD})
+            guess = {} if given_period(self.config.observer) else {"period": _NO_PERIOD}
+            return Timing(findings=guess | self._line_findings)
         axis = self._samples.axis
         conflicts = {f"time {number}": text for number, text in enumerate(axis.conflicts, 1)}
         return Timing(axis.is_stated, ({"period": axis.guess} if axis.guess else {}) | conflicts)
@@ -169,6 +172,7 @@ class Replay:
                 f"{self.path}: a stretch of frames has more gaps than can be bridged at once. Check that the counter "
                 "goes up by one each sample, or lower observer.max_gap."
             )
+        self._line_findings = line_findings(receiver.decoder, self.config.link)
         self.link_counts = {
             key: count for key, count in receiver.get_counts().items() if key.startswith(("frames", "bytes"))
         }

@@ -99,16 +99,22 @@ def _with_period(
         if given:
             proposal.notes.append(f"The bytes do not give the period, so the config's {given:g} s is taken on trust.")
             return given
-        proposal.questions.append("What is the time between samples? The bytes do not say. Set observer.period to it, in s.")
+        proposal.questions.append(
+            "What is the time between samples? The bytes do not say. Set observer.period to it, in s."
+        )
         return None
     if given and math.isclose(given, period, rel_tol=1e-3):
         proposal.notes.append(f"The config's period of {given:g} s agrees with {origin}.")
         return given
     proposal.tables["observer"] = {"period": period}
-    proposal.notes.append(f"The period is {period:.9g} s, from {origin}." + f" It replaces the config's {given or 0:g} s." * bool(given))
+    proposal.notes.append(
+        f"The period is {period:.9g} s, from {origin}." + f" It replaces the config's {given or 0:g} s." * bool(given)
+    )
     if not is_sure:
         doubt = "the samples came at no steady pace" if measured else "the time stamps' unit is a guess"
-        proposal.questions.append(f"Is {period:.9g} s the time between samples? It is unsure, since {doubt}. If not, correct observer.period.")
+        proposal.questions.append(
+            f"Is {period:.9g} s the time between samples? It is unsure, since {doubt}. If not, correct observer.period."
+        )
     return period
 
 
@@ -160,7 +166,9 @@ def _speed_fits(found: Decoded, period: float | None, machine: Config | None) ->
         return True
     (column, channel), (shown_column, role) = given[0], shown[0]
     configured = np.nanmedian(np.abs(found.values[:, column] * channel.scale)) * sizes[channel.signal]
-    return math.isclose(configured, np.nanmedian(np.abs(found.values[:, shown_column])) * (role.scale or 1), rel_tol=0.3)
+    return math.isclose(
+        configured, np.nanmedian(np.abs(found.values[:, shown_column])) * (role.scale or 1), rel_tol=0.3
+    )
 
 
 def _roles(
@@ -174,7 +182,9 @@ def _roles(
                 settled[k] = Role(channel.signal, None, channel.scale, "as configured", -channel.offset / channel.scale)
                 fields[k] = Field(None, channel.scale * fields[k].values + channel.offset, False, signal=channel.signal)
     roles = find_roles(list(fields.values()), period, machine)
-    return {list(fields)[key]: settled.get(list(fields)[key], role) for key, role in roles.signals.items()}, roles.questions
+    return {
+        list(fields)[key]: settled.get(list(fields)[key], role) for key, role in roles.signals.items()
+    }, roles.questions
 
 
 def _complete(proposal: Proposal, roles: dict[int, Role], found: Decoded, config: Config) -> None:

@@ -7,10 +7,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..errors import InputError
-from .common import Outcome, add_config, add_force, aligned, overrides_from, positive, report_findings
-from .inspect_config import check_output, start_table, write_config
+from .common import Outcome, add_config, add_force, aligned, overrides_from, positive
+from .inspect_config import check_output, check_replay, start_table, verdict, write_config
 from .inspect_stream import inspect_stream, is_stream, list_ports
-from .progress import progress_bar
 
 if TYPE_CHECKING:
     from ..config import Config
@@ -69,12 +68,12 @@ def _inspect_log(path: Path, args: argparse.Namespace, config: "Config") -> Outc
         written = write_config(args, proposal.tables, proposal.questions, proposal.notes)
         table = proposed_table(start_table(args), proposal.tables, ())
         table.pop("to_confirm", None)  # they have been asked
-        checked = {} if proposal.missing else _check(path, args, False, validate(table, {}, str(args.output)))
-        parts += [section, *([] if proposal.questions else _verdict(checked)), written]
+        checked = {} if proposal.missing else check_replay(path, args, False, validate(table, {}, str(args.output)))
+        parts += [section, *([] if proposal.questions else verdict(checked)), written]
     else:
         section += "".join(f"\n{comments([f'to fill in: {each}'])}" for each in proposal.questions)
-        checked = _check(path, args, raw=False)
-        parts += [section.strip(), *_verdict(checked)]
+        checked = check_replay(path, args, raw=False)
+        parts += [section.strip(), *verdict(checked)]
     data = {"format": source.format, "rasters": contents, "config": section.strip(), "questions": proposal.questions}
     cannot_run = args.output and not checked
     problems = [f"{args.output} cannot read {path} yet. Supply what is asked for above."] if cannot_run else []
@@ -93,39 +92,3 @@ def _describe(raster: dict[str, Any]) -> str:
         for each in raster["columns"]
     ]
     return f"{raster['rows']} rows {timing}{span}\n{aligned([('no.', 'name', 'unit', 'min', 'max'), *cells])}"
-
-
-def _check(path: Path, args: argparse.Namespace, raw: bool, proposed: "Config | None" = None) -> dict[str, Any]:
-    """Replay the file for its findings. Empty if it cannot be replayed yet, since it is still worth describing."""
-    from ..analysis.diagnosis import Diagnosis
-    from ..analysis.replay import Replay
-    from ..config import Config, load_config
-    from ..recording.reader import is_recording
-
-    # With no config any machine will do, since nothing that depends on it is then reported.
-    stand_in = Config(machine=load_config("reference").machine._with(pole_pairs=1))
-    knows_machine = bool(args.config) or is_recording(path)
-    try:
-        config = proposed or (args.config if knows_machine else stand_in)
-        replay = Replay(path, config, {} if proposed else overrides_from(args), raw)
-        diagnosis = Diagnosis(replay.config, knows_machine)
-        with progress_bar("checking", lambda: replay.progress):
-            for rows in replay.rows():
-                diagnosis.add(rows)
-    except InputError as error:
-        if args.config:
-            log.warning("%s", error)
-        return {}
-    return {
-        "findings": report_findings(diagnosis.findings(replay.stream, timing=replay.timing), args.target),
-        "knows_machine": knows_machine,
-    }
-
-
-def _verdict(checked: dict[str, Any]) -> list[str]:
-    """The line to print if `_check` ran and found nothing. Findings have been logged already."""
-    if not checked or checked["findings"]:
-        return []
-    return [
-        "# No mistake was found." + ("" if checked["knows_machine"] else " With --config, the slip is checked too.")
-    ]

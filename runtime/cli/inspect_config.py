@@ -2,11 +2,16 @@
 
 import argparse
 import logging
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ..errors import InputError
-from .common import overrides_from
+from .common import overrides_from, report_findings
+from .progress import progress_bar
+
+if TYPE_CHECKING:
+    from ..config import Config
 
 
 def check_output(args: argparse.Namespace) -> None:
@@ -39,3 +44,45 @@ def write_config(args: argparse.Namespace, found: dict[str, Any], questions: lis
         logging.getLogger(__name__).warning("Still to confirm: %s", question)
     still_open = f" Answer the {len(questions)} question(s) at its top before you trust a flux." * bool(questions)
     return f"# Written to {args.output}.{still_open}"
+
+
+def check_replay(
+    path: Path, args: argparse.Namespace, raw: bool, proposed: "Config | None" = None, is_timed: bool = False
+) -> dict[str, Any]:
+    """Replay the file for its findings. Empty if it cannot be replayed yet, since it is still worth describing.
+
+    With `is_timed`, the host's clock has confirmed the period.
+    """
+    from ..analysis.diagnosis import Diagnosis
+    from ..analysis.replay import Replay
+    from ..config import Config, load_config
+    from ..recording.reader import is_recording
+
+    # With no config any machine will do, since nothing that depends on it is then reported.
+    stand_in = Config(machine=load_config("reference").machine._with(pole_pairs=1))
+    knows_machine = bool(args.config) or is_recording(path)
+    try:
+        config = proposed or (args.config if knows_machine else stand_in)
+        replay = Replay(path, config, {} if proposed else overrides_from(args), raw)
+        diagnosis = Diagnosis(replay.config, knows_machine)
+        with progress_bar("checking", lambda: replay.progress):
+            for rows in replay.rows():
+                diagnosis.add(rows)
+    except InputError as error:
+        if args.config:
+            logging.getLogger(__name__).warning("%s", error)
+        return {}
+    timing = replace(replay.timing, is_confirmed=True) if is_timed else replay.timing
+    return {
+        "findings": report_findings(diagnosis.findings(replay.stream, timing=timing), args.target),
+        "knows_machine": knows_machine,
+    }
+
+
+def verdict(checked: dict[str, Any]) -> list[str]:
+    """The line to print if `check_replay` ran and found nothing. Findings have been logged already."""
+    if not checked or checked["findings"]:
+        return []
+    return [
+        "# No mistake was found." + ("" if checked["knows_machine"] else " With --config, the slip is checked too.")
+    ]

@@ -1,46 +1,28 @@
 """The half of `inspect` that is for a port, or for bytes saved from one."""
 
 import argparse
-import logging
 import tempfile
-import time
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
-from ..errors import InputError
-from .common import Outcome, aligned, overrides_from
+from .common import Outcome, aligned, overrides_from, report_findings
+from .inspect_config import check_replay, start_table, verdict, write_config
 
 if TYPE_CHECKING:
+    from ..analysis.log_proposal import Proposal
     from ..config import Config
+    from ..live.rate import Rate
+    from ..wire.recognition import Decoded
 
-log = logging.getLogger(__name__)
-
-_MOST_BYTES = 1 << 26
+_MOST_BYTES = 1 << 23  # of a file, that are described; all of it is checked
 
 
 def is_stream(args: argparse.Namespace) -> bool:
     """Whether the target is a port or saved bytes, and not a log."""
+    from ..live.ports.names import is_port
     from ..logs.readers import is_capture
 
-    return _is_port(args.target) or args.raw or is_capture(Path(args.target))
-
-
-def _is_port(name: str) -> bool:
-    return "://" in name or Path(name).is_char_device() or (name.startswith("/dev/") and not Path(name).exists())
-
-
-def inspect_stream(args: argparse.Namespace) -> Outcome:
-    from ..config import load_config
-    from ..files import check_readable
-
-    config = load_config(args.config or "reference", overrides_from(args))
-    if _is_port(args.target):
-        data, seconds = _listen(args.target, config, args.duration)
-        with tempfile.NamedTemporaryFile(prefix="deltaflux-", suffix=".bin") as saved:
-            Path(saved.name).write_bytes(data)
-            return _inspect_bytes(Path(saved.name), args, seconds)
-    check_readable(Path(args.target))
-    return _inspect_bytes(Path(args.target), args, None)
+    return is_port(args.target) or args.raw or is_capture(Path(args.target))
 
 
 def list_ports() -> Outcome:
@@ -53,57 +35,127 @@ def list_ports() -> Outcome:
     )
 
 
-def _listen(name: str, config: "Config", duration: float) -> tuple[bytes, float]:
-    """The bytes that the port sends within `duration` (s), and the seconds that they took to come.
-
-    Raises InputError if none came.
-    """
-    from ..live.health import explain_silence
-    from ..live.ports import READ_TIMEOUT, open_port
-
-    port, data, start = open_port(name, config.link), bytearray(), time.monotonic()
-    first, last = start, start
-    try:
-        while time.monotonic() < start + duration and len(data) < _MOST_BYTES:
-            if piece := port.read(1 << 16):
-                first, last = first if data else time.monotonic() - READ_TIMEOUT, time.monotonic()
-                data += piece
-    except OSError:
-        log.warning("%s was disconnected.", name)
-    finally:
-        port.close()
-    if not data:
-        raise InputError(explain_silence(name, config.link, 0))
-    return bytes(data), last - first
-
-
-def _inspect_bytes(path: Path, args: argparse.Namespace, seconds: float | None) -> Outcome:
-    """Describe a file of bytes from a port. The `seconds` that they took to come, if known, give the rate."""
+def inspect_stream(args: argparse.Namespace) -> Outcome:
+    from ..analysis.proposed_config import comments
+    from ..analysis.stream_proposal import propose_for_stream, read_stream
+    from ..config import load_config
     from ..config.toml_text import to_document
-    from ..wire.recognition import recognise_wire
-    from .inspect import _check, _verdict
+    from ..files import check_readable
+    from ..live.listening import listen
+    from ..live.ports.names import is_port
 
-    with path.open("rb") as file:
-        head = file.read(1 << 18)
-    size, found = path.stat().st_size, recognise_wire(head)
-    checked = _check(path, args, raw=True) if args.config else {}
-    if not found:
-        text = f"{size} bytes in no preset format. They start: {head[:48].hex(' ')}"
-        problem = 'Check link.baud, or describe the frame with link.format = "custom".'
-        return Outcome({"format": None, "bytes": size} | checked, text, [] if checked else [problem])
-    section = to_document({"link": found.pop("link")})
-    rate = size / found["bytes_per_sample"] / seconds if seconds else None
-    lines = [
-        f"{found['format']} frames, {found['bytes_per_sample']:.4g} bytes a sample"
-        + (f", about {rate:.0f} samples a second" if rate else "")
-    ]
-    lines.append(
-        aligned(
-            [
-                ("channel", "min", "max"),
-                *((k, f"{low:.6g}", f"{high:.6g}") for k, (low, high) in enumerate(found["ranges"], 1)),
-            ]
+    config, rate = load_config(args.config or "reference", overrides_from(args)), None
+    if not args.config and "observer.period" not in overrides_from(args):  # nothing of the stand-in's is the user's
+        config = config._with(observer=type(config.observer)())
+    if is_live := is_port(args.target):
+        data, readings, rate = listen(args.target, config, args.duration)
+    else:
+        check_readable(Path(args.target))
+        with open(args.target, "rb") as file:
+            data = file.read(_MOST_BYTES)
+        readings = read_stream(data, config)
+    if not readings:
+        return _unrecognised(data, config)
+
+    period, is_sure = (rate.simplest_period, rate.is_steady) if rate else (None, False)
+    proposal = propose_for_stream(readings, config, bool(args.config), period, is_sure)
+    if rate:
+        _allow_for_load(proposal, readings.best.bytes_per_sample / rate.period, config)
+    mistakes = {} if args.output or not args.config else _mistakes(proposal, config, rate, args.target)
+    report_findings(mistakes, args.target)
+    section = "\n".join(filter(None, [comments(proposal.notes), to_document(proposal.tables)]))
+    written = [write_config(args, proposal.tables, proposal.questions, proposal.notes)] if args.output else []
+    if not args.output:
+        section += "".join(f"\n{comments([f'to confirm: {each}'])}" for each in proposal.questions)
+    checked = {} if proposal.missing else _check(data if is_live else None, args, config, proposal, is_sure)
+    if checked or mistakes:
+        checked["findings"] = mistakes | checked.get("findings", {})
+
+    facts = _facts(readings.best, rate)
+    parts = [_describe(facts, readings.best), section, *([] if proposal.questions else verdict(checked)), *written]
+    answer = {"config": section, "questions": proposal.questions, "output": args.output and str(args.output)}
+    problems = [f"{args.output} cannot read {args.target} yet. Supply what is asked for above."]
+    return Outcome(facts | answer | checked, "\n\n".join(parts), problems if args.output and not checked else [])
+
+
+def _unrecognised(data: bytes, config: "Config") -> Outcome:
+    from ..wire.line_recognition import is_text
+
+    if is_text(data) or data.isascii():
+        start = repr(data[:96].decode(errors="replace"))
+        remedy = "No lines of numbers recur. Have the drive print each sample in decimal, as in 1.2,-3.4,1200."
+    else:
+        start = data[:48].hex(" ")
+        remedy = (
+            f"No header or tail recurs at a fixed distance. Check that the drive sends at link.baud = "
+            f'{config.link.baud}, or describe the frame with link.format = "custom".'
         )
-    )
-    lines.append(f"# The bytes do not say which signal is which, nor its type or scale: correct these.\n{section}")
-    return Outcome(found | {"rate": rate, "config": section} | checked, "\n\n".join(lines + _verdict(checked)))
+    text = f"{len(data)} bytes in no known format. They start: {start}"
+    return Outcome({"format": None, "bytes": len(data)}, text, [remedy])
+
+
+def _allow_for_load(proposal: "Proposal", bytes_per_second: float, config: "Config") -> None:
+    """Where more arrives than the baud rate could carry, it means nothing, but `run` would refuse it."""
+    from ..live.capacity import baud_for
+
+    if (baud := baud_for(0.95 * bytes_per_second)) > config.link.baud < 9.5 * bytes_per_second:
+        proposal.tables["link"] = {"baud": baud} | proposal.tables.get("link", {})
+        proposal.notes.append(f"More arrived than {config.link.baud} baud can carry, so this port ignores link.baud.")
+
+
+def _mistakes(proposal: "Proposal", config: "Config", rate: "Rate | None", target: str) -> dict[str, str]:
+    """What the config has wrong, for when no corrected one is written."""
+    from ..live.rate import explain_period
+
+    found = {}
+    if rate and "observer" in proposal.tables and rate.contradicts(config.observer.period):
+        found["period"] = explain_period(rate, config)
+    if "channels" in proposal.tables.get("link", {}):
+        found["link"] = (
+            "The config's [link] does not fit this stream. Use the one that is printed, or add -o FILE.toml."
+        )
+    return found
+
+
+def _check(
+    data: bytes | None, args: argparse.Namespace, config: "Config", proposal: "Proposal", is_timed: bool
+) -> dict[str, Any]:
+    """Replay the port's `data`, or else the file, with the proposed settings."""
+    from ..analysis.proposed_config import proposed_table
+    from ..config.loading import validate
+
+    stand_in = {"machine": config.machine.model_dump(exclude_unset=True, exclude_none=True) | {"pole_pairs": 1}}
+    given = {name: getattr(config, name).model_dump(exclude_unset=True) for name in ("link", "observer")}
+    table = proposed_table(start_table(args) if args.config else stand_in | given, proposal.tables, ())
+    table.pop("to_confirm", None)  # they have been asked
+    proposed = validate(table, {}, "the proposed config")
+    with tempfile.TemporaryDirectory(prefix="deltaflux-") as folder:
+        path = Path(args.target) if data is None else Path(folder, "received.bin")
+        if data is not None:
+            path.write_bytes(data)
+        return check_replay(path, args, True, proposed, is_timed)
+
+
+def _facts(found: "Decoded", rate: "Rate | None") -> dict[str, Any]:
+    import numpy as np
+
+    return {
+        "format": found.link.format,
+        "bytes_per_sample": found.bytes_per_sample,
+        "ranges": [[float(np.fmin.reduce(each)), float(np.fmax.reduce(each))] for each in found.values.T],
+        "rate": rate and 1 / rate.period,
+        "period": rate and rate.simplest_period,
+    }
+
+
+def _describe(facts: dict[str, Any], found: "Decoded") -> str:
+    pace = f"{facts['rate']:.5g} samples a second, so period = {facts['period']:.9g}\n" if facts["rate"] else ""
+    is_text = facts["format"] == "text"
+    rows = [
+        (number, name.label if is_text else channel.type, f"{low:.6g}", f"{high:.6g}")
+        for number, (name, channel, (low, high)) in enumerate(
+            zip(found.names, found.link.channels, facts["ranges"], strict=True), 1
+        )
+    ]
+    table = aligned([("channel", "label" if is_text else "type", "min", "max"), *rows])
+    return f"{pace}{facts['format']} frames, {facts['bytes_per_sample']:.4g} bytes a sample\n\n{table}"

@@ -15,6 +15,12 @@ _USUAL_BAUDS = (115_200, 230_400, 460_800, 921_600, 1_000_000, 2_000_000, 3_000_
 _BITS_PER_BYTE = 10
 
 
+def baud_for(bytes_per_second: float) -> int:
+    """The lowest usual rate that carries so many."""
+    needed = round(_BITS_PER_BYTE * bytes_per_second)
+    return next((baud for baud in _USUAL_BAUDS if baud >= needed), needed)
+
+
 def check_capacity(name: str, link: Link, period: float) -> None:
     """Refuse a baud rate that is too low. It means nothing on a socket, and perhaps nothing on ttyACM."""
     layout = frame_layout(link)
@@ -26,11 +32,11 @@ def check_capacity(name: str, link: Link, period: float) -> None:
     needed = round(size * _BITS_PER_BYTE / period)
     if needed <= link.baud or name.startswith(("socket://", "loop://")):
         return
-    enough = next((baud for baud in _USUAL_BAUDS if baud >= needed), needed)
     complaint = (
         f"link.baud = {link.baud} is too low: {load} at {1 / period:.0f} Hz need {needed} baud. "
-        f"Set it to {enough} at both ends, {remedy}, or send at most "
-        f"{math.floor(link.baud / _BITS_PER_BYTE / size)} samples a second."
+        f"Set it to {baud_for(size / period)} at both ends, {remedy}, or send at most "
+        f"{math.floor(link.baud / _BITS_PER_BYTE / size)} samples a second. If the drive sends fewer already, "
+        f"observer.period is wrong: `deltaflux inspect {name}` measures it."
     )
     device = name if com_port(name) else os.path.realpath(name)  # Windows would open a COM port to answer
     if "ttyACM" not in device and "usbmodem" not in device:  # as Linux and macOS name it

@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
-from ..config.link import Link
-from ..wire.formats import frame_layout
+from ..config.link import Link, goes_by_label
+from ..wire.formats import frame_layout, labels_of
 
 
 def explain_silence(name: str, link: Link, bytes_seen: int) -> str:
@@ -14,6 +14,9 @@ def explain_silence(name: str, link: Link, bytes_seen: int) -> str:
             "the adapter's RX with a common ground, and that this is the right port."
         )
     size = f"{len(link.channels)} numbers" if link.format == "text" else f"{frame_layout(link).size} bytes"
+    if goes_by_label(link):
+        size += f" labelled {b', '.join(labels_of(link)).decode(errors='replace')}"
+    size += f" after {link.prefix!r}" if link.prefix else ""
     return (
         f"{bytes_seen} bytes arrived on {name}, but no valid frame. Check that the drive sends at link.baud = "
         f"{link.baud}, and that its frames are {link.format}, of {size}, as [link] says. "

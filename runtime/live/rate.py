@@ -81,7 +81,7 @@ class RateWatch:
     """Compares a run's arrivals with its config's period."""
 
     def __init__(self, config: Config) -> None:
-        self._period, self._link = config.observer.period, config.link
+        self._config, self._period = config, config.observer.period
         self._arrivals: deque[tuple[float, int]] = deque(maxlen=_MOST_ARRIVALS)
         self._timing = Timing()
 
@@ -100,18 +100,21 @@ class RateWatch:
         if not rate:
             return self._timing
         # A simulation keeps no steady pace. It may be far too fast, but is far too slow only if it waits for replies.
-        is_telling = rate.is_steady or (rate.period > 1.5 * self._period and not self._link.reply)
+        is_telling = rate.is_steady or (rate.period > 1.5 * self._period and not self._config.link.reply)
         if rate.agrees_with(self._period):
             self._timing = Timing(is_confirmed=True)
         elif is_telling and rate.contradicts(self._period):
-            self._timing = Timing(findings={"period": self._explain(rate)})
+            self._timing = Timing(findings={"period": explain_period(rate, self._config)})
         return self._timing
 
-    def _explain(self, rate: Rate) -> str:
-        text = (
-            f"The period is wrong, and so is the flux: by this computer's clock {1 / rate.period:.5g} samples come each "
-            f"second, and not {1 / self._period:.5g}. Set observer.period = {rate.simplest_period:.9g}."
-        )
-        if not counter_modulus(self._link) and 1 < rate.period / self._period < 1.25:
-            text += " If the drive does send at the configured rate, frames are being lost: have it send a counter."
-        return text
+
+def explain_period(rate: Rate, config: Config) -> str:
+    """For a `rate` that contradicts the config's period."""
+    period = config.observer.period
+    text = (
+        f"The period is wrong, and so is the flux: by this computer's clock {1 / rate.period:.5g} samples come each "
+        f"second, and not {1 / period:.5g}. Set observer.period = {rate.simplest_period:.9g}."
+    )
+    if not counter_modulus(config.link) and 1 < rate.period / period < 1.25:
+        text += " If the drive does send at the configured rate, frames are being lost: have it send a counter."
+    return text

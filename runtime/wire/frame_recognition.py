@@ -128,13 +128,19 @@ def _with_checksum(framing: _Framing, frames: np.ndarray) -> Iterator[_Framing]:
         sent = frames[:, -size:].copy().view(f"{'<' if order == 'little' else '>'}u{size}")[:, 0]
         covered = np.ascontiguousarray(frames[:, start:-size])
         for name in (name for name, each in CHECKSUM_SIZES.items() if each == size and np.ptp(sent)):
-            if (checksums_of(name, covered[:3]) == sent[:3]).any() and np.mean(checksums_of(name, covered) == sent) > 0.7:
+            if (checksums_of(name, covered[:3]) == sent[:3]).any() and np.mean(
+                checksums_of(name, covered) == sent
+            ) > 0.7:
                 cost = framing.cost - 4 * size  # chance does not make a checksum hold
-                yield replace(framing, cost=cost, checksum=name, checksum_start=start, checksum_order=order * (size > 1))
+                yield replace(
+                    framing, cost=cost, checksum=name, checksum_start=start, checksum_order=order * (size > 1)
+                )
                 return
 
 
-def _best_layout(table: np.ndarray, stride: int, framings: Iterator[_Framing] | list[_Framing]) -> dict[str, Any] | None:
+def _best_layout(
+    table: np.ndarray, stride: int, framings: Iterator[_Framing] | list[_Framing]
+) -> dict[str, Any] | None:
     whole = {order: FieldCosts(table, order) for order in _ORDERS}
     best, least = None, np.inf
     for framing in framings:
@@ -157,7 +163,9 @@ def _best_layout(table: np.ndarray, stride: int, framings: Iterator[_Framing] | 
 def _link_table(framing: _Framing, payload: int, samples: int, order: str, types: tuple[str, ...]) -> dict[str, Any]:
     """As the preset that it is nearest to, with the keys that differ."""
     header, channels = framing.header, [{"signal": "unused", "type": kind} for kind in types]
-    lengths = {size: payload.to_bytes(size, "big" if order == "big" else "little") for size in (2, 1) if payload < 256**size}
+    lengths = {
+        size: payload.to_bytes(size, "big" if order == "big" else "little") for size in (2, 1) if payload < 256**size
+    }
     size_bytes = next((size for size, length in lengths.items() if header[1:].endswith(length)), 0)
     keys = {
         "header": header[: len(header) - size_bytes].hex(" ").upper(),

@@ -41,7 +41,9 @@ def recognise_wire(data: bytes) -> Decoded | None:
     return decode(Link.model_validate(table), data) if table else None
 
 
-def decode(link: Link, data: bytes, names: list[Name] | None = None, questions: list[str] | None = None) -> Decoded | None:
+def decode(
+    link: Link, data: bytes, names: list[Name] | None = None, questions: list[str] | None = None
+) -> Decoded | None:
     """None if the link finds next to nothing in the bytes."""
     decoder = make_decoder(link, as_sent=True)
     values, ends, damaged = decoder.read_all(data, min(len(data), _MOST_VALUES // len(link.channels)))
