@@ -59,7 +59,8 @@ cdef class TextDecoder(Decoder):
     cdef double values[MAX_FIELDS]
     cdef Kind usual
     cdef int usual_words
-    cdef bint has_usual, usual_is_plain, stamp_runs, has_stamp, at_line_start
+    cdef bint has_usual, usual_is_plain, has_stamp, at_line_start
+    cdef bint stamp_runs, stamp_names  # once the lines have shown which it does
     cdef int64_t samples, rivals
     cdef int64_t spoiled  # samples that broken lines stood for since the last good one
     cdef Example sample_example, rival_example
@@ -163,8 +164,9 @@ cdef class TextDecoder(Decoder):
             return TOO_SOON
 
         if differs_by_stamp:  # a name comes back, and a running number does not
-            self.stamp_runs = not usual and seen == LINES_AHEAD
-            return RIVAL if usual else self.adopt(kind)
+            self.stamp_names |= usual > 0
+            self.stamp_runs = not self.stamp_names and seen == LINES_AHEAD
+            return RIVAL if usual or self.stamp_names and seen < LINES_AHEAD else self.adopt(kind)
         if not self.has_usual:
             return self.adopt(kind) if own else STRAY
         if own and not usual and (self.line.is_plain or not self.usual_is_plain):

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..config import Config
 from ..config.link import Channel, Link
-from ..config.observer import given_period
+from ..config.observer import given_period, may_skip_periods
 from ..config.schema import stand_ins
 from ..logs.units import lookup, split_unit
 from ..signals import CURRENTS, DC_BUS, FRAME_ANGLE, RPM, SPEED, VOLTAGES, complete_set, names_of
@@ -68,7 +68,10 @@ def propose_for_stream(
     proposal, found = Proposal(), readings.best
     period = _with_period(proposal, readings.recognised or found, config, measured, is_sure)
     machine = config if knows_machine else None
-    if found is readings.configured and not readings.has_wrong_lines and _speed_fits(found, period, machine):
+    is_right = found is readings.configured and not readings.has_wrong_lines and _speed_fits(found, period, machine)
+    if period and found.link.format != "native" and (proposal.tables or not is_right):
+        _with_hold(proposal, config, period)
+    if is_right:
         proposal.notes.append("The config's [link] is right: it decodes this stream, and is kept.")
         return proposal
     if found.link.format == "text":
@@ -116,6 +119,16 @@ def _with_period(
             f"Is {period:.9g} s the time between samples? It is unsure, since {doubt}. If not, correct observer.period."
         )
     return period
+
+
+def _with_hold(proposal: Proposal, config: Config, period: float) -> None:
+    """The default takes the voltage as constant between two samples. At 1 kHz and 40 Hz that costs 3 % if it is not."""
+    switching = config.inverter.switching_frequency
+    if may_skip_periods(config.observer, period) and not (switching and switching * period < 1.01):
+        proposal.tables["observer"] = proposal.tables.get("observer", {}) | {"hold": "smooth"}
+        proposal.notes.append(
+            'hold = "smooth" assumes that the drive sends only some of its PWM periods. If it sends each, delete that.'
+        )
 
 
 def _stamped_period(found: Decoded, expected: float | None) -> tuple[float | None, bool]:

@@ -43,7 +43,7 @@ def _contradicts(name: Name, channel: Channel) -> bool:
         return False
     meant = signal_called(name.label, split_unit(name.label)[0])
     if not meant:
-        return is_time_name(name.label) or is_index_name(name.label)
+        return (is_time_name(name.label) and name.label.lower() != "x") or is_index_name(name.label)
     if meant != "omega_m" or channel.signal not in names_of(SPEED):
         return meant != channel.signal
     size = size_in(name.unit or unit_in_name(name.label), channel.signal)

@@ -81,7 +81,7 @@ def inspect_stream(args: argparse.Namespace) -> Outcome:
 def _unrecognised(data: bytes, config: "Config") -> Outcome:
     from ..wire.line_recognition import is_text
 
-    if is_text(data) or data.isascii():
+    if is_text(data):
         start = repr(data[:96].decode(errors="replace"))
         remedy = "No lines of numbers recur. Have the drive print each sample in decimal, as in 1.2,-3.4,1200."
     else:
@@ -108,7 +108,7 @@ def _mistakes(proposal: "Proposal", config: "Config", rate: "Rate | None", targe
     from ..live.rate import explain_period
 
     found = {}
-    if rate and "observer" in proposal.tables and rate.contradicts(config.observer.period):
+    if rate and "period" in proposal.tables.get("observer", {}) and rate.contradicts(config.observer.period):
         found["period"] = explain_period(rate, config)
     if "channels" in proposal.tables.get("link", {}):
         found["link"] = (

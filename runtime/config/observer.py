@@ -9,6 +9,7 @@ from ..ext.kernel.kernel import KIND_NAMES
 from .section import NonNegative, Pair, Positive, Section
 
 DEFAULT_PERIOD = 100e-6  # s
+_SLOWEST_CONTROL = 400e-6  # s: few drives keep their voltage for so long
 LONGEST_VOLTAGE_LAG = 6  # samples; the kernel keeps two more
 
 
@@ -75,3 +76,8 @@ class ObserverSettings(Estimator):
 def given_period(settings: ObserverSettings) -> float | None:
     """In s; None if the config leaves it to the data."""
     return settings.period if "period" in settings.model_fields_set else None
+
+
+def may_skip_periods(settings: ObserverSettings, period: float) -> bool:
+    """Whether samples this far apart (s) are likely only some of the drive's, while `hold` is left to assume all."""
+    return period >= _SLOWEST_CONTROL and settings.method == "zoh" and "hold" not in settings.model_fields_set

@@ -13,6 +13,7 @@ from ..messages import Logger
 from ..observers.derived import Derived
 from ..observers.heating import heating_summary
 from ..signals import RPM, Columns, Status
+from ..wire.formats import NO_COUNTER, counter_modulus
 from .health import format_duration
 from .session import Session
 
@@ -20,6 +21,7 @@ log = Logger(__name__)
 
 _DIAGNOSIS_INTERVAL = 2.0  # s
 _DIAGNOSIS_GROWTH = 1.25  # of a run's length, before `mistakes` looks again
+_TIMING_PATIENCE = 3.5  # s of samples: the period is the first thing to say, and rare blocks take this long to time
 _RATE_SPAN = 1.0  # s
 
 
@@ -32,6 +34,7 @@ class Follower:
         self._findings: dict[str, str] = {}
         self._mistakes: dict[str, str] = {}
         self._mistakes_due = 0.0  # rows
+        self._counter_warning = "" if counter_modulus(session.config.link) else NO_COUNTER  # until it is given
         period = session.config.observer.period
         self._points = OperatingPoints(period, session.config)
         self._derived = Derived(list(session.example_rows), period, session.config)
@@ -50,7 +53,8 @@ class Follower:
                 self._diagnosis.add(rows)
                 self.checks.add(rows)
                 self._rows_checked += len(rows["t"])
-            if time.monotonic() > self._diagnosed_at + _DIAGNOSIS_INTERVAL:
+            is_due = time.monotonic() > self._diagnosed_at + _DIAGNOSIS_INTERVAL
+            if is_due and not self._is_being_timed():
                 self._diagnose(is_final=False)
         except Exception as error:
             self.fail(error)
@@ -121,6 +125,7 @@ class Follower:
         remarks: dict[str, Any] = {"findings": self._findings, "operating_point": None, **self._heating()}
         try:
             self._diagnose(is_final=True)
+            remarks["findings"] = self._findings
             remarks["operating_point"] = self._last_point()
         except Exception as error:
             self.fail(error)
@@ -143,12 +148,22 @@ class Follower:
         self._diagnosed_at = time.monotonic()
         found = self._find(is_final)
         self._warn_of(found)
-        self._findings |= found  # a longer run gives better values
+        first = {"period": found["period"]} if "period" in found else {}
+        self._findings = first | self._findings | found  # a longer run gives better values
+
+    def _is_being_timed(self) -> bool:
+        if self.session.complaint or not 0 < self.session.seconds_timed < _TIMING_PATIENCE:
+            return False
+        timing = self.session.timing()
+        return not timing.is_confirmed and "period" not in timing.findings
 
     def _find(self, is_final: bool) -> dict[str, str]:
-        return self._diagnosis.findings(self.session.stream, is_final)
+        return self._diagnosis.findings(self.session.stream, is_final, self.session.timing())
 
     def _warn_of(self, found: dict[str, str]) -> None:
         for kind, text in found.items():
             if kind not in self._findings and kind not in self._mistakes:
                 log.warning(text)
+        if self._counter_warning:
+            log.warning(self._counter_warning)
+            self._counter_warning = ""

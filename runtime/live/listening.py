@@ -1,6 +1,5 @@
 """Listens to a port whose format is not known yet, and times its samples."""
 
-import logging
 import time
 
 import numpy as np
@@ -8,11 +7,12 @@ import numpy as np
 from ..analysis.stream_proposal import Readings, read_stream
 from ..config import Config
 from ..errors import InputError
+from ..messages import Logger
 from .health import explain_silence
 from .ports import open_port
 from .rate import Rate, measure_rate
 
-log = logging.getLogger(__name__)
+log = Logger(__name__)
 
 _MOST_BYTES = 1 << 26
 _PATIENCE = 4  # times the duration, for a stream whose reads are too few to time

@@ -12,6 +12,7 @@ import numpy as np
 
 from ..analysis.diagnosis import Timing
 from ..config import Config
+from ..config.observer import may_skip_periods
 from ..logs.stamps import Spacing, simplest
 from ..wire.formats import counter_modulus
 
@@ -50,7 +51,7 @@ def measure_rate(times: np.ndarray, numbers: np.ndarray) -> Rate | None:
     """From the host's time (s) at each read, and the number of its newest sample. None if they keep no pace."""
     if len(times) <= _LEAST_STRETCHES:
         return None
-    length = np.clip((times[-1] - times[0]) / 8, _SHORTEST, _LONGEST)
+    length = np.clip((times[-1] - times[0]) / 10, _SHORTEST, _LONGEST)
     stretches = np.split(np.arange(len(times)), np.flatnonzero(np.diff((times - times[0]) // length)) + 1)
     if len(stretches) <= _LEAST_STRETCHES:
         return None
@@ -115,6 +116,8 @@ def explain_period(rate: Rate, config: Config) -> str:
         f"The period is wrong, and so is the flux: by this computer's clock {1 / rate.period:.5g} samples come each "
         f"second, and not {1 / period:.5g}. Set observer.period = {rate.simplest_period:.9g}."
     )
+    if may_skip_periods(config.observer, rate.period):
+        text += ' If the drive sends only some of its PWM periods, also set observer.hold = "smooth".'
     if not counter_modulus(config.link) and 1 < rate.period / period < 1.25:
         text += " If the drive does send at the configured rate, frames are being lost: have it send a counter."
     return text

@@ -3,20 +3,20 @@
 from pathlib import Path
 from typing import Any
 
+from ..analysis.diagnosis import Timing
+from ..analysis.wire_labels import line_findings
 from ..config import Config
 from ..errors import InputError
-from ..messages import Logger
 from ..observers.observer_set import build_observer_set
 from ..signals import Columns
-from ..wire.formats import NO_COUNTER, counter_modulus, for_link, link_stream, make_receiver
+from ..wire.formats import for_link, link_stream, make_receiver
 from .capacity import check_capacity
 from .health import explain_silence, quantile
 from .loop_thread import LoopThread
 from .outputs import Outputs, add_reader
 from .ports import make_loop, open_port
+from .rate import RateWatch
 from .silence import SilenceWatch
-
-log = Logger(__name__)
 
 _RAW_BYTES = 1 << 25  # that can wait for the disk
 DEFAULT_TIMEOUT = 10.0  # s without a frame, in a run or a read of set length
@@ -64,9 +64,8 @@ class Session:
         self.stream = link_stream(config, build_observer_set(config), samples_in(duration, period))
         check_capacity(port, config.link, period)
         self._outputs = Outputs(record, save_raw, capture, overwrite)
-        if not counter_modulus(config.link):
-            log.warning(NO_COUNTER)
         self._receiver = make_receiver(self.stream, uses_clock)
+        self._rate = RateWatch(config)
         self._loop = make_loop(self._receiver, _RAW_BYTES if save_raw else 0)
         self._thread = LoopThread(self._loop, self._receiver, port, config, self._failures.append)
         self._silence = SilenceWatch(port, config.link, config.link.timeout or (DEFAULT_TIMEOUT if duration else None))
@@ -118,7 +117,18 @@ class Session:
         if self.running and (failure := self._silence.check(self._receiver.get_counts(), self._thread.is_disconnected)):
             self.report(failure)
             self.halt()
+        self._rate.add(self._receiver.take_arrivals())
         return self.stream.take(self._watched_ring, self._watched_ring.capacity)
+
+    @property
+    def seconds_timed(self) -> float:
+        """For how long `poll` has seen samples arrive."""
+        return self._rate.seconds
+
+    def timing(self) -> Timing:
+        """What the host's clock says of the period, and then what a text stream's lines say of the channels."""
+        timing = self._rate.timing()
+        return Timing(timing.is_confirmed, timing.findings | line_findings(self._receiver.decoder, self.config.link))
 
     def report(self, failure: str) -> None:
         """Make the run count as failed, without stopping it."""

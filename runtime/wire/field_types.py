@@ -4,6 +4,7 @@ A measured signal is smooth, so a field of the right type and place is well pred
 cut wrongly looks like noise. All costs are in bits a sample.
 """
 
+import functools
 import math
 from dataclasses import dataclass
 
@@ -103,11 +104,14 @@ def sample_size(payloads: np.ndarray, largest: int) -> int | None:
     """The bytes of one sample, in rows that may hold several. Each byte is most like the one a sample before it."""
     width, stream = payloads.shape[1], payloads.ravel()[: 1 << 14]
 
-    def roughness(lag: int) -> float:
-        return float(np.log2(1.0 + np.abs((stream[lag:] - stream[:-lag]).view(np.int8).astype(np.int16))).mean())
+    @functools.cache
+    def likeness(lag: int) -> np.ndarray:
+        """By two measures: the bits that a byte shares with the earlier one, and how often it is the same."""
+        changes = np.abs((stream[lag:] - stream[:-lag]).view(np.int8).astype(np.int16))
+        return np.array([8 - np.log2(1.0 + changes).mean(), np.mean(changes == 0) + 0.1])
 
     for size in (each for each in range(2, min(width // 2, largest) + 1) if width % each == 0):
-        own, lags = roughness(size), range(2 * size, min(width, 12 * size) + 1, size)
-        if all(own <= 1.04 * roughness(lag) for lag in lags):
+        lags = range(2 * size, min(width, 12 * size) + 1, size)
+        if all((likeness(size) >= 0.94 * likeness(lag)).all() for lag in lags):
             return size
     return width if width <= largest else None

@@ -6,7 +6,7 @@ describes the frames in the fewest bits wins. `field_types` has the cost of the 
 
 import itertools
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -19,12 +19,13 @@ from .field_types import FieldCosts, sample_size
 from .strides import find_strides
 
 _MOST_BYTES = 1 << 17  # that are looked at
-_MOST_ROWS = 600
+_MOST_ROWS = 400
 _MOST_TRIED = 30  # ways to place the markers
 _LARGEST_SAMPLE = 252  # bytes
 _ORDERS = ("little", "big")
 _USUAL_BYTES = frozenset(b"\xaa\x55\xa5\x5a\xbb\xcc\xdd\xee\xff\xfe\xfa\x7e\xeb\x90\xab\xcd\xde\xad\xbe\xef\xc0$\r\n")
-_USUAL_MARKERS = {b"\x02": 0.0, b"\x03": 0.0, b"\xb5\x62": 0.0, b"\x00\x00\x80\x7f": -8.0}  # the last is JustFloat's
+_USUAL_MARKERS = (b"\x02", b"\x03", b"\xb5\x62")
+_JUSTFLOAT_TAIL = bytes.fromhex(PRESETS["justfloat"]["tail"])
 _HEADER_COSTS = (5.0, 2.0, 0.0, 2.5, 1.5, 5.0, 5.0)  # bits, by length
 _TAIL_COSTS = (0.0, 2.0, 2.0, 4.0, 3.0)
 
@@ -102,15 +103,18 @@ def _likely_framings(table: np.ndarray, stride: int) -> Iterator[_Framing]:
                 cost = _marker_cost(*markers, stride) + 0.1 * is_constant[start + head]
                 framings.append(_Framing(start - stride, *markers, cost))
     for framing in sorted(framings, key=lambda each: each.cost)[:_MOST_TRIED]:
-        yield framing
-        yield from _with_checksum(framing, table[:32, framing.start : framing.start + stride - len(framing.tail)])
+        frames = table[:32, framing.start : framing.start + stride - len(framing.tail)]
+        yield _with_checksum(framing, frames) or framing
 
 
 def _marker_cost(header: bytes, tail: bytes, stride: int) -> float:
     def oddness(marker: bytes) -> float:
-        costs = [0 if byte in _USUAL_BYTES else 2 if byte else 4 for byte in marker]
-        return _USUAL_MARKERS.get(marker, sum(costs))
+        return (
+            0 if marker in _USUAL_MARKERS else sum(0 if byte in _USUAL_BYTES else 2 if byte else 4 for byte in marker)
+        )
 
+    if not header and tail == _JUSTFLOAT_TAIL:
+        return 0
     costs = [_HEADER_COSTS[len(header)] + oddness(header)]
     for size, order in itertools.product((1, 2), _ORDERS):  # it may end with some length
         length = int.from_bytes(header[-size:], "big" if order == "big" else "little")
@@ -119,7 +123,7 @@ def _marker_cost(header: bytes, tail: bytes, stride: int) -> float:
     return min(costs) + _TAIL_COSTS[len(tail)] + oddness(tail)
 
 
-def _with_checksum(framing: _Framing, frames: np.ndarray) -> Iterator[_Framing]:
+def _with_checksum(framing: _Framing, frames: np.ndarray) -> _Framing | None:
     """The first checksum that these `frames`, which lack their tails, end with, if any."""
     starts = dict.fromkeys([0, len(framing.header), *range(1, len(framing.header) + 3)])
     for size, order, start in itertools.product((4, 2, 1), _ORDERS, starts):
@@ -132,23 +136,24 @@ def _with_checksum(framing: _Framing, frames: np.ndarray) -> Iterator[_Framing]:
                 checksums_of(name, covered) == sent
             ) > 0.7:
                 cost = framing.cost - 4 * size  # chance does not make a checksum hold
-                yield replace(
+                return replace(
                     framing, cost=cost, checksum=name, checksum_start=start, checksum_order=order * (size > 1)
                 )
-                return
+    return None
 
 
-def _best_layout(
-    table: np.ndarray, stride: int, framings: Iterator[_Framing] | list[_Framing]
-) -> dict[str, Any] | None:
+def _best_layout(table: np.ndarray, stride: int, framings: Iterable[_Framing]) -> dict[str, Any] | None:
     whole = {order: FieldCosts(table, order) for order in _ORDERS}
-    best, least = None, np.inf
+    best: dict[str, Any] | None = None
+    least = np.inf
     for framing in framings:
         start = framing.start + len(framing.header)
         end = framing.start + stride - len(framing.tail) - CHECKSUM_SIZES[framing.checksum]
         if not (size := sample_size(table[:, start:end], _LARGEST_SAMPLE)):
             continue
         samples = (end - start) // size
+        if best and size > 16 * len(best["channels"]):  # a frame of many samples, cut in a way that hides them
+            continue
         for order in _ORDERS:
             if samples > 1:
                 split = FieldCosts(table[:, start:end].reshape(-1, size)[-_MOST_ROWS:], order).best_split(0, size)
@@ -183,7 +188,7 @@ def _link_table(framing: _Framing, payload: int, samples: int, order: str, types
         keys["checksum_byte_order"] = framing.checksum_order
 
     name = {"AA BB": "serialplot", "53 53": "mathworks", "53 53 53 53": "mathworks"}.get(str(keys["header"]), "custom")
-    if not header and keys["tail"] == PRESETS["justfloat"]["tail"] and set(types) == {"f32"}:
+    if not header and framing.tail == _JUSTFLOAT_TAIL and set(types) == {"f32"}:
         name = "justfloat"
     if header == NATIVE_HEADER and types[0] in ("i16", "u16") and types[1:] and not _changes("native", keys):
         return {"format": "native", "channels": channels[1:]}

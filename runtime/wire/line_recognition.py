@@ -1,5 +1,6 @@
 """Finds the dialect of a stream of text: which lines are samples, and what their numbers are called."""
 
+import itertools
 import re
 from collections import defaultdict
 from dataclasses import dataclass
@@ -16,7 +17,7 @@ _LEAST_LINES = 3  # of a kind
 _UNIT = re.compile(
     r"\s*(?:§\s*)?[\[(]?([mk]?[AV]|(?i:rpm)|rad/s|rad|deg|°|[1Ur]/min|min-1|tr/min|[mµu]?s|%)[\])]?(?=[\s,;|]|$)(?!\s*[:=])"
 )
-_CLOCK = re.compile(rb"^[^a-zA-Z:]*\d:\d\d:\d\d[\d.,]*")  # as a logger puts before each line
+_CLOCK = re.compile(rb"^[^a-zA-Z:]*\d:\d\d:\d\d[\d.,]*(\] *(?=[<\[a-zA-Z]))?")  # as a logger puts before each line
 _COLOURS = re.compile(rb"\x1b\[[\d;]*[a-zA-Z]")
 
 _Key = tuple[str, int]  # a label, and which of the numbers after it
@@ -46,9 +47,10 @@ class Dialect:
 
 
 def is_text(data: bytes) -> bool:
+    """Whether it has next to no control characters, and is mostly ASCII."""
     sample = data[-4096:]
     controls = len(re.findall(rb"[\x00-\x08\x0e-\x1a\x1c-\x1f]", sample))
-    return controls < 0.01 * len(sample) < 0.3 * len(re.findall(rb"\d", sample))
+    return controls < 0.01 * len(sample) and len(re.findall(rb"[\x20-\x7e]", sample)) > 0.25 * len(sample)
 
 
 def names_in(line: bytes) -> list[Name]:
@@ -120,7 +122,7 @@ def _punctuation(data: bytes) -> tuple[dict[str, Any], list[bytes]]:
     has_commas_in_numbers = is_usual(rb"\d,\d+[^\d,]+.*\d,\d") or is_usual(rb"^>[^,]*\d,\d+[^,]*$")
     if has_commas_in_numbers and not is_usual(rb"\d\.\d|\d,\d+,\d|,-"):
         link["decimal"] = ","
-    if is_usual(rb"^[^\d]*[\d.,]+(: ?[-+]?[\d.eE+-]+(,\d+)?){2,}[^\d]*$"):
+    if is_usual(rb"^[^\d]*(?<![a-zA-Z_])[\d.,]+(: ?[-+]?[\d.eE+-]+(,\d+)?){2,}[^\d]*$"):
         link["separator"] = ":"
     return link, lines
 
@@ -210,7 +212,7 @@ def _in_wire_order(kinds: list[list[_Line]], lines: list[_Line]) -> list[list[_L
     swings = [bool(_waves(kind)) for kind in order]
     changes = np.zeros(len(order))  # how often the stamp changes before each kind
     places = {_kind(kind[0]): k for k, kind in enumerate(order)}
-    for before, line in zip(turn, turn[1:], strict=False):
+    for before, line in itertools.pairwise(turn):
         changes[places[_kind(line)]] += line.stamp != before.stamp
     if changes.max() > 0.8 * changes.sum():
         first = int(changes.argmax())

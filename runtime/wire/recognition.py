@@ -37,7 +37,7 @@ def recognise_wire(data: bytes) -> Decoded | None:
     """With a link whose channels are all unused. Raises InputError for a format that is known but cannot be read."""
     if is_text(data) and (dialect := recognise_lines(data)):
         return decode(Link.model_validate(dialect.link), data, dialect.names, dialect.questions)
-    table = recognise_frames(data)
+    table = None if is_text(data) and data[-4096:].isascii() else recognise_frames(data)
     return decode(Link.model_validate(table), data) if table else None
 
 

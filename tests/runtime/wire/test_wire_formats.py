@@ -190,7 +190,7 @@ def test_the_simulated_drive_sends_each_format(name):
 @pytest.mark.parametrize("name", ["justfloat", "mathworks", "serialplot", "text", "labelled text"])
 def test_each_preset_is_recognised(name):
     found = recognise_wire(b"".join(frames_of(name, COUNTS[6000:]))[5:])
-    assert (found["format"], len(found["ranges"])) == (FORMATS[name][0]["format"], 3)
+    assert (found.link.format, len(found.link.channels)) == (FORMATS[name][0]["format"], 3)
 
 
 def test_inspect_on_a_port_prints_a_section_that_reads_it(cli, wire):
