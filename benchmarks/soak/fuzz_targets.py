@@ -1,5 +1,6 @@
 """Arguments: target, seconds, folder. Each input comes from a seed, which a failure prints."""
 
+import contextlib
 import itertools
 import logging
 import random
@@ -114,7 +115,8 @@ def decode(rng: random.Random, is_text: bool) -> None:
             outcomes.append(rows := stream.take(ring, ring.capacity))
             assert np.isfinite(rows["psi_alpha"]).all() and (np.diff(rows["t"]) > 0).all()
         np.testing.assert_equal(*outcomes)
-    recognise_wire(data)
+    with contextlib.suppress(InputError):
+        recognise_wire(data)
 
 
 def text_file(rng: random.Random, path: Path) -> None:

@@ -54,7 +54,8 @@ class Timing:
     """What is known of the period."""
 
     is_confirmed: bool = False  # by the data's own time, or by the host's clock
-    findings: dict[str, str] = field(default_factory=dict)  # with the kind "period" if it is only a guess
+    findings: dict[str, str] = field(default_factory=dict)  # with the kind "period" if it is a guess, or wrong
+    is_wrong: bool = False  # by the host's clock
 
 
 class Diagnosis:
@@ -116,7 +117,7 @@ class Diagnosis:
         if faults := wrong_channels(bench) or clipping or current_probes(bench):
             return faults
         mild = current_offset(bench) | (glitches := self._glitches.findings())
-        if offset_share(bench.turns) > _GROSS_OFFSET:
+        if timing.is_wrong or offset_share(bench.turns) > _GROSS_OFFSET:
             return mild
         mild |= steps
         if faults := steady_voltages(bench) or voltage_probes(bench):

@@ -115,7 +115,9 @@ class Replay:
         """How sure the period is, and what must be said of it."""
         if self.recording:
             stored = (self.recording.summary or {}).get("findings", {})
-            return Timing(findings={kind: text for kind, text in stored.items() if kind == "period"})
+            kept = {kind: text for kind, text in stored.items() if kind in ("period", "prefix", "labels")}
+            was_live = "step_time" in (self.recording.summary or {})  # then the period was measured, and not guessed
+            return Timing(findings=kept, is_wrong=was_live and "period" in kept)
         if not self._samples:
             guess = {} if given_period(self.config.observer) else {"period": _NO_PERIOD}
             return Timing(findings=guess | self._line_findings)

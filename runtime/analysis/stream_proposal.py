@@ -68,15 +68,17 @@ def propose_for_stream(
     proposal, found = Proposal(), readings.best
     period = _with_period(proposal, readings.recognised or found, config, measured, is_sure)
     machine = config if knows_machine else None
-    is_right = found is readings.configured and not readings.has_wrong_lines and _speed_fits(found, period, machine)
+    given = config.link if readings.configured and knows_machine else None  # a stand-in's scales mean nothing
+    is_right = given and not readings.has_wrong_lines and _speed_fits(found, period, machine)
     if period and found.link.format != "native" and (proposal.tables or not is_right):
         _with_hold(proposal, config, period)
     if is_right:
-        proposal.notes.append("The config's [link] is right: it decodes this stream, and is kept.")
+        proposal.tables["link"] = config.link.model_dump(exclude_unset=True, exclude_none=True)
+        proposal.notes.append("The config's [link] is right: it decodes this stream, and is kept with its scales.")
         return proposal
-    if found.link.format == "text":
+    if found.link.format == "text" or not given:
         found = readings.recognised or found
-    roles, questions = _roles(found, period, machine, config.link if readings.configured else None)
+    roles, questions = _roles(found, period, machine, given)
     proposal.questions += found.questions + questions
     _complete(proposal, roles, found, config)
     proposal.tables["link"] = _link_table(found, roles)
@@ -211,7 +213,7 @@ def _complete(proposal: Proposal, roles: dict[int, Role], found: Decoded, config
             if whole:
                 remedy = {FRAME_ANGLE: "their frame's electrical angle", DC_BUS: "the DC bus"}[whole.companion]
                 proposal.questions.append(
-                    f"Which channel is {whole.companion}? {', '.join(whole.names)} are left out, since they need {remedy}."
+                    f"Which channel is {whole.companion}? {whole.names[0]} needs {remedy}, so is left out."
                 )
     signals = [role.signal for role in roles.values()]
     is_sensorless = config.observer.kind == "sensorless" and complete_set(VOLTAGES, signals)
@@ -224,8 +226,8 @@ def _complete(proposal: Proposal, roles: dict[int, Role], found: Decoded, config
     if guesses:
         taken = ", ".join(f"{_title(found, k)} as {signal}" for k, signal in guesses.items())
         proposal.questions.append(
-            f"Which channels are {' and '.join(guesses.values())}, and at what scale? The data do not show it, and this "
-            f"is only a guess: {taken}. Correct `signal` and `scale` in link.channels, or inspect a turning machine."
+            f"Which channels are {' and '.join(guesses.values())}, and at what scale? The data do not show it, "
+            f"and this is only a guess: {taken}. Correct `signal` and `scale` in link.channels, or inspect a turning machine."
         )
     if proposal.missing:
         proposal.questions.append(

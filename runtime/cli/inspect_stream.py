@@ -36,7 +36,7 @@ def list_ports() -> Outcome:
 
 
 def inspect_stream(args: argparse.Namespace) -> Outcome:
-    from ..analysis.proposed_config import comments
+    from ..analysis.proposed_config import comments, proposed_table
     from ..analysis.stream_proposal import propose_for_stream, read_stream
     from ..config import load_config
     from ..config.toml_text import to_document
@@ -63,7 +63,7 @@ def inspect_stream(args: argparse.Namespace) -> Outcome:
         _allow_for_load(proposal, readings.best.bytes_per_sample / rate.period, config)
     mistakes = {} if args.output or not args.config else _mistakes(proposal, config, rate, args.target)
     report_findings(mistakes, args.target)
-    section = "\n".join(filter(None, [comments(proposal.notes), to_document(proposal.tables)]))
+    section = "\n".join(filter(None, [comments(proposal.notes), to_document(proposed_table({}, proposal.tables, ()))]))
     written = [write_config(args, proposal.tables, proposal.questions, proposal.notes)] if args.output else []
     if not args.output:
         section += "".join(f"\n{comments([f'to confirm: {each}'])}" for each in proposal.questions)
@@ -99,7 +99,7 @@ def _allow_for_load(proposal: "Proposal", bytes_per_second: float, config: "Conf
     from ..live.capacity import baud_for
 
     if (baud := baud_for(0.95 * bytes_per_second)) > config.link.baud < 9.5 * bytes_per_second:
-        proposal.tables["link"] = {"baud": baud} | proposal.tables.get("link", {})
+        proposal.tables["link"] = {"baud": baud} | proposal.tables["link"]
         proposal.notes.append(f"More arrived than {config.link.baud} baud can carry, so this port ignores link.baud.")
 
 
@@ -110,7 +110,7 @@ def _mistakes(proposal: "Proposal", config: "Config", rate: "Rate | None", targe
     found = {}
     if rate and "period" in proposal.tables.get("observer", {}) and rate.contradicts(config.observer.period):
         found["period"] = explain_period(rate, config)
-    if "channels" in proposal.tables.get("link", {}):
+    if None in proposal.tables["link"].values():  # which clears the config's own keys
         found["link"] = (
             "The config's [link] does not fit this stream. Use the one that is printed, or add -o FILE.toml."
         )

@@ -41,7 +41,7 @@ def listen(name: str, config: Config, duration: float) -> tuple[bytes, Readings 
     if not data:
         raise InputError(explain_silence(name, config.link, 0))
     readings = read_stream(bytes(data), config)
-    return bytes(data), readings, readings and time_samples(readings, np.array(times), np.array(sizes))
+    return bytes(data), readings, time_samples(readings, np.array(times), np.array(sizes)) if readings else None
 
 
 def _has_heard_enough(times: list[float], now: float, duration: float) -> bool:

@@ -38,6 +38,8 @@ class Rate:
         for usual in (float(f"{self.period:.1g}"), 1 / float(f"{rate:.{2 if 1e4 < rate < 2.6e4 else 1}g}")):
             if abs(usual / self.period - 1) <= max(_CLOCK_ERROR, self.uncertainty):
                 return float(f"{usual:.9g}")
+        if self.uncertainty > _CLOCK_ERROR / 2:  # then a rate of few digits would fit by chance
+            return float(f"{self.period:.3g}")
         return simplest(Spacing(self.period, True, self.uncertainty))
 
     def agrees_with(self, period: float) -> bool:
@@ -105,7 +107,7 @@ class RateWatch:
         if rate.agrees_with(self._period):
             self._timing = Timing(is_confirmed=True)
         elif is_telling and rate.contradicts(self._period):
-            self._timing = Timing(findings={"period": explain_period(rate, self._config)})
+            self._timing = Timing(findings={"period": explain_period(rate, self._config)}, is_wrong=True)
         return self._timing
 
 

@@ -1,5 +1,6 @@
 """One live run: joins the port, the loop's thread and the files, and sums up how it went."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -128,7 +129,7 @@ class Session:
     def timing(self) -> Timing:
         """What the host's clock says of the period, and then what a text stream's lines say of the channels."""
         timing = self._rate.timing()
-        return Timing(timing.is_confirmed, timing.findings | line_findings(self._receiver.decoder, self.config.link))
+        return replace(timing, findings=timing.findings | line_findings(self._receiver.decoder, self.config.link))
 
     def report(self, failure: str) -> None:
         """Make the run count as failed, without stopping it."""

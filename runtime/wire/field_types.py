@@ -41,6 +41,7 @@ class FieldCosts:
 
     def __init__(self, table: np.ndarray, byte_order: str) -> None:
         self._table, self._order = table, "<" if byte_order == "little" else ">"
+        self._is_counting = np.mean(np.diff(table, axis=0) == 1, axis=0) > 0.9  # for each column
         self._costs: dict[tuple[int, str], float] = {}
 
     def best_split(self, start: int, end: int) -> Split:
@@ -60,14 +61,22 @@ class FieldCosts:
 
     def _cost(self, at: int, kind: str) -> float:
         if (at, kind) not in self._costs:
-            dtype = np.dtype(self._order + TYPES[kind])
-            values = self._table[:, at : at + dtype.itemsize].copy().view(dtype)[:, 0]
-            with np.errstate(all="ignore"):
-                cost = _float_cost(values) if kind[0] == "f" else _integer_cost(values.astype(float))
-            if np.mean(values == values[len(values) // 2]) > 0.9:  # a constant could as well be part of a marker
-                cost += 1 + (dtype.itemsize == 1) + 2 * (values[len(values) // 2] == 0 and kind[0] != "f")
-            self._costs[at, kind] = cost + _FIELD_COST[dtype.itemsize]
+            with np.errstate(all="ignore"):  # wrongly cut floats are anything
+                self._costs[at, kind] = self._work_out_cost(at, np.dtype(self._order + TYPES[kind]))
         return self._costs[at, kind]
+
+    def _work_out_cost(self, at: int, dtype: np.dtype) -> float:
+        size, is_float = dtype.itemsize, dtype.kind == "f"
+        values = self._table[:, at : at + size].copy().view(dtype)[:, 0]
+        cost = _float_cost(values) if is_float else _integer_cost(values.astype(float))
+        usual = values[len(values) // 2]
+        if np.mean(values == usual) > 0.9:  # a constant could as well be part of a marker
+            cost += 1 + (size == 1) + 2 * (usual == 0 and not is_float)
+        if not self._is_counting[at : at + size].any():
+            return cost + _FIELD_COST[size]
+        steps = np.diff(values.astype(float))
+        takes_in_a_neighbour = size > 1 and (np.median(steps) != 1 or (steps == -255).any())  # of an 8-bit counter
+        return cost + _FIELD_COST[2] + 2 * _ODD_SIZE_COST * takes_in_a_neighbour
 
 
 def _integer_cost(values: np.ndarray) -> float:

@@ -21,10 +21,10 @@ from .strides import find_strides
 _MOST_BYTES = 1 << 17  # that are looked at
 _MOST_ROWS = 400
 _MOST_TRIED = 30  # ways to place the markers
-_LARGEST_SAMPLE = 252  # bytes
+_USUAL_SAMPLE, _LARGEST_SAMPLE = 64, 252  # bytes, at most
 _ORDERS = ("little", "big")
-_USUAL_BYTES = frozenset(b"\xaa\x55\xa5\x5a\xbb\xcc\xdd\xee\xff\xfe\xfa\x7e\xeb\x90\xab\xcd\xde\xad\xbe\xef\xc0$\r\n")
-_USUAL_MARKERS = (b"\x02", b"\x03", b"\xb5\x62")
+_USUAL_BYTES = frozenset(b"\xaa\x55\xa5\x5a\xbb\xcc\xdd\xee\xff\xfe\xfa\x7e\xeb\x90\xab\xcd\xde\xad\xbe\xef\xc0$")
+_USUAL_HEADERS, _USUAL_TAILS = (b"\x02", b"\xb5\x62"), (b"\x03", b"\n", b"\r\n")
 _JUSTFLOAT_TAIL = bytes.fromhex(PRESETS["justfloat"]["tail"])
 _HEADER_COSTS = (5.0, 2.0, 0.0, 2.5, 1.5, 5.0, 5.0)  # bits, by length
 _TAIL_COSTS = (0.0, 2.0, 2.0, 4.0, 3.0)
@@ -108,10 +108,8 @@ def _likely_framings(table: np.ndarray, stride: int) -> Iterator[_Framing]:
 
 
 def _marker_cost(header: bytes, tail: bytes, stride: int) -> float:
-    def oddness(marker: bytes) -> float:
-        return (
-            0 if marker in _USUAL_MARKERS else sum(0 if byte in _USUAL_BYTES else 2 if byte else 4 for byte in marker)
-        )
+    def oddness(marker: bytes, usual: tuple[bytes, ...] = _USUAL_HEADERS) -> float:
+        return 0 if marker in usual else sum(0 if byte in _USUAL_BYTES else 2 if byte else 4 for byte in marker)
 
     if not header and tail == _JUSTFLOAT_TAIL:
         return 0
@@ -120,7 +118,7 @@ def _marker_cost(header: bytes, tail: bytes, stride: int) -> float:
         length = int.from_bytes(header[-size:], "big" if order == "big" else "little")
         if len(header) > size and stride - len(header) - len(tail) - 4 <= length <= stride and length > 2:
             costs.append(_HEADER_COSTS[len(header) - size] + oddness(header[:-size]) + 0.5)
-    return min(costs) + _TAIL_COSTS[len(tail)] + oddness(tail)
+    return min(costs) + _TAIL_COSTS[len(tail)] + 1.75 * oddness(tail, _USUAL_TAILS)
 
 
 def _with_checksum(framing: _Framing, frames: np.ndarray) -> _Framing | None:
@@ -149,17 +147,19 @@ def _best_layout(table: np.ndarray, stride: int, framings: Iterable[_Framing]) -
     for framing in framings:
         start = framing.start + len(framing.header)
         end = framing.start + stride - len(framing.tail) - CHECKSUM_SIZES[framing.checksum]
-        if not (size := sample_size(table[:, start:end], _LARGEST_SAMPLE)):
+        sizes = {sample_size(table[:, start:end], _LARGEST_SAMPLE)}
+        if end - start <= _USUAL_SAMPLE:
+            sizes.add(end - start)
+        elif best and "samples_per_frame" in best and sizes == {end - start}:  # slow to judge, and unlikely
             continue
-        samples = (end - start) // size
-        if best and size > 16 * len(best["channels"]):  # a frame of many samples, cut in a way that hides them
-            continue
-        for order in _ORDERS:
+        for size, order in itertools.product(sorted(filter(None, sizes)), _ORDERS):
+            samples = (end - start) // size
             if samples > 1:
                 split = FieldCosts(table[:, start:end].reshape(-1, size)[-_MOST_ROWS:], order).best_split(0, size)
             else:
                 split = whole[order].best_split(start, end)
-            cost = framing.cost + samples * split.cost + 0.5 * (order == "big")
+            # The fields of a frame's many samples need to be stated only once.
+            cost = framing.cost + samples * split.cost - (samples - 1) * len(split.types) + 0.5 * (order == "big")
             if cost < least and len(split.types) < 64 and samples <= 4096:
                 best, least = _link_table(framing, end - start, samples, order, split.types), cost
     return best

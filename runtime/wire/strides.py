@@ -10,23 +10,27 @@ _LEAST_COVER = 0.5  # of the stream, by such chains
 def find_strides(data: np.ndarray) -> list[tuple[int, np.ndarray]]:
     """Each likely length, the likeliest first, with one same place in each whole frame.
 
-    Where a frame holds many samples, a steady channel recurs with each of them. Its chains then break at every header.
+    Where a frame holds many samples, a steady channel recurs with each of them. Its chains then break at every header,
+    or else a multiple of their length shows more bytes that stay the same.
     """
     found: list[tuple[int, np.ndarray]] = []
-    breaks = len(data)
+    breaks, steady_share = len(data), 0.0  # of the likeliest
     for stride in range(3, min(_LONGEST, len(data) // (_CHAIN + 4)) + 1):
-        if breaks * stride < 0.6 * len(data):
+        is_multiple = bool(found) and stride / found[0][0] in (2, 3, 4)
+        if breaks * stride < 0.6 * len(data) and not is_multiple:
             continue
         start = max(0, len(data) // 2 - 4096 - 8 * stride)  # past a greeting
         middle = data[start : start + 8192 + 16 * stride]
         chains = _chain_starts(middle, stride)
-        if np.count_nonzero(chains & (middle[: len(chains)] != 0)) * stride < _LEAST_COVER * len(chains):
+        share = np.mean(chains & (middle[: len(chains)] != 0))
+        if share * stride < _LEAST_COVER:
             continue
         places = _anchors(data, stride)
         own_breaks = np.count_nonzero(np.diff(places) != stride)
-        if len(places) * stride > _LEAST_COVER * len(data) and 3 * own_breaks < breaks:
+        has_new_marker = is_multiple and (share - steady_share) * stride > 1.5
+        if len(places) * stride > _LEAST_COVER * len(data) and (3 * own_breaks < breaks or has_new_marker):
             found.insert(0, (stride, places))
-            breaks = own_breaks
+            breaks, steady_share = int(own_breaks), float(share)
     return found
 
 

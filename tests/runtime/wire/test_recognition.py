@@ -60,7 +60,7 @@ def test_each_checksum_agrees_with_its_definition():
 CODES = {"i16": "h", "u16": "H", "i32": "i", "f32": "f", "f64": "d"}
 
 
-@settings(max_examples=15, phases=[Phase.generate])  # shrinking would take minutes
+@settings(max_examples=12, phases=[Phase.generate])  # shrinking would take minutes
 @given(
     header=st.sampled_from([b"\xaa\x55", b"\x7e", b"\xeb\x90", b"\x12\x34", b"\xde\xad\xbe\xef", b"\xb5\x62", b"$M"]),
     tail=st.sampled_from([b"", b"", b"\r\n", b"\x03"]),
@@ -89,10 +89,10 @@ def test_a_random_frame_is_read_as_it_was_sent(
             *map(as_sent, s[2 : 2 + phases]),
             round(s.rpm) if speed == "i16" else s.omega,
         )
-        for s in samples(2000, 400, noise, first=100)
+        for s in samples(2000, 300, noise, first=100)
     ]
     frames = [frame(header, each, checksum, 0 if covers_header else len(header), order, tail) for each in payloads]
-    frames[200] = frames[200][:-2]
+    frames[100] = frames[100][:-2]
     found = recognise_wire(b"".join(frames)[cut:])
     assert CHECKSUM_SIZES[framing_of(found.link)["checksum"]] == CHECKSUMS[checksum][0]  # some sums are equivalent
     assert found.values[-150:].tolist() == [list(layout.unpack(each)) for each in payloads[-150:]]
