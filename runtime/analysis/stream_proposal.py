@@ -227,7 +227,8 @@ def _complete(proposal: Proposal, roles: dict[int, Role], found: Decoded, config
         taken = ", ".join(f"{_title(found, k)} as {signal}" for k, signal in guesses.items())
         proposal.questions.append(
             f"Which channels are {' and '.join(guesses.values())}, and at what scale? The data do not show it, "
-            f"and this is only a guess: {taken}. Correct `signal` and `scale` in link.channels, or inspect a turning machine."
+            f"and this is only a guess: {taken}. Correct `signal` and `scale` in link.channels, or inspect again "
+            "while the machine turns."
         )
     if proposal.missing:
         proposal.questions.append(

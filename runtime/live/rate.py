@@ -20,6 +20,7 @@ MOST_ERROR = 0.01  # of the period
 _SHORTEST, _LONGEST = 0.08, 0.5  # s, of a stretch
 _LEAST_STRETCHES = 4
 _JITTER = 1e-3  # s: a USB frame. Stretches that a crystal paces differ by no more, and a sample
+_READ_JITTER = 0.01  # s: where blocks are so rare that a stretch has no prompter read to choose
 _WANDER = 0.15  # of a stretch: a sender that sleeps between samples stays within this
 _CLOCK_ERROR = 0.005  # of a controller's oscillator. It measures the speed by the same clock, so the error cancels
 _MOST_ARRIVALS = 4000
@@ -63,7 +64,8 @@ def measure_rate(times: np.ndarray, numbers: np.ndarray) -> Rate | None:
         seconds, samples = np.diff(times[promptest]), np.diff(numbers[promptest])
         period = _usual_period(seconds, samples)
     errors = np.abs(seconds - period * samples)
-    for is_steady, allowed in ((True, _JITTER + min(period, _JITTER) + 0.001 * seconds), (False, _WANDER * seconds)):
+    jitter = _JITTER if len(times) > 4 * len(stretches) else _READ_JITTER
+    for is_steady, allowed in ((True, jitter + min(period, _JITTER) + 0.001 * seconds), (False, _WANDER * seconds)):
         kept = errors <= allowed
         total = seconds[kept].sum()
         if kept.sum() >= _LEAST_STRETCHES and kept.mean() >= 0.6 and total >= 5 * _SHORTEST:
