@@ -13,13 +13,13 @@ from ..configs import shipped_configs
 if TYPE_CHECKING:
     from ..config import Config
 
-LOG_FORMATS = "a recording, or a text, Excel, MATLAB, MDF, TDMS, Parquet, Arrow or NumPy file"
+LOG_FORMATS = "a recording, or a file of docs/formats.md: text, Excel, MATLAB, HDF5, MDF, TDMS, Parquet, NumPy and more"
 # For --help, which must not wait for NumPy. A test holds them equal to what analysis/methods.py offers.
 _METHODS = (
     "zoh/voltage, zoh/smooth, zoh/current, foh, tustin, euler, backward-euler, taylor/2, geometric/2, reduced-order, "
     "full-order, adaptive, sensorless"
 )
-_ARITHMETICS = "float64, float32-shift, float32-delta, float32-compensated, fixed-32, fixed-16"
+_ARITHMETICS = "float64, float32-shift, float32-delta, float32-compensated, fixed-32, fixed-16, triplets"
 
 
 class Outcome:

@@ -19,6 +19,7 @@ log = logging.getLogger(__name__)
 EXAMPLES = {
     "List the serial ports": "deltaflux inspect",
     "Say what a log holds, and look for mistakes": "deltaflux inspect log.csv --config motor.toml",
+    "Write a config that reads that log": "deltaflux inspect log.csv --config motor.toml -o bench.toml",
     "Recognise the frames on a port": "deltaflux inspect /dev/ttyUSB0 --set link.baud=921600",
 }
 
