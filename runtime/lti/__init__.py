@@ -1,16 +1,19 @@
 """Model conversion for linear systems, real or complex, with any number of inputs and outputs.
 
-Wherever a function takes `sys`, that is a model of this module, of SciPy or of python-control. See docs/lti.md.
+Wherever a function takes `sys`, that is a model of this module, of SciPy or of python-control, or a tuple.
+See docs/lti.md.
 """
 
 from .delta import c2delta, delta_region, stability_margin, to_delta
 from .gains import InfeasibleError, feedback_gain, observer_gain
 from .integrals import sampled_cost, sampled_lqr, sampled_noise, van_loan
-from .model import DeltaModel, StateSpace, as_state_space
+from .model import DeltaModel, StateSpace
+from .reading import as_state_space
 from .response import simulate
 from .to_continuous import d2c, d2d
 from .to_discrete import c2d
-from .transfer import ss2tf, tf2ss
+from .to_transfer import ss2tf, ss2zpk
+from .transfer import tf2ss
 from .triplets import to_triplet
 
 __all__ = [
@@ -30,6 +33,7 @@ __all__ = [
     "sampled_noise",
     "simulate",
     "ss2tf",
+    "ss2zpk",
     "stability_margin",
     "tf2ss",
     "to_delta",

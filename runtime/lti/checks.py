@@ -1,8 +1,9 @@
 """Argument checks. Each raises a ValueError that names the argument."""
 
+import contextlib
 import math
 import numbers
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -58,6 +59,32 @@ def positive(name: str, value: object, *, or_zero: bool = False) -> float:
 
 def period(dt: object) -> float:
     return positive("The period dt", dt)
+
+
+def tolerance(value: object) -> float | None:
+    return None if value is None else positive("tolerance", value)
+
+
+def delays(values: ArrayLike, inputs: int) -> np.ndarray:
+    """One for each input, from one for all or from a list."""
+    array = finite_array("delay", values)
+    if array.shape not in ((), (inputs,)) or np.iscomplexobj(array) or (array < 0).any():
+        raise ValueError(
+            f"delay is {values!r}, but must be a finite non-negative number, or one for each of the {inputs} input(s)."
+        )
+    return array + np.zeros(inputs)
+
+
+@contextlib.contextmanager
+def no_overflow(dt: float) -> Iterator[None]:
+    """Turns an overflow within the block into a ValueError."""
+    try:
+        with np.errstate(over="raise", invalid="raise"):
+            yield
+    except FloatingPointError:
+        raise ValueError(
+            f"The result overflows: the model grows too much within dt = {dt:g}. Shorten the period."
+        ) from None
 
 
 def count(name: str, value: object, default: int, most: int = 100) -> int:

@@ -5,14 +5,27 @@ from typing import Any
 import numpy as np
 
 from . import checks
-from .exponential import zoh_delta
-from .model import DeltaModel, as_state_space, continuous, discrete
+from .exponential import phi
+from .model import DeltaModel, in_balanced_units
+from .precise import identity
+from .probe import TOLERANCE, count_integrators
+from .reading import as_state_space, continuous, discrete
+from .rounding import Response
 
 
-def c2delta(sys: Any, dt: float) -> DeltaModel:
-    """The ZOH model in δ form. Unlike to_delta(c2d(…)), it keeps every digit however short the period."""
-    model, dt = continuous(sys), checks.period(dt)
-    return DeltaModel(*zoh_delta(model.A, model.B, dt), model.C, model.D, dt=dt)
+def c2delta(sys: Any, dt: float, *, tolerance: float | None = TOLERANCE) -> DeltaModel:
+    """The ZOH model in δ form. Unlike to_delta(c2d(…)), it keeps every digit however short the period.
+
+    tolerance: as in c2d.
+    """
+    (given, scales), dt = in_balanced_units(continuous(sys)), checks.period(dt)
+    with checks.no_overflow(dt):
+        mean = phi(given.A * dt)[1]
+        A, B = mean @ given.A, mean @ given.B
+        shift_form = given._replace(A=identity(len(A)) + A * dt, B=B * dt)
+        lost = np.pad(dt * np.hstack([A.rest, B.rest]), ((0, len(given.C)), (0, 0)))
+        Response(shift_form, True, count_integrators(given.A.value, False)).require(lost, checks.tolerance(tolerance))
+        return DeltaModel(*given._replace(A=A, B=B).in_units(1 / scales).rounded(), dt=dt)
 
 
 def to_delta(sys: Any) -> DeltaModel:
@@ -25,7 +38,8 @@ def to_delta(sys: Any) -> DeltaModel:
 
 def delta_region(dt: float) -> tuple[float, float]:
     """Centre and radius of the disc in which a δ model's poles are stable."""
-    return -1 / checks.period(dt), 1 / dt
+    radius = 1 / checks.period(dt)
+    return -radius, radius
 
 
 def stability_margin(sys: Any) -> float:

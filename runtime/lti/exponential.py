@@ -1,38 +1,43 @@
-"""Block exponentials after Van Loan. None of them inverts A, so a singular A is no special case."""
+"""The exponential and its integrals. Nothing here inverts A, so a singular A is no special case.
 
-from collections.abc import Sequence
+SciPy's `expm` is accurate only beside its largest entry. A filter's stop band and its zeros rest on the smallest ones,
+which a long Taylor series gets right too.
+"""
+
+import math
+from fractions import Fraction
 
 import numpy as np
-from scipy.linalg import expm
+
+from .precise import Precise, identity, matrix_polynomial
+from .scaling import Matrices
+
+_TERMS = 16  # enough for a norm of 1/4. A chain of states needs one more for each, to reach its far end
 
 
-def phi(matrix: np.ndarray, count: int = 1) -> list[np.ndarray]:
-    """φ0 = exp, φ1, … φ_count of a square matrix, or of each in a stack; φ_k(X) = Σ Xⁿ/(n+k)!."""
-    n = matrix.shape[-1]
-    size = n * (count + 1)
-    block = np.zeros((*matrix.shape[:-2], size, size), np.result_type(matrix, float))
-    block[...] = np.eye(size, k=n)
-    block[..., :n, :n] = matrix
-    top = expm(block)[..., :n, :] if n else block
-    return [top[..., k * n : (k + 1) * n] for k in range(count + 1)]
+def phi(X: Precise) -> tuple[Precise, Precise, Precise]:
+    """φ0 = exp, φ1 and φ2 of a balanced matrix, where φ_k(X) = Σ Xⁿ/(n+k)!."""
+    one, doublings = identity(len(X)), halvings(X.value)
+    X = X.scaled(2.0**-doublings)
+    ramp = matrix_polynomial([Fraction(1, math.factorial(n + 2)) for n in range(_TERMS + min(len(X), _TERMS))], X)
+    mean = one + X @ ramp
+    step = one + X @ mean
+    for _ in range(doublings):
+        ramp = (mean @ mean + ramp.scaled(2)).scaled(0.25)
+        step, mean = step @ step, (step @ mean + mean).scaled(0.5)
+    return step, mean, ramp
 
 
-def zoh_delta(A: np.ndarray, B: np.ndarray, dt: float) -> tuple[np.ndarray, np.ndarray]:
-    """A_δ = (e^{A·dt} − I)/dt and B_δ of the ZOH model, with no subtraction to cancel digits."""
-    mean = phi(A * dt)[1]
-    return mean @ A, mean @ B
+def halvings(X: np.ndarray) -> int:
+    """How often X must be halved for a norm of at most 1/4."""
+    return max(0, math.frexp(4 * np.abs(X).sum(axis=0).max(initial=0))[1])
 
 
-def matrix_polynomial(coefficients: Sequence[float] | np.ndarray, matrix: np.ndarray) -> np.ndarray:
-    """Σ coefficients[k]·matrixᵏ: the lowest power comes first."""
-    total = np.zeros_like(matrix)
-    for coefficient in coefficients[::-1]:
-        total = matrix @ total + coefficient * np.eye(len(matrix))
-    return total
-
-
-def repeat_step(A: np.ndarray, B: np.ndarray, times: int) -> tuple[np.ndarray, np.ndarray]:
-    """A and B of that many steps with the input held."""
-    states, inputs = B.shape
-    top = np.linalg.matrix_power(np.block([[A, B], [np.zeros((inputs, states)), np.eye(inputs)]]), times)[:states]
-    return top[:, :states], top[:, states:]
+def repeat_step(model: Matrices, times: int) -> Matrices:
+    """The model for that many steps with the input held."""
+    whole_A, whole_B = A, B = model.A, model.B
+    for bit in f"{times:b}"[1:]:
+        whole_A, whole_B = whole_A @ whole_A, whole_A @ whole_B + whole_B
+        if bit == "1":
+            whole_A, whole_B = A @ whole_A, A @ whole_B + B
+    return model._replace(A=whole_A, B=whole_B)

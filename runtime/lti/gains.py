@@ -1,6 +1,7 @@
 """Observer and state-feedback gains for δ models: by pole placement, or by linear matrix inequality."""
 
 import math
+import numbers
 import warnings
 from collections.abc import Sequence
 from typing import Any
@@ -10,7 +11,6 @@ from numpy.typing import ArrayLike
 
 from . import checks
 from .delta import to_delta
-from .exponential import matrix_polynomial
 
 Pair = tuple[np.ndarray, np.ndarray]  # A and B of a state-feedback problem
 
@@ -49,7 +49,8 @@ def observer_gain(
 
 
 def _vertices(sys: Any) -> list[Any]:
-    models = [to_delta(each) for each in (sys if isinstance(sys, Sequence) else [sys])]
+    is_list = isinstance(sys, Sequence) and not (sys and isinstance(sys[-1], numbers.Real))  # a tuple ends with its dt
+    models = [to_delta(each) for each in (sys if is_list else [sys])]
     if len({(model.dt, model.B.shape, model.C.shape) for model in models}) != 1:
         raise ValueError("A polytope needs one model or more, all of the same period and shape.")
     return models
@@ -164,4 +165,7 @@ def _place(A: np.ndarray, B: np.ndarray, poles: np.ndarray) -> np.ndarray:
     reach = np.hstack([np.linalg.matrix_power(A, power) @ b for power in range(states)])
     if np.linalg.matrix_rank(reach) < states:
         raise ValueError("The poles cannot be placed: the model is not controllable (or, for an observer, observable).")
-    return (first + blend @ np.linalg.solve(reach, matrix_polynomial(wanted[::-1], A))[-1:]) / scales
+    wanted_of_A = np.zeros_like(A)
+    for coefficient in wanted:
+        wanted_of_A = A @ wanted_of_A + coefficient * np.eye(states)
+    return (first + blend @ np.linalg.solve(reach, wanted_of_A)[-1:]) / scales

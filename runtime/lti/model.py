@@ -1,4 +1,4 @@
-"""State-space models in continuous time, shift form and δ form, and those of other libraries."""
+"""State-space models in continuous time, shift form and δ form."""
 
 from typing import Any
 
@@ -6,6 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import checks
+from .precise import Precise
+from .scaling import Matrices, balanced, state_scales
 
 
 class _Matrices:
@@ -20,14 +22,19 @@ class _Matrices:
 
     def poles(self) -> np.ndarray:
         """The eigenvalues of A."""
-        return np.linalg.eigvals(self.A)
+        # Near the identity, as a short period makes it, only A − I shows how the poles differ.
+        centre = float(np.all(np.abs(self.A.diagonal() - 1) < 0.25))
+        return centre + np.linalg.eigvals(balanced(self.A - centre * np.eye(len(self.A))))
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({', '.join(f'{name}={value!r}' for name, value in vars(self).items())})"
 
 
 class StateSpace(_Matrices):
-    """dx/dt = Ax + Bu or, with a period `dt`, x[k+1] = Ax + Bu; y = Cx + Du. By default y is the whole state."""
+    """dx/dt = Ax + Bu or, with a period `dt`, x[k+1] = Ax + Bu; y = Cx + Du. By default y is the whole state.
+
+    A continuous model can have a `delay`, of all its inputs or of each.
+    """
 
     def __init__(
         self,
@@ -36,14 +43,20 @@ class StateSpace(_Matrices):
         C: ArrayLike | None = None,
         D: ArrayLike | None = None,
         dt: float | None = None,
+        *,
+        delay: ArrayLike = 0.0,
     ) -> None:
         super().__init__(A, B, C, D)
         self.dt = None if dt is None else checks.period(dt)
+        self.delay = checks.delays(delay, self.B.shape[1])
+        if self.dt and self.delay.any():
+            raise ValueError("Only a continuous model has a delay. c2d turns it into states.")
 
     def to_scipy(self) -> Any:
         """As a `scipy.signal.StateSpace`."""
         from scipy import signal
 
+        undelayed(self)
         matrices = (each.copy() for each in (self.A, self.B, self.C, self.D))
         return signal.StateSpace(*matrices, **({} if self.dt is None else {"dt": self.dt}))
 
@@ -51,6 +64,7 @@ class StateSpace(_Matrices):
         """As a `control.StateSpace`, which is real."""
         import control
 
+        undelayed(self)
         matrices = (self.A, self.B, self.C, self.D)
         if any(each.imag.any() for each in matrices):
             raise ValueError("python-control would drop this model's imaginary parts. Use to_scipy().")
@@ -71,33 +85,21 @@ class DeltaModel(_Matrices):
         return StateSpace(np.eye(len(self.A)) + self.dt * self.A, self.dt * self.B, self.C, self.D, self.dt)
 
 
-def as_state_space(sys: Any) -> StateSpace:
-    """Convert a model of this module, SciPy or python-control. A δ model comes back in shift form."""
-    if isinstance(sys, StateSpace):
-        return sys
-    if isinstance(sys, DeltaModel):
-        return sys.to_shift()
-    dt = getattr(sys, "dt", None)
-    if dt is True:
-        raise ValueError("This discrete model has no period (dt=True). Give it one.")
-    if all(hasattr(sys, name) for name in "ABCD"):
-        return StateSpace(sys.A, sys.B, sys.C, sys.D, dt or None)
-    from .transfer import foreign_transfer_function
-
-    return foreign_transfer_function(sys, dt or None)
+def in_balanced_units(model: StateSpace) -> tuple[Matrices, np.ndarray]:
+    """The model for the states x/scales, and those scales."""
+    scales = state_scales(model.A - (model.dt is not None) * np.eye(len(model.A)))
+    return Matrices(*map(Precise, (model.A, model.B, model.C, model.D))).in_units(scales), scales
 
 
-def continuous(sys: Any) -> StateSpace:
-    """The model as a StateSpace. Raises ValueError if it is discrete."""
-    model = as_state_space(sys)
-    if model.dt is not None:
-        raise ValueError(f"This needs a continuous model, and this one is already discrete (dt={model.dt}). See d2d.")
+def is_complex(model: StateSpace) -> bool:
+    return any(np.iscomplexobj(each) for each in (model.A, model.B, model.C, model.D))
+
+
+def undelayed(model: StateSpace) -> StateSpace:
+    """The same model. Raises ValueError if it has a delay, which the caller would lose."""
+    if model.delay.any():
+        raise ValueError(
+            f"This model delays its inputs by {model.delay.tolist()}, which would be lost here. Sample it with c2d, "
+            "or leave the delay out with StateSpace(sys.A, sys.B, sys.C, sys.D)."
+        )
     return model
-
-
-def discrete(sys: Any) -> tuple[StateSpace, float]:
-    """The model in shift form, and its period. Raises ValueError if it is continuous."""
-    model = as_state_space(sys)
-    if model.dt is None:
-        raise ValueError("This needs a discrete model, and this one is continuous. Give it a dt, or use c2d.")
-    return model, model.dt

@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import checks
-from .model import DeltaModel, discrete
+from .model import DeltaModel
+from .reading import discrete
 
 
 def simulate(sys: Any, u: ArrayLike, x0: ArrayLike | None = None) -> np.ndarray:

@@ -9,7 +9,7 @@ from ..config.machine import Dynamics
 from ..config.observer import ObserverSettings
 from ..errors import InputError
 from ..lti import StateSpace, c2d
-from ..lti.exponential import phi, zoh_delta
+from .exponential import phi, zoh_delta
 
 Coefficients = dict[str, np.ndarray]
 
@@ -67,8 +67,10 @@ def uses_mean_speed(settings: ObserverSettings) -> bool:
 
 def _approximant(b: float, pole: complex, settings: ObserverSettings) -> tuple[complex, complex, complex]:
     options = settings.model_dump(include={"order", "substeps", "prewarp"})
+    if settings.method == "geometric":  # one table needs the same substeps at every speed
+        options["substeps"] = settings.substeps or 1
     try:
-        model = c2d(StateSpace(pole, b), settings.period, settings.method, **options)
+        model = c2d(StateSpace(pole, b), settings.period, settings.method, tolerance=None, **options)
     except ValueError as error:
         raise InputError(f"observer.method = {settings.method!r}: {error}") from None
     A, B, C, D = (each.item() for each in (model.A, model.B, model.C, model.D))

@@ -19,9 +19,9 @@ from ...ext.checks.reference import FullOrder
 from ...ext.kernel.kernel import NODES
 from ...lti import DeltaModel, InfeasibleError, observer_gain
 from ...lti.delta import pole_margin
-from ...lti.exponential import zoh_delta
 from ...signals import CURRENTS, SPEED, VOLTAGES
 from ..coefficients import machine_matrices
+from ..exponential import zoh_delta
 from ..feedback import feedback_table, flux_error_increment
 from ..fitting import as_float32
 from ..table import Table

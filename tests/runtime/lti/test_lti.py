@@ -165,7 +165,7 @@ def test_triplets(value):
         (lambda: lti.c2d(lti.StateSpace(1e9, 1), 1), "overflows"),
         (lambda: lti.c2d(lti.c2d(DOUBLE_INTEGRATOR, 1), 1), "already discrete"),
         (lambda: lti.d2c(DOUBLE_INTEGRATOR), "continuous"),
-        (lambda: lti.d2c(lti.c2d(DOUBLE_INTEGRATOR, 1, delay=2)), "pole at zero"),
+        (lambda: lti.d2c(lti.StateSpace(np.diag([0, 0.5]), [1, 1], [1, 1], dt=1)), "pole at zero"),
         (lambda: lti.d2c(lti.StateSpace(-0.5, 1, dt=1)), "negative real axis"),
         (lambda: lti.d2c(lti.StateSpace(-1, 1, dt=1), "tustin"), "infinity"),
         (lambda: lti.d2c(lti.StateSpace(0.5, 1, dt=1), "geometric", order=2), "odd"),

@@ -11,7 +11,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from deltaflux import lti
-from deltaflux.lti.to_continuous import routh_quotients
+from deltaflux.lti.series import routh_quotients
 
 SHIEH = lti.StateSpace([[1, 2], [3, -4]], [[2, 0], [1, 1]])
 SHIEH_34 = lti.StateSpace([[1.45412, 0.38920], [0.58381, 0.48111]], [[0.64872, 0.05190], [0.32437, 0.16865]], dt=0.25)
@@ -75,7 +75,7 @@ def test_shieh_26_and_the_limits_of_the_series():
     for method in ("truncated", "continued-fraction", "geometric"):
         assert_model(lti.d2c(lti.c2d(SHIEH, 0.25), method, order=41), SHIEH.A, SHIEH.B, 1e-12)
     with pytest.raises(ValueError, match=r"0\.285714"):
-        lti.c2d(SHIEH, 0.29, "geometric")
+        lti.c2d(SHIEH, 0.29, "geometric", substeps=1)
 
 
 def test_shieh_3b_holds_the_mean_of_two_samples():
