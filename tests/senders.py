@@ -163,6 +163,7 @@ SENDERS = {
     "JSON": text('{{"t":{ms},"ia":{a:.3f},"ib":{b:.3f},"state":"run","speed":{omega:.2f}}}\n'),
     "letters": text("A{a:.3f} B{b:.3f} S{rpm:.1f}\r"),
     "brackets with no line end": text("<{a:.3f}|{b:.3f}|{rpm:.1f}>"),
+    "bare labels, and C's zero byte": text("ia {a:.3f} ib {b:.3f} rpm {rpm:.0f}\n\0"),
     "colons": text("{a:.3f}:{b:.3f}:{rpm:.1f}\n"),
     "NMEA": Sender(
         1000, lambda rows: b"$FOC,%.3f,%.3f,%.1f*%02X\r\n" % (*rows[0][2:4], rows[0].rpm, rows[0].k * 37 % 256)

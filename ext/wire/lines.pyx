@@ -41,15 +41,15 @@ cdef bint scan_line(Line *line, const uint8_t *at, const uint8_t *end, const Dia
 
 
 cdef void copy_clean(Line *line, const uint8_t *at, const uint8_t *end, const Dialect *dialect) noexcept nogil:
-    """Without a terminal's colour codes, or the `*5A` that ends an NMEA sentence. A zero byte closes the text."""
+    """Without zero bytes, colour codes, or the `*5A` that ends an NMEA sentence. A zero byte closes the copy."""
     cdef int size = 0
     while at < end:
         if at[0] == ESCAPE and at + 1 < end and at[1] == c"[":
             while at + 1 < end and not is_letter(at[0]):
                 at += 1
-        else:
+        elif at[0]:
             line.text[size] = c"." if at[0] == dialect.decimal else at[0]
-            if at[0] and at[0] == dialect.separator:
+            if at[0] == dialect.separator:
                 line.text[size] = c";"
             size += 1
         at += 1

@@ -25,7 +25,7 @@ cdef class Receiver:
     cdef double raw[SLOTS]
     cdef uint64_t digests[HISTORY]
     cdef int64_t modulus, counter, index, since_restart
-    cdef double period, last_time
+    cdef double period, last_time, last_read_time  # s; the times are the newest sample's and the newest byte's
     cdef double lag, lag_before, flowing  # s; see `note_arrival`
     cdef bint uses_clock, interrupted, has_news, was_stalled, may_hide_a_gap
     cdef double stamp_span, last_stamp, stamp_count  # in samples; see `count_stamp`

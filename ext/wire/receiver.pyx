@@ -104,6 +104,7 @@ cdef class Receiver:
         cdef Py_ssize_t taken
         cdef int64_t before = self.index
         self.counts.bytes_received += size
+        self.last_read_time = now
         while size and not self.is_done():
             taken = self.decoder.take(data, size)
             data += taken
@@ -120,7 +121,7 @@ cdef class Receiver:
             store(&self.arrivals_noted, noted + 1)
 
     cdef void settle(self) noexcept nogil:
-        self.decode(True, self.last_time)
+        self.decode(True, self.last_read_time)
         self.pipeline.estimate()
         self.publish()
 

@@ -8,9 +8,7 @@ import numpy as np
 
 from ..config import Config
 from ..config.link import Channel, Link
-from ..config.observer import given_period, may_skip_periods
 from ..config.schema import stand_ins
-from ..logs.units import lookup, split_unit
 from ..signals import CURRENTS, DC_BUS, FRAME_ANGLE, RPM, SPEED, VOLTAGES, complete_set, names_of
 from ..wire.counters import Counter
 from ..wire.field_types import is_wave
@@ -18,12 +16,11 @@ from ..wire.formats import make_decoder
 from ..wire.recognition import Decoded, decode, recognise_wire
 from .log_proposal import Proposal
 from .roles import Field, Role, find_roles
+from .stream_period import with_hold, with_period
 from .wire_labels import line_findings
 
 _PORT_KEYS = ("baud", "reply", "dtr", "rts", "timeout")  # the keys of [link] that say nothing of the frames
-_TICKS = {"ms": 1e-3, "µs": 1e-6, "s": 1.0}
 _ALTERNATING = set(names_of(CURRENTS)) - {"i_d", "i_q"}
-_SAME_CLOCK = 0.01
 _MOST_LOST = 0.01  # of the samples
 
 
@@ -54,11 +51,12 @@ def read_stream(data: bytes, config: Config) -> Readings | None:
 
 
 def _waves_fit(configured: Decoded, recognised: Decoded) -> bool:
-    """Whether the phase currents alternate, given that some fields do."""
-    if sum(map(is_wave, recognised.values.T)) < 2:
+    """Whether the phase currents alternate, given that some fields other than the voltages do."""
+    channels = zip(configured.link.channels, configured.values.T, strict=True)
+    waves = {channel.signal: is_wave(values) for channel, values in channels}
+    if sum(map(is_wave, recognised.values.T)) < 2 + sum(waves.get(each, False) for each in names_of(VOLTAGES)):
         return True
-    phases = [k for k, each in enumerate(configured.link.channels) if each.signal in _ALTERNATING]
-    return all(is_wave(configured.values[:, k]) for k in phases)
+    return all(waves[each] for each in _ALTERNATING & waves.keys())
 
 
 def propose_for_stream(
@@ -66,12 +64,12 @@ def propose_for_stream(
 ) -> Proposal:
     """`measured` is the period (s) by the host's clock. Unless that `is_sure`, the user is asked to confirm it."""
     proposal, found = Proposal(), readings.best
-    period = _with_period(proposal, readings.recognised or found, config, measured, is_sure)
+    period = with_period(proposal, readings.recognised or found, config, measured, is_sure)
     machine = config if knows_machine else None
     given = config.link if readings.configured and knows_machine else None  # a stand-in's scales mean nothing
     is_right = given and not readings.has_wrong_lines and _speed_fits(found, period, machine)
     if period and found.link.format != "native" and (proposal.tables or not is_right):
-        _with_hold(proposal, config, period)
+        with_hold(proposal, config, period)
     if is_right:
         proposal.tables["link"] = config.link.model_dump(exclude_unset=True, exclude_none=True)
         proposal.notes.append("The config's [link] is right: it decodes this stream, and is kept with its scales.")
@@ -90,63 +88,6 @@ def propose_for_stream(
             "length varies, as with escaped bytes, cannot be decoded."
         )
     return proposal
-
-
-def _with_period(
-    proposal: Proposal, found: Decoded, config: Config, measured: float | None, is_sure: bool
-) -> float | None:
-    """Returns the period, if it can be trusted."""
-    given, origin = given_period(config.observer), "this computer's clock"
-    period, (stamped, is_stated) = measured, _stamped_period(found, measured or given)
-    if stamped and (not measured or math.isclose(stamped, measured, rel_tol=_SAME_CLOCK)):
-        period, origin, is_sure = stamped, "the stream's time stamps", is_stated
-    if not period:
-        if given:
-            proposal.notes.append(f"The bytes do not give the period, so the config's {given:g} s is taken on trust.")
-            return given
-        proposal.questions.append(
-            "What is the time between samples? The bytes do not say. Set observer.period to it, in s."
-        )
-        return None
-    if given and math.isclose(given, period, rel_tol=1e-3):
-        proposal.notes.append(f"The config's period of {given:g} s agrees with {origin}.")
-        return given
-    proposal.tables["observer"] = {"period": period}
-    proposal.notes.append(
-        f"The period is {period:.9g} s, from {origin}." + f" It replaces the config's {given or 0:g} s." * bool(given)
-    )
-    if not is_sure:
-        doubt = "the samples came at no steady pace" if measured else "the time stamps' unit is a guess"
-        proposal.questions.append(
-            f"Is {period:.9g} s the time between samples? It is unsure, since {doubt}. If not, correct observer.period."
-        )
-    return period
-
-
-def _with_hold(proposal: Proposal, config: Config, period: float) -> None:
-    """The default takes the voltage as constant between two samples. At 1 kHz and 40 Hz that costs 3 % if it is not."""
-    switching = config.inverter.switching_frequency
-    if may_skip_periods(config.observer, period) and not (switching and switching * period < 1.01):
-        proposal.tables["observer"] = proposal.tables.get("observer", {}) | {"hold": "smooth"}
-        proposal.notes.append(
-            'hold = "smooth" assumes that the drive sends only some of its PWM periods. If it sends each, delete that.'
-        )
-
-
-def _stamped_period(found: Decoded, expected: float | None) -> tuple[float | None, bool]:
-    """What a field of time stamps gives, in s, and whether its unit is sure: stated, or as `expected`."""
-    guess = None
-    for counter in found.counters:
-        name = found.names[counter.column]
-        unit = lookup(name.unit or split_unit(name.label)[1] or name.label)
-        if unit and unit[0] == "time":
-            return float(f"{counter.step * unit[1]:.9g}"), True
-        periods = [float(f"{counter.step * tick:.9g}") for tick in _TICKS.values()]
-        if fitting := [each for each in periods if expected and math.isclose(each, expected, rel_tol=_SAME_CLOCK)]:
-            return (fitting[0], True) if counter.step != 1 else (None, False)
-        if counter.step != 1:  # which may merely count
-            guess = guess or next((each for each in periods if 2e-5 <= each <= 0.02), None)
-    return guess, False
 
 
 def _fields(found: Decoded) -> dict[int, Field]:

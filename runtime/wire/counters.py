@@ -33,12 +33,12 @@ def _as_counter(column: int, values: np.ndarray) -> Counter | None:
         wrap = round(usual - float(np.median(steps[drops])))
         wrap = next((2**bits for bits in (8, 16, 32) if abs(wrap - 2**bits) <= 0.1 * usual + 2 * (usual > 1)), wrap)
         steps[drops] += wrap
+        if not 4 <= wrap <= 2**32:
+            return None
     if usual > 0 and np.mean(is_one := np.abs(steps / usual - 1) < 0.3) > 0.8 and np.mean(steps < 0.5 * usual) < 0.002:
         step = float(steps[is_one].mean())
         is_time = wrap in (None, 2**16, 2**32) and (is_whole or step <= 0.02 or column == 0)
-        if (step == 1 and (wrap or 4) >= 4) or (
-            is_time and (step := _rounded(step, 0.2 * step / len(steps) + 1e-4 * step))
-        ):
+        if step == 1 or (is_time and (step := _rounded(step, 0.2 * step / len(steps) + 1e-4 * step))):
             return Counter(column, step, wrap, np.r_[0, np.cumsum(np.maximum(1, np.rint(steps / step)))])
     # A clock that ticks more slowly than the samples come.
     if column == 0 and (steps >= 0).all() and len(ticks := np.flatnonzero(steps)) > 4:

@@ -80,7 +80,8 @@ class FieldCosts:
 
 
 def _integer_cost(values: np.ndarray) -> float:
-    return _bits(values, 1.0) + _ODD_SIZE_COST * (np.abs(values).mean() > 2**22)
+    is_a_clock = np.mean(np.diff(values) > 0) > 0.99 and 2**16 < np.ptp(values) < 2**16 * len(values) / 4
+    return _bits(values, 1.0) + _ODD_SIZE_COST * (np.abs(values).mean() > 2**22 and not is_a_clock)
 
 
 def _float_cost(floats: np.ndarray) -> float:

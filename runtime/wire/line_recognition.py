@@ -48,7 +48,7 @@ class Dialect:
 
 def is_text(data: bytes) -> bool:
     """Whether it has next to no control characters, and is mostly ASCII."""
-    sample = data[-4096:]
+    sample = data[-4096:].replace(b"\n\0", b"\n")  # a C string may be sent with its end
     controls = len(re.findall(rb"[\x00-\x08\x0e-\x1a\x1c-\x1f]", sample))
     return controls < 0.01 * len(sample) and len(re.findall(rb"[\x20-\x7e]", sample)) > 0.25 * len(sample)
 
@@ -132,6 +132,7 @@ def _parse(texts: list[bytes], labels: list[bytes], numbers: list[float], stamp:
     stamp = stamp * stamp_runs
     values: dict[_Key, float] = {}
     units, label, head = {}, "", ""
+    has_bare_labels = bool(re.fullmatch(rb"[^:=]*[A-Za-z] +", texts[0]) and not texts[-1].strip())  # `ib 3 rpm 4`
     for k, number in enumerate(numbers):
         text, after = _readable(labels[k]), _readable(texts[k + 1]) + "0" * (k + 1 < len(numbers))
         if not k:
@@ -140,11 +141,11 @@ def _parse(texts: list[bytes], labels: list[bytes], numbers: list[float], stamp:
                 head, text = (each.partition(stamp.decode())[2].lstrip(")] ") for each in (head, text))
             elif stamp:
                 head = head.replace(f":{stamp.decode()}:", ":")
-        elif unit := _UNIT.match(_readable(texts[k]) + "0"):
+        elif not has_bare_labels and (unit := _UNIT.match(_readable(texts[k]) + "0")):
             text = text[unit.end() :]
         label = _last_label(text) or label
         key = label, sum(each == label for each, _ in values)
-        values[key], units[key] = number, unit[1] if (unit := _UNIT.match(after)) else ""
+        values[key], units[key] = number, unit[1] if not has_bare_labels and (unit := _UNIT.match(after)) else ""
     return _Line(head, values, units, stamp)
 
 

@@ -152,6 +152,13 @@ def test_it_locks_on_again_after_damage_however_the_bytes_are_chunked(name, wher
     assert received.sum() >= len(rows) - (32 if name == "serialplot" else 2 * FORMATS[name][1])  # the stretch in doubt
 
 
+def test_blocks_that_are_released_in_a_silence_keep_their_time():
+    host = Host(settings_of("mathworks"), clock=True, capacity=8192)
+    for k, block in enumerate(frames_of("mathworks", COUNTS[7000:10_000])):
+        host.feed(block, now=5000 + 600 * T * k).receiver.rest()
+    assert (host.counts["samples"], host.counts["restarts"]) == (3000, 0)
+
+
 def test_messages_between_lines_are_passed_over():
     data = b"3,4\nfoc:1,2,3\nStarting 3 phase inverter\n\nerror: 7\ntemp:1,2,3\nfoc:4,5,6\n"
     host = Host(settings_of("text")).feed(data)
