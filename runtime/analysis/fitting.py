@@ -13,6 +13,7 @@ import numpy as np
 from ..config import Config
 from ..config.machine import dynamics_of
 from ..observers.feedback import voltage_lag
+from ..observers.observer_set import with_speed_range
 from .residual_fit import ResidualFit, Trial, Values
 from .speedless import SpeedlessWindows
 from .steady_flux import SteadyFlux
@@ -61,9 +62,10 @@ class Fit:
         has_speed: bool = True,
         report: Callable[[float], None] = lambda share: None,
     ) -> None:
-        self.windows = (Windows if has_speed else SpeedlessWindows)(
-            stretches, config.observer, config.machine.pole_pairs
-        )
+        if has_speed:
+            self.windows = Windows(stretches, config.observer, config.machine.pole_pairs)
+        else:
+            self.windows = SpeedlessWindows(stretches, with_speed_range(config).observer, config.machine.pole_pairs)
         self._steady = SteadyFlux(self.windows, voltage_lag(config.observer))
         start = Model(dynamics_of(config.machine, config.inverter), voltage_lag(config.observer))
         self.usual_flux = float(np.quantile(np.abs(self._steady.stator(start)), 0.75))  # Wb, of the stator
