@@ -7,7 +7,7 @@ import numpy as np
 
 from ..config import Config
 from ..config.log import Choice, ColumnChoice
-from ..config.observer import given_period
+from ..config.observer import given_period, may_skip_periods
 from ..config.schema import stand_ins
 from ..logs.contents import first_rows, time_of
 from ..logs.mapping import as_choice
@@ -59,12 +59,24 @@ def propose_for_log(source: Source, config: Config, knows_machine: bool) -> Prop
     fields = [_field(each, rows, configured, named) for each in places]
     is_period_known = not axis.guess or axis.place is not None
     period = stride * columns.spacing.period if is_period_known and columns.spacing.period else None
+    if period and knows_machine:
+        with_hold(proposal, config, columns.spacing.period)
     roles = find_roles(fields, period, config if knows_machine else None, _SECTION)
     proposal.questions += roles.questions
     signals = _with_mapping(proposal, source, config, {places[key]: role for key, role in roles.signals.items()})
     proposal.tables["log"] = proposal.tables.get("log", {}) | {"signals": signals}
     _ask_for_missing(proposal, config, [role.signal for role in roles.signals.values()])
     return proposal
+
+
+def with_hold(proposal: Proposal, config: Config, period: float) -> None:
+    """The default takes the voltage as constant between two samples. At 1 kHz and 40 Hz that costs 3 % if it is not."""
+    switching = config.inverter.switching_frequency
+    if may_skip_periods(config.observer, period) and not (switching and switching * period < 1.01):
+        proposal.tables["observer"] = proposal.tables.get("observer", {}) | {"hold": "smooth"}
+        proposal.notes.append(
+            'hold = "smooth" assumes that the drive sends only some of its PWM periods. If it sends each, delete that.'
+        )
 
 
 def _places(source: Source, choices: dict[str, Choice], key: str) -> dict[str, Place]:

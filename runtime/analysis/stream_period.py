@@ -3,7 +3,7 @@
 import math
 
 from ..config import Config
-from ..config.observer import given_period, may_skip_periods
+from ..config.observer import given_period
 from ..logs.units import lookup, split_unit
 from ..wire.recognition import Decoded
 from .log_proposal import Proposal
@@ -41,16 +41,6 @@ def with_period(
             f"Is {period:.9g} s the time between samples? It is unsure, since {doubt}. If not, correct observer.period."
         )
     return period
-
-
-def with_hold(proposal: Proposal, config: Config, period: float) -> None:
-    """The default takes the voltage as constant between two samples. At 1 kHz and 40 Hz that costs 3 % if it is not."""
-    switching = config.inverter.switching_frequency
-    if may_skip_periods(config.observer, period) and not (switching and switching * period < 1.01):
-        proposal.tables["observer"] = proposal.tables.get("observer", {}) | {"hold": "smooth"}
-        proposal.notes.append(
-            'hold = "smooth" assumes that the drive sends only some of its PWM periods. If it sends each, delete that.'
-        )
 
 
 def _stamped_period(found: Decoded, expected: float | None) -> tuple[float | None, bool]:

@@ -14,9 +14,9 @@ from ..wire.counters import Counter
 from ..wire.field_types import is_wave
 from ..wire.formats import make_decoder
 from ..wire.recognition import Decoded, decode, recognise_wire
-from .log_proposal import Proposal
+from .log_proposal import Proposal, with_hold
 from .roles import Field, Role, find_roles
-from .stream_period import with_hold, with_period
+from .stream_period import with_period
 from .wire_labels import line_findings
 
 _PORT_KEYS = ("baud", "reply", "dtr", "rts", "timeout")  # the keys of [link] that say nothing of the frames

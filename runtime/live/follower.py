@@ -6,8 +6,9 @@ from collections import deque
 from typing import Any
 
 from ..analysis.checks import Checks
-from ..analysis.diagnosis import FLAG_KINDS, Diagnosis
+from ..analysis.diagnosis import FLAG_KINDS, Diagnosis, Timing
 from ..analysis.operating_points import OperatingPoints
+from ..config.observer import DEFAULT_PERIOD, given_period
 from ..endings import explain_failure
 from ..messages import Logger
 from ..observers.derived import Derived
@@ -23,6 +24,10 @@ _DIAGNOSIS_INTERVAL = 2.0  # s
 _DIAGNOSIS_GROWTH = 1.25  # of a run's length, before `mistakes` looks again
 _TIMING_PATIENCE = 3.5  # s of samples: the period is the first thing to say, and rare blocks take this long to time
 _RATE_SPAN = 1.0  # s
+_UNCONFIRMED = (
+    f"The config does not give the period, so the default of {DEFAULT_PERIOD:g} s is assumed, and this computer's "
+    "clock has not confirmed it. Set observer.period to the time between samples."
+)
 
 
 class Follower:
@@ -80,7 +85,8 @@ class Follower:
         if self._rows_checked >= self._mistakes_due:
             interval = _DIAGNOSIS_INTERVAL / self.session.config.observer.period
             self._mistakes_due = min(_DIAGNOSIS_GROWTH * self._rows_checked, self._rows_checked + interval)
-            found = {kind: text for kind, text in self._find(is_final=True).items() if kind not in FLAG_KINDS.values()}
+            found = self._diagnosis.findings(self.session.stream, is_final=True, timing=self.session.timing())
+            found = {kind: text for kind, text in found.items() if kind not in FLAG_KINDS.values()}
             self._warn_of(found)
             self._mistakes = found
         return self._mistakes | self._findings
@@ -146,7 +152,13 @@ class Follower:
 
     def _diagnose(self, is_final: bool) -> None:
         self._diagnosed_at = time.monotonic()
-        found = self._find(is_final)
+        timing = self.session.timing()
+        is_open = not (timing.is_confirmed or timing.findings or given_period(self.session.config.observer))
+        if is_open and self._rows_checked:
+            timing = Timing(findings={"period": _UNCONFIRMED})
+        elif self._findings.get("period") == _UNCONFIRMED:
+            del self._findings["period"]
+        found = self._diagnosis.findings(self.session.stream, is_final, timing)
         self._warn_of(found)
         first = {"period": found["period"]} if "period" in found else {}
         self._findings = first | self._findings | found  # a longer run gives better values
@@ -156,9 +168,6 @@ class Follower:
             return False
         timing = self.session.timing()
         return not timing.is_confirmed and "period" not in timing.findings
-
-    def _find(self, is_final: bool) -> dict[str, str]:
-        return self._diagnosis.findings(self.session.stream, is_final, self.session.timing())
 
     def _warn_of(self, found: dict[str, str]) -> None:
         for kind, text in found.items():

@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from deltaflux.analysis.roles import Field, find_roles
-from steady_logs import FLUX, replayed, steady, write_log, write_machine
+from steady_logs import FLUX, MACHINE, replayed, steady, write_log, write_machine
 from support import DATA, config
 
 S = steady()
@@ -111,6 +111,13 @@ def test_answering_the_question_about_counts_gives_the_flux(cli):
     Path("bench.toml").write_text(text.replace("scale = 1.0", "scale = 0.005"), "utf-8")
     found = replayed(cli, log, "bench.toml")
     assert (found.flux, found.warnings) == (RIGHT, [])
+
+
+def test_a_slow_log_is_not_taken_to_be_in_step_with_the_pwm(cli):
+    slow = steady(1000, 1000)
+    Path("plain.toml").write_text(MACHINE)
+    cli("inspect", write_log("", slow.t, slow.ia, slow.ib, slow.rpm), "--config", "plain.toml", "-o", "bench.toml")
+    assert replayed(cli, "log.csv", "bench.toml").flux == RIGHT
 
 
 def test_a_missing_signal_is_asked_for_and_fails(cli):

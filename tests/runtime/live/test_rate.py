@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 from deltaflux import load_config
 from deltaflux.live.rate import Rate, RateWatch
 from senders import FLUX, frames_of
+from steady_logs import write_machine
 from support import Host, config, native_frame, recorded
 from systems import Wire
 
@@ -115,3 +116,11 @@ def test_over_a_link_the_period_is_said_first_and_inspect_writes_a_config_that_r
     assert list(answer.json["findings"]) == ["period"]
     assert "Set observer.period = 0.001." in answer.err.splitlines()[0]
     assert "Set observer.period = 0.001." in cli("replay", "b.arrows").err
+
+
+@pytest.mark.parametrize(("rate", "kinds"), [(None, ["period"]), (Rate(1e-4, 2e-4, True), [])])
+def test_a_default_period_gets_a_warning_unless_the_clock_confirms_it(cli, monkeypatch, rate, kinds):
+    monkeypatch.setattr("deltaflux.live.rate.measure_rate", lambda *_: rate)
+    with sending(b"".join(native_frame(k, 1, 2, 0) for k in range(120))) as port:
+        answer = cli("run", "--config", write_machine(), "--port", port, "--duration", 0.01, "--json")
+    assert list(answer.json["findings"]) == kinds
