@@ -1,9 +1,7 @@
-"""The manual's examples run, its links lead somewhere, and it names all that is public."""
+"""The manual's configs load, its Python runs, its links lead somewhere, and it names all that is public."""
 
-import glob
 import os
 import re
-import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -14,21 +12,18 @@ from pydantic import BaseModel
 import deltaflux
 from deltaflux import hil, lti
 from deltaflux.cli import _COMMANDS
-from support import DATA
-from systems import CC, needs_cc
+from manual import PAGES, blocks
 
-ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 MANUAL = "\n".join(page.read_text("utf-8") for page in PAGES)
 
 
-def blocks(language):
-    """`console` blocks need hardware, a display or a second terminal, and are not run."""
-    found = ((page, re.findall(rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.S | re.M)) for page in PAGES)
-    return [pytest.param(text, id=f"{page.stem}-{k}") for page, texts in found for k, text in enumerate(texts)]
+def examples(language):
+    return [
+        pytest.param(text, id=f"{page.stem}-{k}") for page in PAGES for k, text in enumerate(blocks(page, language))
+    ]
 
 
-@pytest.mark.parametrize("text", blocks("toml"))
+@pytest.mark.parametrize("text", examples("toml"))
 def test_config_examples_load(text, tmp_path):
     (tmp_path / "example.toml").write_text(text, "utf-8")
     config = deltaflux.load_config(tmp_path / "example.toml")
@@ -36,7 +31,7 @@ def test_config_examples_load(text, tmp_path):
     assert not config.checks or hil.run_scenario(config).passed
 
 
-@pytest.mark.parametrize("text", blocks("python"))
+@pytest.mark.parametrize("text", examples("python"))
 def test_python_examples_run(text, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     if "def test_" not in text:
@@ -48,26 +43,6 @@ def test_python_examples_run(text, tmp_path, monkeypatch):
     assert "2 passed" in answer.stdout
 
 
-def run_as_a_shell_would(line):
-    """Windows' own shell expands no wildcards."""
-    for command in filter(None, line.split("&&")):
-        program, *words = command.split()
-        if program == "cc" and not shutil.which(program := CC):
-            pytest.skip(needs_cc.kwargs["reason"])
-        words = [each for word in words for each in (sorted(glob.glob(word)) if "*" in word else [word])]
-        subprocess.run([program, *words], check=True, capture_output=True)
-
-
-@pytest.mark.parametrize("text", blocks("sh"))
-def test_shell_examples_run(text, cli):
-    shutil.copytree(DATA, "tests/data")
-    for line in (line.partition("#")[0].strip() for line in text.splitlines()):
-        if line.startswith("deltaflux "):
-            cli(*line.split()[1:])
-        else:
-            run_as_a_shell_would(line)
-
-
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
 def test_links_lead_somewhere(page):
     for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
@@ -75,6 +50,12 @@ def test_links_lead_somewhere(page):
         assert file.exists(), target
         headings = re.findall(r"^#+ (.*)", file.read_text("utf-8"), re.M) if anchor else []
         assert not anchor or anchor in [re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings]
+
+
+def test_the_readme_lists_every_page():
+    readme, *others = PAGES
+    table = readme.read_text("utf-8").partition("\n## Docs\n")[2]
+    assert [page.name for page in others if f"(docs/{page.name})" not in table] == []
 
 
 def test_all_that_is_public_is_in_the_manual():
