@@ -12,6 +12,7 @@ import pytest
 
 import deltaflux
 from deltaflux.cli import _Parser
+from deltaflux.config.toml_text import to_document
 from manual import PAGES, ROOT, agrees, blocks, commands
 from support import DATA, DELTAFLUX
 from systems import CC, needs_cc
@@ -73,9 +74,11 @@ def test_the_bench_guides_rehearsal(run):
 
 
 def answer_the_questions(config):
-    text = config.read_text("utf-8").replace("scale = 1.0", "scale = 0.001")
-    text = re.sub(r"^to_confirm = .*?^]", "", text, flags=re.S | re.M)
-    config.write_text(re.sub(r"^period = .*", "period = 0.0005", text, flags=re.M), "utf-8")
+    """Does what the page asks of its reader."""
+    table = tomllib.loads(config.read_text("utf-8").replace("scale = 1.0", "scale = 0.001"))
+    del table["to_confirm"]
+    table["observer"] = table.get("observer", {}) | {"period": 0.0005}
+    config.write_text(to_document(table), "utf-8")
 
 
 @pytest.mark.parametrize("page", OTHER_PAGES, ids=lambda page: page.stem)

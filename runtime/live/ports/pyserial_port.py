@@ -13,12 +13,18 @@ from ...errors import InputError
 from .interface import READ_TIMEOUT
 
 DEAD_AFTER = 5  # s for which a socket's other end does not answer
+_MOST_READ = 1 << 16  # bytes at once from a socket
 
 
 class _Socket(protocol_socket.Serial):
-    """pyserial's socket://, but for two habits that lose frames."""
+    """pyserial's socket://, but for its habits that lose or delay frames."""
 
     _socket: socket.socket
+
+    @property
+    def in_waiting(self) -> int:
+        """pyserial's own is at most 1, and reading byte by byte falls behind a drive."""
+        return super().in_waiting and len(self._socket.recv(_MOST_READ, socket.MSG_PEEK))
 
     def reset_input_buffer(self) -> None:
         """A new connection holds nothing stale. Emptying it on opening would race with the first frames."""

@@ -14,7 +14,7 @@ from deltaflux.live.capacity import check_capacity
 from deltaflux.live.ports import chips, open_port
 from deltaflux.live.session import Session
 from support import T, config, traction_frames, wait_until
-from systems import IS_LINUX, IS_WINDOWS
+from systems import IS_LINUX, IS_WINDOWS, SocketWire
 
 
 @given(st.integers(50_000, 20_000_000))
@@ -101,3 +101,16 @@ def test_a_wrong_name_gets_one_line(cli, name, words):
 def test_a_system_with_no_ports_says_so(cli, monkeypatch):
     monkeypatch.setattr("deltaflux.live.ports.sys", SimpleNamespace(platform="sunos5"))
     assert "this system (sunos5)" in cli("run", "--config", "reference", "--port", "loop://", status=2).err
+
+
+def test_a_socket_gives_all_that_has_arrived_in_one_read():
+    with (
+        contextlib.closing(SocketWire()) as wire,
+        contextlib.closing(open_port(wire.port, config().link)) as port,
+    ):
+        wire.send([bytes(500)])
+        wait_until(lambda: port.serial.in_waiting == 500)
+        assert port.read_available() == bytes(500)
+        wire.hang_up()
+        with pytest.raises(OSError, match="disconnected"):
+            wait_until(port.read_available)
