@@ -17,6 +17,7 @@ enum { STACK_REACH = 1 << 16 }; /* bytes: more than the loop's own calls need */
 
 typedef struct {
     OVERLAPPED request;
+    bool was_pending;         /* when WriteFile returned */
     uint8_t data[WRITE_SIZE]; /* the driver reads these until the request is complete */
 } pending_write;
 
@@ -64,7 +65,9 @@ static ptrdiff_t read_socket(SOCKET connection, uint8_t *data, size_t capacity, 
 /* Returns once the driver has let go of the request and its buffer. It is cancelled if that takes over `wait_ms`. */
 static DWORD finish(com_port *com, OVERLAPPED *request, DWORD wait_ms, DWORD *size)
 {
-    if (!HasOverlappedIoCompleted(request) && WaitForSingleObject(request->hEvent, wait_ms) != WAIT_OBJECT_0)
+    if (GetOverlappedResult(com->handle, request, size, FALSE))
+        return ERROR_SUCCESS;
+    if (GetLastError() == ERROR_IO_INCOMPLETE && WaitForSingleObject(request->hEvent, wait_ms) != WAIT_OBJECT_0)
         CancelIoEx(com->handle, request);
     return GetOverlappedResult(com->handle, request, size, TRUE) ? ERROR_SUCCESS : GetLastError();
 }
@@ -123,19 +126,22 @@ static ptrdiff_t read_com(df_port *port, com_port *com, uint8_t *data, size_t ca
     return rest > 0 ? first + rest : first ? first : rest;
 }
 
+static bool is_under_way(const pending_write *slot)
+{
+    return slot->was_pending && !HasOverlappedIoCompleted(&slot->request);
+}
+
 static bool write_com(com_port *com, const uint8_t *data, size_t size)
 {
     pending_write *slot = &com->writes[com->next_write % WRITES];
-    if (size > WRITE_SIZE || !HasOverlappedIoCompleted(&slot->request))
+    if (size > WRITE_SIZE || is_under_way(slot))
         return false;
     memcpy(slot->data, data, size);
     clear(&slot->request);
-    if (!WriteFile(com->handle, slot->data, (DWORD)size, NULL, &slot->request) && GetLastError() != ERROR_IO_PENDING) {
-        clear(&slot->request); /* it was never started, and may still be marked as pending */
-        return false;
-    }
-    com->next_write++;
-    return true;
+    bool is_done = WriteFile(com->handle, slot->data, (DWORD)size, NULL, &slot->request);
+    slot->was_pending = !is_done && GetLastError() == ERROR_IO_PENDING;
+    com->next_write += slot->was_pending;
+    return is_done || slot->was_pending;
 }
 
 int df_port_attach(df_port *port, intptr_t handle)
@@ -162,12 +168,12 @@ void df_port_detach(df_port *port)
     if (!com)
         return;
     for (unsigned age = 1; age <= WRITES; age++) { /* the newest reply gets time to leave, and so all before it */
-        OVERLAPPED *request = &com->writes[(com->next_write - age) % WRITES].request;
+        pending_write *slot = &com->writes[(com->next_write - age) % WRITES];
         DWORD size;
-        if (!HasOverlappedIoCompleted(request))
-            finish(com, request, age == 1 ? OVERDUE_MS : 0, &size);
-        if (request->hEvent)
-            CloseHandle(request->hEvent);
+        if (is_under_way(slot))
+            finish(com, &slot->request, age == 1 ? OVERDUE_MS : 0, &size);
+        if (slot->request.hEvent)
+            CloseHandle(slot->request.hEvent);
     }
     if (com->read.hEvent)
         CloseHandle(com->read.hEvent);

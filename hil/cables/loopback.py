@@ -34,7 +34,7 @@ class LoopbackCable(Cable):
         self.port = f"socket://127.0.0.1:{self._listener.getsockname()[1]}"
         self._host: socket.socket | None = None
         self._is_plugged = True
-        if sys.platform == "win32":  # a wait there is otherwise rounded up to 16 ms. This lasts until the process ends
+        if sys.platform == "win32":  # a wait there is otherwise rounded up to 16 ms
             ctypes.WinDLL("winmm").timeBeginPeriod(1)
 
     def plug(self) -> None:
@@ -47,6 +47,8 @@ class LoopbackCable(Cable):
     def close(self) -> None:
         self._listener.close()  # first, or the host would connect again
         self.unplug()
+        if sys.platform == "win32":
+            ctypes.WinDLL("winmm").timeEndPeriod(1)
 
     def has_host(self) -> bool:
         if self._is_plugged and not self._host:

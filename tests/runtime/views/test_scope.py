@@ -5,6 +5,7 @@ import sys
 import time
 from pathlib import Path
 
+import matplotlib
 import numpy as np
 import pytest
 
@@ -17,9 +18,11 @@ from deltaflux.views.scope.history import StoredHistory
 from deltaflux.views.scope.layout import Layout
 from deltaflux.views.style import BLUE, VERMILION
 from support import DELTAFLUX, RPM, T, config, drive_log, recorded, started, wait_until, write_csv
-from systems import linux_only, press_ctrl_c
+from systems import IS_WINDOWS, linux_only, press_ctrl_c
 
 os.environ["QT_QPA_PLATFORM"] = "offscreen"
+if IS_WINDOWS:  # offscreen, Qt finds no font there by itself
+    os.environ["QT_QPA_FONTDIR"] = os.path.join(matplotlib.get_data_path(), "fonts", "ttf")
 widgets = pytest.importorskip("PySide6.QtWidgets", reason="Qt needs libegl1 and libgl1", exc_type=ImportError)
 
 from PySide6 import QtCore, QtGui  # noqa: E402
