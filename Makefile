@@ -8,7 +8,7 @@ INSTALLED := build/installed-$(notdir $(VENV))-$(FILES)
 CYTHON := $(shell find ext hil -name '*.pyx' -o -name '*.pxd' -o -name '*.pxi')
 EXTRAS := $(addprefix $(VENV)/has-,formats lmi scope test)
 
-.PHONY: demo test lint bench soak install clean
+.PHONY: demo test lint bench soak wheel test-windows test-builds install clean
 
 demo: install
 	@$(BIN)/deltaflux demo
@@ -29,6 +29,20 @@ bench: install $(VENV)/has-bench $(VENV)/has-scope
 
 soak: install
 	$(BIN)/python -m benchmarks.soak $(ONLY)
+
+# From the source archive, so that a file missing from that shows.
+wheel: $(VENV)/has-wheel
+	@rm -rf build/wheel dist/*.whl
+	$(call stage,Building the wheel,$(BIN)/python -m build --outdir build/wheel \
+	  && PATH="$(abspath $(BIN)):$$PATH" auditwheel repair --wheel-dir dist build/wheel/*.whl)
+	@ls dist/*.whl
+
+# These two install what they need, on Debian. ONLY goes to pytest, as in: make test-windows ONLY=tests/hil
+test-windows: install $(VENV)/has-test
+	$(BIN)/python -m platforms.wine $(ONLY)
+
+test-builds: install $(VENV)/has-test
+	$(BIN)/python -m pytest platforms/test_builds.py $(ONLY)
 
 install: $(INSTALLED)
 
