@@ -5,6 +5,7 @@ import glob
 import re
 import shutil
 import subprocess
+import time
 import tomllib
 from pathlib import Path
 
@@ -95,25 +96,33 @@ def test_the_other_pages(page, run, request):
 
 
 @pytest.fixture
-def reader_at_the_scope(monkeypatch):
-    """Supplies the reader's own files, and closes each window once it has drawn."""
+def reader_at_the_scope(monkeypatch, tmp_path):
+    """Supplies the reader's own files, and closes each window once it has drawn a flux."""
     monkeypatch.setenv("QT_QPA_PLATFORM", "offscreen")
+    monkeypatch.setenv("DELTAFLUX_SCOPE_LAYOUT", str(tmp_path / "scope.json"))
     widgets = pytest.importorskip("PySide6.QtWidgets", reason="Qt needs libegl1 and libgl1", exc_type=ImportError)
     from PySide6.QtCore import QTimer
 
     shutil.copy(DATA / "format-2.arrows", "run.arrows")
     Path("log.csv").write_text("t,i_a,i_b,speed_rpm\n" + "".join(f"{k}e-4,4,-2,0\n" for k in range(1000)), "utf-8")
     application = widgets.QApplication.instance() or widgets.QApplication([])
+    application.closeAllWindows()  # of other tests: the command ends only with the last window
+    deadline, had_drawn = time.monotonic() + 120, []
+
+    def look():
+        for window in application.topLevelWidgets():
+            if window.isVisible() and hasattr(window, "traces"):
+                has_drawn = window.traces.curves["psi_magnitude"].getData()[0] is not None
+                if has_drawn or time.monotonic() > deadline:
+                    had_drawn.append(has_drawn)
+                    window.close()
+
     timer = QTimer(interval=200)
-    timer.timeout.connect(lambda: has_drawn(application) and application.closeAllWindows())
+    timer.timeout.connect(look)
     timer.start()
     yield
     timer.stop()
-
-
-def has_drawn(application):
-    windows = [each for each in application.topLevelWidgets() if each.isVisible() and hasattr(each, "traces")]
-    return all(window.traces.curves["psi_magnitude"].getData()[0] is not None for window in windows)
+    assert had_drawn and all(had_drawn)
 
 
 @pytest.mark.parametrize("page", [*PAGES, EXAMPLES], ids=lambda page: f"{page.parent.name}-{page.stem}")
