@@ -288,7 +288,8 @@ cdef class Reference:
         cdef cplx flux = self.now.flux, before = self.now.last.current
         cdef cplx voltage = self.step_voltage(sample) - 0.5 * added_resistance * (before + sample.current)
         cdef cplx extra_before = self.extra_current(flux, before)
-        cdef cplx ahead = flux + model.ff * flux + model.fi * (before - extra_before) + model.fu * voltage
+        cdef cplx early_voltage = voltage - self.machine.stator_resistance * extra_before
+        cdef cplx ahead = flux + model.ff * flux + model.fi * (before - extra_before) + model.fu * early_voltage
         cdef cplx extra_after = self.extra_current(ahead, sample.current)
         return Drive(before - extra_before, sample.current - extra_after,
                      voltage - 0.5 * self.machine.stator_resistance * (extra_before + extra_after))

@@ -46,7 +46,7 @@ static inline df_drive df_drive_of(const df_table *table, df_track *track, const
                                    float resistance)
 {
     const df_machine *machine = &table->machine;
-    df_complex flux = track->flux.value, old_extra, new_extra;
+    df_complex flux = track->flux.value, old_extra, new_extra, early_voltage;
     df_drive drive;
     drive.old_current = track->last.current;
     drive.new_current = sample->current;
@@ -56,7 +56,9 @@ static inline df_drive df_drive_of(const df_table *table, df_track *track, const
     if (!machine->saturates) return drive;
     old_extra = df_extra_current(machine, flux, drive.old_current);
     drive.old_current = df_sub(drive.old_current, old_extra);
-    flux = df_flux_ahead(flux, e->flux_from_flux, df_to_flux(e, drive.old_current, drive.voltage));
+    /* R_S i_x barely moves the flux in one step, but the curve is steep and the gain at low speed is high. */
+    early_voltage = df_sub(drive.voltage, df_scale(old_extra, machine->stator_resistance));
+    flux = df_flux_ahead(flux, e->flux_from_flux, df_to_flux(e, drive.old_current, early_voltage));
     new_extra = df_extra_current(machine, flux, drive.new_current);
     drive.new_current = df_sub(drive.new_current, new_extra);
     drive.voltage = df_sub(drive.voltage, df_scale(df_mean(old_extra, new_extra), machine->stator_resistance));

@@ -4,7 +4,7 @@ import functools
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from scipy.optimize import brentq
 
@@ -126,6 +126,7 @@ def test_a_missing_voltage_replays_alike_for_observers_that_mend_it_and_ones_tha
     speed=st.floats(-150, 150),
     exponent=st.sampled_from([2, 3, 7, 12]),
 )
+@example(amperes=25, slip=0, speed=10, exponent=12)
 def test_a_saturated_steady_state_has_the_closed_forms_flux_and_torque(kind, amperes, slip, speed, exponent):
     def current_for(stator_flux):
         rotor_flux = stator_flux / (1 + 1j * slip * 0.023 / 2.5)
