@@ -12,12 +12,13 @@ import numpy as np
 from ..config import Config
 from ..config.estimate_warning import estimate_warning
 from ..observers.stream import Stream
-from ..signals import CURRENTS, Columns, Status, complete_set, speed_is_estimated
+from ..signals import Columns, Status, speed_is_estimated
 from .mistakes.bench import Bench
 from .mistakes.channels import steady_voltages, wrong_channels
+from .mistakes.clipping import clipping
 from .mistakes.excerpts import EXCERPT_COLUMNS, measure_excerpt
 from .mistakes.glitches import Glitches
-from .mistakes.order import wrong_order
+from .mistakes.order import wrong_order, wrong_wiring
 from .mistakes.probes import current_offset, current_probes, offset_share, voltage_probes
 from .mistakes.slip import SPEED_UNITS, wrong_slip
 from .model_check import WIRING, ModelCheck
@@ -33,7 +34,6 @@ _MOST_KEPT = 63  # of either; a longer run is sampled ever more thinly
 _LIVE_PATIENCE = 1.5  # s of running: a start on the mains has full slip for a while
 _LIVE_GROWTH, _LONGEST_WAIT = 0.2, 10.0  # a live run is judged again once it has grown by this share, or so many s
 _GROSS_OFFSET = 0.2  # of the current's amplitude
-_PERIOD_DOUBT = " The data have no time of their own, and a wrong observer.period would look the same: check it first."
 _FLAG_TEXTS = {
     Status.BRIDGED: "{} missing samples were bridged; their rows are flagged.",
     Status.RESUMED: "{} gap(s) were too long to bridge (observer.max_gap); the rows after are flagged as settling.",
@@ -112,9 +112,9 @@ class Diagnosis:
         signals = stream.signals if stream else ()
         bench = Bench(self._config, self._excerpts.kept(), signals, picks, self._has_speed, self._knows_machine)
         steps = coarse_steps(self._config, self._windows.whole, signals if stream else None)
-        clipping = _clipping(stream) if stream and not steps["current step"] else {}
+        clips = clipping(bench, stream.conditioner.get_clips()) if stream and not steps["current step"] else {}
         # Flat peaks also make a probe seem to have the wrong scale.
-        if faults := wrong_channels(bench) or clipping or current_probes(bench):
+        if faults := wrong_channels(bench) or clips or current_probes(bench):
             return faults
         mild = current_offset(bench) | (glitches := self._glitches.findings())
         if timing.is_wrong or offset_share(bench.turns) > _GROSS_OFFSET:
@@ -124,17 +124,18 @@ class Diagnosis:
             return faults | mild
         is_ripe = is_final or bench.turns.seconds >= _LIVE_PATIENCE
         sizes = impossible_sizes(self._config, self._windows.whole) if self._knows_machine else {}
-        doubt = "" if timing.is_confirmed else _PERIOD_DOUBT
-        if is_ripe and (faults := wrong_order(bench) or wrong_slip(bench, doubt, "period" in timing.findings)):
+        is_guess = "period" in timing.findings
+        if is_ripe and (faults := wrong_order(bench) or wrong_slip(bench, timing.is_confirmed, is_guess)):
             sizes.pop("speed size", None)  # the slip names its cause better
             if faults.keys() & SPEED_UNITS:  # in a wrong unit, an encoder's steps seem to be jumps
                 mild.pop("speed glitches", None)
             return mild | faults | sizes
-        if sizes or "period" in timing.findings:
+        if sizes or is_guess:
             return sizes | mild
         sizes = unlikely_sizes(self._config, self._windows.whole, self._has_speed and not glitches) if is_ripe else {}
         # With a wrong speed no machine fits, and the values that come nearest would mislead.
         model = {} if glitches else self._model_check.findings(is_final) | self._speed_check.findings()
+        model = (wrong_wiring(bench) if model and not self._has_speed else {}) or model
         return mild | {kind: model[kind] for kind in WIRING if kind in model} | sizes | model
 
 
@@ -145,10 +146,3 @@ def flag_findings(status: np.ndarray) -> dict[str, str]:
 
 def _describe_flags(counts: dict[Status, int]) -> dict[str, str]:
     return {FLAG_KINDS[flag]: _FLAG_TEXTS[flag].format(count) for flag, count in counts.items() if count}
-
-
-def _clipping(stream: Stream) -> dict[str, str]:
-    currents, clips = complete_set(CURRENTS, stream.signals), stream.conditioner.get_clips()
-    names = [name for name, count in zip(currents.names if currents else (), clips, strict=False) if count >= 3]
-    text = f"Clipping: the peaks of {' and '.join(names)} are flat. Widen the sensor's range, or the channel's scale."
-    return {"clipping": text} if names else {}

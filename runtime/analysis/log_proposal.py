@@ -15,8 +15,10 @@ from ..logs.places import Place, find_column, places_of
 from ..logs.readers.source import Raster, Source
 from ..logs.recognition import is_known_by_name, recognise
 from ..logs.stamps import simplest
-from ..logs.time_axis import SAME_CLOCK, TIME_UNITS, TimeAxis
+from ..logs.time_axis import SAME_CLOCK, TimeAxis
+from ..logs.time_units import TIME_UNITS
 from ..logs.timed_columns import TimedColumns
+from ..observers.observer_set import leaves_kind_open
 from ..signals import (
     CURRENTS,
     DC_BUS,
@@ -160,7 +162,7 @@ def _ask_for_missing(proposal: Proposal, config: Config, found: list[str]) -> No
     elif currents.companion == FRAME_ANGLE and FRAME_ANGLE not in found:
         proposal.missing.append(FRAME_ANGLE)
     proposal.questions += [f"Which column is {each}? Add it to {_SECTION}." for each in proposal.missing]
-    is_sensorless = config.observer.kind == "sensorless" and complete_set(VOLTAGES, found)
+    is_sensorless = (config.observer.kind == "sensorless" or leaves_kind_open(config)) and complete_set(VOLTAGES, found)
     if not (complete_set(SPEED, found) or SPEED in stand_ins(config) or is_sensorless):
         proposal.missing.append("omega_m")
         proposal.questions.append(

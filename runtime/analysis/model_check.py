@@ -63,7 +63,8 @@ class ModelCheck:
         configured = search.configured.trial
         if not self._flagged and (configured.worst < _TOLERATED or self._copes(search)):
             return {}
-        best = search.best()
+        # At one operating point and with no speed, some inductance and slip fit any voltage, so a fit proves nothing.
+        best = search.best() if self._has_speed or not search.is_steady else search.configured
         if search.is_credible(best) and best.trial.misfit < min(_MOST_LEFT, _MOST_SHARE_LEFT * configured.misfit):
             texts, harmless = describe(search, best), self._harmless(search, best)
             if not self._has_speed:

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..logs.cycles import Cycles
 from ..observers.conditioning import to_alpha_beta
 from ..signals import CURRENTS, complete_set
-from .mistakes.cycles import Cycles
 
 _STRETCH, _MOST_STRETCHES = 1 << 14, 8  # rows, and how many such are tried
 _ALIKE = 0.2  # how far a phase may be from its place, as a complex logarithm

@@ -123,7 +123,7 @@ class Replay:
             return Timing(findings=guess | self._line_findings)
         axis = self._samples.axis
         conflicts = {f"time {number}": text for number, text in enumerate(axis.conflicts, 1)}
-        return Timing(axis.is_stated, ({"period": axis.guess} if axis.guess else {}) | conflicts)
+        return Timing(axis.is_stamped, ({"period": axis.guess} if axis.guess else {}) | conflicts)
 
     @property
     def progress(self) -> float:

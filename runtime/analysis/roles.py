@@ -14,12 +14,12 @@ import numpy as np
 from ..config import Config
 from ..config.machine import dynamics_of
 from ..config.schema import stand_ins
+from ..logs.cycles import Cycles
 from ..logs.mapping import is_duty, size_in
 from ..logs.names import may_be_measured, signal_called, unit_in_name
 from ..logs.units import lookup, split_unit, squeeze
 from ..signals import CURRENTS, DC_BUS, FRAME_ANGLE, SPEED, VOLTAGES, choose_signals, complete_set, names_of, unit_of
 from .mistakes.circuit import FITS, voltage_misfit
-from .mistakes.cycles import Cycles
 from .mistakes.excerpts import Turns, direction_of, sequences
 from .phase_sets import PhaseSet, alternating, find_phase_sets, liveliest
 from .speed_columns import Reading, angle_reading, speed_reading

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..config.machine import Dynamics
+from ..logs.cycles import Cycles
 from ..signals import RPM
-from .mistakes.cycles import Cycles
 from .mistakes.excerpts import Turns, direction_of
 from .mistakes.slip import is_plausible
 

@@ -7,6 +7,7 @@ import numpy as np
 from .stamps import Spacing, find_spacing
 
 _LEAST_BLUR = 30  # periods. Stamps that are only rounded to less than this can still show a missing row
+_ROWS_A_TICK = 100
 _LEAST_PAUSE = 0.25  # s
 
 
@@ -42,6 +43,19 @@ def find_arrivals(t: np.ndarray, signal: np.ndarray) -> Arrivals | None:
     if blur > 0.2 * span:
         return None
     return Arrivals(Spacing(float(line[0]), True, max(2e-4, 0.1 * blur / span)), blur)
+
+
+def find_ticks(t: np.ndarray) -> Arrivals | None:
+    """For stamps `t` (s) of a clock that ticks only once in very many rows, as one that gives whole seconds does."""
+    steps = np.diff(t)
+    ticks = np.flatnonzero(steps > 0)
+    if not 2 <= len(ticks) < len(t) / _ROWS_A_TICK or not np.all(steps >= 0):
+        return None
+    tick, rows = float(np.median(steps[ticks])), np.diff(ticks)
+    rows = rows[(np.abs(rows / np.median(rows) - 1) < 0.1) & (steps[ticks[1:]] < 1.5 * tick)]  # without the pauses
+    if tick < _LEAST_PAUSE or not len(rows):
+        return None
+    return Arrivals(Spacing(tick / rows.mean(), True, max(1.0, float(np.ptp(rows))) / rows.sum()), tick)
 
 
 def _usual(steps: np.ndarray) -> float:

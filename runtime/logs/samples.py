@@ -16,10 +16,13 @@ from .mapping import Pick, describe_mapping, map_signals
 from .readers.source import Source
 from .resampling import Resampler
 from .stamps import Numbering, simplest
-from .time_axis import SAME_CLOCK, SLOWEST, time_line
+from .time_axis import SAME_CLOCK
+from .time_units import SLOWEST
 from .timed_columns import TimedColumns
 
 log = Logger(__name__)
+
+_IF_TOO_COARSE = "If none is missing, set observer.period and log.time = false. Else export the time with more digits"
 
 
 class Samples:
@@ -109,7 +112,7 @@ class Samples:
                     if is_coarse
                     else f"the stamps stop fitting a period of {self.period:g} s"
                 )
-                remedy = "Export the time with more digits" if is_coarse else "Set resample = true under [log]"
+                remedy = _IF_TOO_COARSE if is_coarse else "Set resample = true under [log]"
                 raise InputError(
                     f"{self._path}, near {chunk.locate(numbering.first_misfit or 0)}: {cause}. "
                     f"{remedy}, or split the file there."
@@ -152,21 +155,13 @@ class Samples:
                 log.warning("%s: its stamps are %.9g s apart; observer.period = %g is used.", self._path, own, wanted)
             return wanted, False
         if own > (2 * wanted if is_set else SLOWEST) or (is_even and is_set and own > wanted / 1.99):
-            unit = next(
-                (name for name, size in (("ms", 1e-3), ("us", 1e-6), ("ns", 1e-9)) if own * size < 3 * wanted), "ms"
-            )
-            remedy = (
-                f"Set observer.period = {own:.9g}, or remove it to follow the log. "
-                "If the log is wrong, add time = false under [log]."
-            )
-            if not axis.has_unit and own > 100 * wanted:
-                remedy = f"If its time is not in seconds, add under [log]: {time_line(axis.place, unit)}"
-            elif not is_set:
-                remedy = "That is too slow to follow a flux: log at ten times the stator frequency or more."
-            raise InputError(
-                f"{self._path} has a sample every {own:.9g} s, going by {axis.origin}, but observer.period is "
-                f"{wanted:g} s. {remedy}"
-            )
+            remedy = "That is too slow to follow a flux: log at ten times the stator frequency or more."
+            if is_set:
+                remedy = (
+                    f"But observer.period is {wanted:g} s. Set observer.period = {own:.9g}, or remove it to follow "
+                    "the log. If the log is wrong, add time = false under [log]."
+                )
+            raise InputError(f"{self._path} has a sample every {own:.9g} s, going by {axis.origin}. {remedy}")
         if is_even and not is_set:
             return own, False
         period = wanted if is_set else max(wanted, own)

@@ -15,6 +15,7 @@ class Spacing:
     period: float  # s; if uneven, a long but usual step
     is_even: bool
     uncertainty: float = 0.0  # of the period, relative
+    rounding: float = 1.0  # how far the period may be rounded, where that is less
 
 
 def find_spacing(t: np.ndarray, expected: float) -> Spacing:
@@ -39,7 +40,9 @@ def find_spacing(t: np.ndarray, expected: float) -> Spacing:
         longest = max(np.split(t, np.flatnonzero(steps > 1.6 * usual) + 1), key=len)
         if longest[-1] > longest[0]:
             period, miss = _fit(np.arange(len(longest)), longest)
-            return Spacing(period, True, 3 * miss.max() / len(longest))
+            # The ticks place the rows to within about one. A round period that is two rows off shows a missing row.
+            rows = len(longest)
+            return Spacing(period, True, 3 * miss.max() / rows, (2.5 + 12 * miss.max() ** 2 / rows) / rows)
     with_gaps = without_gaps = None
 
     near = moving[np.abs(moving / usual - 1) < 0.5]
@@ -62,11 +65,12 @@ def find_spacing(t: np.ndarray, expected: float) -> Spacing:
 
 def simplest(spacing: Spacing) -> float:
     """The period in s that, as a period or as a rate, has the fewest digits that the stamps allow."""
-    leeway = max(spacing.uncertainty, 1e-7)  # float32 stamps are no better
+    leeway = max(min(spacing.uncertainty, spacing.rounding), 1e-7)  # float32 stamps are no better
     for digits in range(1, 12):
-        for period in (float(f"{spacing.period:.{digits}g}"), 1 / float(f"{1 / spacing.period:.{digits}g}")):
-            if abs(period / spacing.period - 1) <= leeway:
-                return period
+        rounded = (float(f"{spacing.period:.{digits}g}"), 1 / float(f"{1 / spacing.period:.{digits}g}"))
+        period = min(rounded, key=lambda each: abs(each - spacing.period))
+        if abs(period / spacing.period - 1) <= leeway:
+            return period
     return spacing.period
 
 

@@ -1,22 +1,22 @@
 """Chooses a raster's time among all the evidence, and says where it came from and what disagrees."""
 
-import math
 from dataclasses import dataclass, replace
+
+import numpy as np
 
 from ..config.log import ColumnChoice, Log
 from ..config.observer import DEFAULT_PERIOD
 from ..config.toml_text import to_toml
 from ..errors import InputError
-from .arrivals import come_in_bursts, find_arrivals
+from .arrivals import come_in_bursts, find_arrivals, find_ticks
 from .places import Place, find_column, places_of
 from .readers.source import Raster, Source, StatedPeriod
-from .stamps import Spacing, simplest
+from .stamps import simplest
 from .time_evidence import Sign, TimeColumn, counts_rows, heads_of, time_column, time_columns
-from .units import is_time_name, lookup
+from .time_units import TIME_UNITS, is_round, likely_unit, may_be_other_than_seconds
+from .units import is_index_name, is_time_name, lookup
 
-SLOWEST = 0.02  # s: no flux can be followed at a longer period
 SAME_CLOCK = 2e-4  # how far two crystals can disagree
-TIME_UNITS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
 _STATED_DIGITS = 1e-3  # a stated period may be rounded, as 97.7 µs is
 _CONFIG = "observer.period"
 
@@ -30,7 +30,7 @@ class TimeAxis:
     offset: float
     origin: str  # of the period, to follow "from"
     is_stated: bool = True  # false where the scale is only the config's period, or its default
-    has_unit: bool = True
+    is_stamped: bool = False  # true where a column that is plainly the time gives it
     guess: str = ""  # the warning, if the period is a guess
     conflicts: tuple[str, ...] = ()  # a warning for each piece of evidence that disagrees
     arrivals: tuple[float, float] | None = None  # if the stamps are a PC's: the period and their blur, in s
@@ -56,11 +56,14 @@ def find_time(source: Source, raster: Raster, settings: Log, period: float | Non
         return axis
     columns = time_columns(source, [place for place in places if place not in used], period or DEFAULT_PERIOD)
     best = next((each for each in columns if each.sign != Sign.COUNTS), None)
-    counter = next((each.place for each in columns if each.sign == Sign.COUNTS), None)
-    if best and _is_plain(best, given):
-        axis = _as_arrivals(source, _stamped(source, best.place, best.size), best, signals, counter, given)
+    counter = next((each for each in columns if each.sign == Sign.COUNTS), None)
+    if counter and counter.step > 1 and period:  # a stated rate may be of the samples that it counts, or of the rows
+        given = _given_period(period, [])
+    if best and _is_plain(best, given) and _is_in_its_unit(source, best, signals):
+        axis = replace(_stamped(source, best.place, best.size), is_stamped=best.sign < Sign.FIRST)
+        axis = _as_arrivals(source, axis, best, signals, counter, given)
     else:
-        axis = _from_guesses(raster, columns, counter, given)
+        axis = _from_guesses(source, raster, columns, counter, given, signals)
     return replace(axis, conflicts=_conflicts(axis, columns, raster.periods))
 
 
@@ -84,28 +87,42 @@ def _as_configured(source: Source, places: list[Place], settings: Log, given: St
         choice.unit or place.unit,
     )
     kind, size = lookup(unit) or ("", column.size or 1.0)
+    others = [each for each in places if each != place and (lookup(each.unit) or ("current",))[0] == "current"]
     if choice.scale != 1 or (choice.unit and kind == "time"):
         axis = TimeAxis(place, choice.scale * size, choice.offset * size, _origin(place))
     elif kind == "index" or (not unit and not column.size and _only_numbers_rows(column)):
-        return _numbered(place.raster, place, given)
+        return _numbered(place.raster, column, given)
+    elif not unit and not _is_in_its_unit(source, column, others):
+        return _from_guesses(source, place.raster, [column], None, given, others)
     else:
         axis = _stamped(source, place, column.size, unit)
-    others = [each for each in places if each != place and (lookup(each.unit) or ("current",))[0] == "current"]
-    return _as_arrivals(source, axis, column, others, None, given)
+    return _as_arrivals(source, replace(axis, is_stamped=True), column, others, None, given)
 
 
 def _only_numbers_rows(column: TimeColumn) -> bool:
     name = column.place.column.name
-    return (not is_time_name(name) or name.lower() == "x") and counts_rows(column.head)
+    return is_index_name(name) or ((not is_time_name(name) or name.lower() == "x") and counts_rows(column.head))
 
 
 def _is_plain(column: TimeColumn, given: StatedPeriod | None) -> bool:
-    """A first column that rises is the time by custom, unless it cannot be in seconds or a period contradicts it."""
+    """A first column that rises is the time by custom, unless its period is odd or another contradicts it."""
     if column.sign != Sign.FIRST:
         return column.sign < Sign.FIRST
-    if given and given.is_certain and column.spacing.is_even:  # a scope's log is resampled to the config's period
-        return given.origin == _CONFIG and column.spacing.period < given.period / 1.99 and not _size_for(column, given)
-    return column.spacing.period <= SLOWEST
+    spacing = column.spacing
+    if given and given.is_certain and spacing.is_even:  # a scope's log is resampled to the config's period
+        return given.origin == _CONFIG and spacing.period < given.period / 1.99 and not _size_for(column, given)
+    return spacing.is_even and not may_be_other_than_seconds(spacing.period) and is_round(simplest(spacing))
+
+
+def _is_in_its_unit(source: Source, column: TimeColumn, signals: list[Place]) -> bool:
+    """False if it states no unit, and cannot well be in seconds."""
+    return bool(column.size or column.place.unit) or _unit_for(source, column, signals) == "s"
+
+
+def _unit_for(source: Source, column: TimeColumn, signals: list[Place]) -> str:
+    step = column.spacing.period
+    heads = heads_of(source, signals[:1]) if may_be_other_than_seconds(step) else []
+    return likely_unit(step, heads[0] if heads else np.empty(0))
 
 
 def _stamped(source: Source, place: Place, size: float | None, unit: str = "") -> TimeAxis:
@@ -114,9 +131,7 @@ def _stamped(source: Source, place: Place, size: float | None, unit: str = "") -
             f"{source.path}: the time, {place.column.name!r}, is in {unit!r}. "
             f"Add this under [log], with the right unit: {time_line(place, 's')}"
         )
-    return TimeAxis(
-        place, size or 1.0, 0.0, _origin(place) + ("" if size else ", taken as seconds"), has_unit=bool(size)
-    )
+    return TimeAxis(place, size or 1.0, 0.0, _origin(place) + ("" if size else ", taken as seconds"))
 
 
 def _as_arrivals(
@@ -124,14 +139,15 @@ def _as_arrivals(
     axis: TimeAxis,
     column: TimeColumn,
     signals: list[Place],
-    counter: Place | None,
+    counter: TimeColumn | None,
     given: StatedPeriod | None,
 ) -> TimeAxis:
-    """The same axis, unless its stamps are the times at which a PC received the rows."""
-    if not signals or not come_in_bursts(column.head * axis.scale):
-        return axis
-    signal = heads_of(source, signals[:1])[0]
-    arrivals = find_arrivals(column.head * axis.scale, signal) if len(signal) == len(column.head) else None
+    """The same axis, unless its stamps are a PC's when it received the rows, or those of a clock that seldom ticks."""
+    stamps = column.head * axis.scale
+    arrivals, fault = find_ticks(stamps), "are far coarser than the rows"
+    if not arrivals and signals and come_in_bursts(stamps):
+        signal, fault = heads_of(source, signals[:1])[0], "come in bursts, as a PC's do when it receives the rows"
+        arrivals = find_arrivals(stamps, signal) if len(signal) == len(stamps) else None
     if not arrivals:
         return axis
     period, origin, guess = simplest(arrivals.spacing), axis.origin, ""
@@ -139,48 +155,58 @@ def _as_arrivals(
         period, origin = given.period, f"{given.origin}, which {_origin(column.place)} confirms"
     else:
         guess = (
-            f"The stamps in {column.place.column.name!r} come in bursts, as a PC's do when it receives the rows. So "
-            f"the rows are taken as evenly spaced, at their mean period of {period:.9g} s. Set observer.period to the "
-            "drive's own."
+            f"The stamps in {column.place.column.name!r} {fault}. So the rows are taken as evenly spaced, at their "
+            f"mean period of {period:.9g} s. Set observer.period to the drive's own."
         )
     if counter:
-        return TimeAxis(counter, period, 0.0, origin, guess=guess)
+        return TimeAxis(counter.place, period / counter.step, 0.0, origin, guess=guess)
     return replace(axis, origin=origin, guess=guess, arrivals=(period, arrivals.blur))
 
 
 def _from_guesses(
-    raster: Raster, columns: list[TimeColumn], counter: Place | None, given: StatedPeriod | None
+    source: Source,
+    raster: Raster,
+    columns: list[TimeColumn],
+    counter: TimeColumn | None,
+    given: StatedPeriod | None,
+    signals: list[Place],
 ) -> TimeAxis:
     """No column is plainly the time. One that agrees with the `given` period still shows which rows are missing."""
     rising = [each for each in columns if each.sign != Sign.COUNTS and each.spacing.period]
     for column in rising if given else ():
         if given and (size := _size_for(column, given)):
-            return TimeAxis(column.place, size, 0.0, f"{_origin(column.place)}, which {given.origin} confirms")
-    if not rising or (given and given.is_certain):
+            origin = f"{_origin(column.place)}, which {given.origin} confirms"
+            return TimeAxis(column.place, size, 0.0, origin, is_stamped=True)
+    if not rising or (given and given.is_certain and rising[0].sign >= Sign.FIRST):
         return _numbered(raster, counter, given)
-    place, unit = rising[0].place, _likely_unit(rising[0].spacing)
+    place, unit = rising[0].place, _unit_for(source, rising[0], signals)
+    seen = "looks like time, since it rises" if rising[0].sign >= Sign.FIRST else "is the time, but has no unit"
     guess = (
-        f"{_called(place)} looks like time, since it rises evenly, and is taken to be in {unit}. That gives a period "
+        f"{_called(place)} {seen}, and is taken to be in {unit}. That gives a period "
         f"of {_period_of(rising[0], TIME_UNITS[unit]):.6g} s, which is a guess. Confirm it under [log] with "
         f"{time_line(place, unit)}, or set observer.period."
     )
     return TimeAxis(place, TIME_UNITS[unit], 0.0, f"{_origin(place)}, as a guess", guess=guess)
 
 
-def _numbered(raster: Raster, counter: Place | None, given: StatedPeriod | None) -> TimeAxis:
+def _numbered(raster: Raster, counter: TimeColumn | None, given: StatedPeriod | None) -> TimeAxis:
     """The samples are numbered by the `counter`, or else by their rows."""
+    place, step = (counter.place, counter.step) if counter else (None, 1)
     if not given:
         guess = (
             f"Neither the file nor the config gives the period, so the default of {DEFAULT_PERIOD:g} s is "
             "assumed. A period that is 1 % off can put the flux 20 % off. Set observer.period to the time between "
             "samples, or name the column of time in log.time."
         )
-        return TimeAxis(counter, DEFAULT_PERIOD, raster.start, "the default", False, guess=guess)
+        return TimeAxis(place, DEFAULT_PERIOD / step, raster.start, "the default", False, guess=guess)
+    if place and step > 1 and given.origin != _CONFIG:
+        origin = f"{given.origin}, and {_origin(place)}, which counts {step} samples a row"
+        given = StatedPeriod(step * given.period, origin, is_certain=False)
     guess = (
         f"The period of {given.period:.9g} s is a guess from {given.origin}. If that is the time between samples, "
         f"confirm it with observer.period = {given.period:.9g}; if not, set the right one."
     ) * (not given.is_certain)
-    return TimeAxis(counter, given.period, raster.start, given.origin, given.origin != _CONFIG, guess=guess)
+    return TimeAxis(place, given.period / step, raster.start, given.origin, given.origin != _CONFIG, guess=guess)
 
 
 def _conflicts(axis: TimeAxis, columns: list[TimeColumn], stated: list[StatedPeriod]) -> tuple[str, ...]:
@@ -188,6 +214,8 @@ def _conflicts(axis: TimeAxis, columns: list[TimeColumn], stated: list[StatedPer
     if own and not own.spacing.is_even and not axis.arrivals:
         return ()
     period = axis.arrivals[0] if axis.arrivals else _period_of(own, axis.scale) if own else axis.scale
+    if own and own.sign == Sign.COUNTS:  # it may count the samples that a stated rate is of
+        stated = [each for each in stated if abs(own.step * each.period / period - 1) > _STATED_DIGITS]
     leeway = max(_STATED_DIGITS, own.spacing.uncertainty if own else 0.0)
     used = f"the period of {period:.6g} s from {axis.origin} is used"
     found = [
@@ -200,9 +228,10 @@ def _conflicts(axis: TimeAxis, columns: list[TimeColumn], stated: list[StatedPer
     for column in columns:
         is_rival = column is not own and column.sign != Sign.COUNTS and column.spacing.is_even
         # What merely rises may be an angle or an energy, and is no match for a time with a name.
-        is_outranked = column.sign == Sign.RISES and axis.is_stated and not axis.guess
+        is_outranked = axis.is_stamped if column.sign == Sign.FIRST else column.sign == Sign.RISES and axis.is_stated
+        is_outranked = is_outranked and not axis.guess
         if is_rival and not is_outranked and not _size_for(column, StatedPeriod(period, ""), leeway):
-            unit = column.place.unit or _likely_unit(column.spacing)
+            unit = column.place.unit or likely_unit(column.spacing.period, np.empty(0))
             other = _period_of(column, column.size or TIME_UNITS[unit])
             found.append(
                 f"{_called(column.place)} looks like time, with a period of {other:.6g} s, but {used}. If that is "
@@ -216,13 +245,6 @@ def _size_for(column: TimeColumn, given: StatedPeriod, leeway: float = SAME_CLOC
     leeway = max(leeway, column.spacing.uncertainty)
     sizes = [column.size] if column.size else TIME_UNITS.values()
     return next((size for size in sizes if abs(column.spacing.period * size / given.period - 1) <= leeway), None)
-
-
-def _likely_unit(spacing: Spacing) -> str:
-    """A drive's period is within a factor of 30 of the default, which tells one unit from the next."""
-    if spacing.period <= SLOWEST:
-        return "s"
-    return min(TIME_UNITS, key=lambda unit: abs(math.log(spacing.period * TIME_UNITS[unit] / DEFAULT_PERIOD)))
 
 
 def _period_of(column: TimeColumn, size: float) -> float:

@@ -27,7 +27,7 @@ class Sign(enum.IntEnum):
     NAME = enum.auto()  # it is called the time
     FIRST = enum.auto()  # it rises, and comes first
     RISES = enum.auto()  # it rises evenly
-    COUNTS = enum.auto()  # it rises by one, so it numbers the samples but gives no period
+    COUNTS = enum.auto()  # it rises by one, or is called an index, so it numbers the samples but gives no period
 
 
 @dataclass(frozen=True)
@@ -41,6 +41,12 @@ class TimeColumn:
     def size(self) -> float | None:
         """Of its unit, in s, if it has one."""
         return time_unit_size(self.place)
+
+    @property
+    def step(self) -> int:
+        """By how much a counter rises in each row."""
+        steps = np.diff(_known(self.head))
+        return max(1, round(np.median(steps))) if len(steps) else 1
 
     @property
     def rank(self) -> tuple[int, bool, bool]:
@@ -112,7 +118,8 @@ def _judged(place: Place, raw: np.ndarray, period: float) -> TimeColumn | None:
         return TimeColumn(place, sign, head, spacing) if is_time else None
     if size or (is_named and not _is_index(place)):
         return TimeColumn(place, Sign.UNIT if size else Sign.NAME, head, spacing)
-    if counts_rows(head) and (_is_index(place) or place.index == 0 or spacing.is_even):
+    is_whole = not np.any(steps % 1) and np.median(steps) >= 1
+    if (_is_index(place) and is_whole) or (counts_rows(head) and (place.index == 0 or spacing.is_even)):
         return TimeColumn(place, Sign.COUNTS, head, spacing)
     if np.mean(steps > 0) < 0.5:
         return None

@@ -7,9 +7,9 @@ from typing import Self
 import numpy as np
 
 from ...config.observer import ObserverSettings
+from ...logs.cycles import Cycles
 from ...observers.feedback import voltage_lag
 from ...signals import Columns, Status
-from .cycles import Cycles
 
 EXCERPT_COLUMNS = ("t", "i_alpha", "i_beta", "omega_m", "u_alpha", "u_beta", "status")
 LEAST_FREQUENCY = 30.0  # rad/s: below it, a normal slip is most of the frequency

@@ -10,11 +10,12 @@ import numpy as np
 from ...config.log import PhaseOrder
 from ...observers.conditioning import to_alpha_beta
 from ...signals import CURRENTS, sets_of
-from .bench import LEAST_TURNS, Bench
+from .bench import LEAST_TURNS, Bench, listed
 from .circuit import FITS, fastest, has_voltages, slip_of, voltage_misfit
 from .excerpts import Turns, direction_of
 from .slip import is_plausible
 
+_CLOSE = 0.03  # a misfit, where the slip is free
 _LINE_GAINS = (1, cmath.rect(math.sqrt(3), math.pi / 6), cmath.rect(math.sqrt(3), -math.pi / 6))
 
 
@@ -31,6 +32,38 @@ def wrong_order(bench: Bench) -> dict[str, str]:
         return {"direction": _swapped_or_reversed(bench, turns)}
     text = _voltage_order(bench, turns, against_voltages) if has_voltages(turns) else ""
     return {"voltage order": text} if text else {}
+
+
+def wrong_wiring(bench: Bench) -> dict[str, str]:
+    """For voltages that contradict the model while there is no speed: any other wiring with which they fit a slip."""
+    turns, settings = fastest(bench.turns), bench.config.conditioning
+    if len(turns) < LEAST_TURNS or not has_voltages(turns):
+        return {}
+    present, negated = settings.voltage_phase_order or settings.phase_order, -np.array(settings.current_scale or [1])
+    to_line = cmath.rect(math.sqrt(3), math.pi / 6 * np.median(direction_of(turns.voltage)))
+    trials = {
+        "line voltages": ("they are line voltages, to be mapped as u_ab and u_bc", turns.voltage / to_line),
+        "reversed currents": (
+            f"all currents are reversed, which conditioning.current_scale = {listed(negated)} mends",
+            -turns.voltage,
+        ),
+    } | {
+        f"voltage order {order}": (
+            f'their phases are in another order, which conditioning.voltage_phase_order = "{order}" mends',
+            _reordered(turns.voltage, present, order),
+        )
+        for order in get_args(PhaseOrder)
+    }
+    misfits = {kind: voltage_misfit(bench.machine, replace(turns, voltage=u), None) for kind, (_, u) in trials.items()}
+    before = misfits[f"voltage order {present}"]
+    fitting = sorted((kind for kind in trials if misfits[kind] < min(_CLOSE, 0.25 * before)), key=misfits.__getitem__)
+    if not fitting:
+        return {}
+    return {
+        " ".join(fitting[0].split()[:2]): "The voltages contradict the model. They would fit if "
+        f"{'; or if '.join(trials[kind][0] for kind in fitting)}. With no measured speed, a wrong [machine] could look "
+        "the same, so check the wiring itself."
+    }
 
 
 def _stands(turns: Turns) -> bool:

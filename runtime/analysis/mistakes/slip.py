@@ -33,42 +33,43 @@ def is_plausible(machine: Dynamics, turns: Turns, pole_pairs: int, most_wrong: f
     return bool(wrong.mean() < most_wrong)
 
 
-def wrong_slip(bench: Bench, period_doubt: str, is_period_a_guess: bool) -> dict[str, str]:
-    """`period_doubt` is a sentence to add if nothing but the config vouches for the period."""
+def wrong_slip(bench: Bench, is_period_sure: bool, is_period_a_guess: bool) -> dict[str, str]:
+    """The period is sure if time stamps or the host's clock show it, and not if it is only stated or configured."""
     turns = _unclamped(bench, fastest(bench.turns))
     if len(turns) < LEAST_TURNS or not (bench.has_speed and bench.knows_machine):
         return {}
     pairs, before = bench.machine.pole_pairs, bench.misfit(turns)
     is_wrong = not is_plausible(bench.machine, turns, pairs)
-    if not is_wrong and (before is None or before < 3 * _CLEAR_MISFIT):
+    if (before is None and not is_wrong) or (before is not None and before < (1 if is_wrong else 3) * _CLEAR_MISFIT):
         return {}
     if np.median(np.abs(turns.speed) / turns.frequency) < 1e-4:
         zero = "The slip is implausible: the currents turn, but the speed is zero. Check its channel."
         return {"slip": zero} if is_wrong else {}
     ratio = float(np.median(turns.frequency / np.maximum(pairs * np.abs(turns.speed), 1e-30)))
     fitting = [] if is_period_a_guess else _fitting(bench, turns, FITS if is_wrong else _CLEAR_MISFIT)
+    size = f"{ratio:.3g} times too low" if ratio > 1 else f"{1 / ratio:.3g} times too high"
+    lookalikes = ["the period (observer.period), which no time stamps confirm"] * (not is_period_sure)
+    lookalikes += ["that theta_dq is the electrical angle, and not the shaft's"] * (FRAME_ANGLE in bench.signals)
     if fitting:
         first, *others = fitting
         rivals = "".join(f" So would {_setting(bench, each)}, for {each.cause}." for each in others[:2])
-        size = f"{ratio:.3g} times too low" if ratio > 1 else f"{1 / ratio:.3g} times too high"
+        # Where voltages fit after the remedy, they have ruled the lookalikes out.
+        proviso = f". First check {', and '.join(lookalikes)}, as a mistake there looks the same. Failing that, it is"
         return {
-            first.kind: f"The speed is about {size} for the currents' frequency: {first.cause}. "
-            f"Set {_setting(bench, first)}, which gives a plausible slip.{rivals}{period_doubt}"
+            first.kind: f"The speed is about {size} for the currents' frequency"
+            f"{proviso if lookalikes and before is None else ':'} {first.cause}. "
+            f"Set {_setting(bench, first)}, which gives a plausible slip.{rivals}"
         }
     if not is_wrong:
         return {}
     seen = (
         f"The slip is implausible: the currents turn at {np.median(turns.frequency) / (2 * math.pi):.4g} Hz and the "
-        f"shaft at {np.median(np.abs(turns.speed)) / RPM:.5g} rpm, which with {pairs} pole pairs is {ratio:.3g} times "
-        "as fast as the rotor."
+        f"shaft at {np.median(np.abs(turns.speed)) / RPM:.5g} rpm. With {pairs} pole pairs, that speed is about {size}."
     )
     if is_period_a_guess:
         return {"slip": f"{seen} A wrong period would do that, so settle the period first."}
-    turned = " that theta_dq is the electrical angle," * (FRAME_ANGLE in bench.signals)
-    return {
-        "slip": f"{seen} No usual mistake explains it.{period_doubt} Check the speed's channel and scale,{turned} "
-        "machine.pole_pairs, and that [machine] is in Ω and H."
-    }
+    suspects = [*lookalikes, "the speed's channel and scale", "machine.pole_pairs", "and that [machine] is in Ω and H"]
+    return {"slip": f"{seen} No usual mistake explains it. Check {'; '.join(suspects)}."}
 
 
 def _unclamped(bench: Bench, turns: Turns) -> Turns:
@@ -125,6 +126,8 @@ def _remedies(bench: Bench) -> list[_Remedy]:
             if count != pairs
         ]
     remedies += [_Remedy("speed unit", "turns a second given as rad/s", turn)]
+    remedies += [_Remedy("speed unit", "turns a second given as rpm", 60.0)]
+    remedies += [_Remedy("speed unit", "an encoder's lines taken for its counts, which are four times as many", 0.25)]
     remedies += [_Remedy("speed unit", "degrees a second given as rad/s", turn / 360)]
     if pairs > 1:
         remedies += [

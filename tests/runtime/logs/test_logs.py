@@ -165,7 +165,6 @@ def test_unit_scale_and_offset():
         (PLAIN.replace("\n0.07,", "\n0.07,1,"), "line 702 has 5 cells"),
         (PLAIN.replace("\n0.07,", "\noops\n0.07,"), "line 702: 'oops'"),
         (HEAD + lines(columns=[LOG["t"] * 1.25, *SIGNALS.values()]), "observer.period = 0.000125"),
-        (HEAD + lines(columns=[LOG["t"] * 1e3, *SIGNALS.values()]), 'time = { column = "t", unit = "ms" }'),
         ("i_a;i_b;rpm\n1,234;2,345;1,500\n1,235;2,346;1,501\n", "decimal mark or group"),
         (HEAD + lines(columns=[np.delete(each, 700) for each in (LOG["t"].round(3), *SIGNALS.values())]), "too coarse"),
         (TEXTS["labview"].replace("X0\t0,075", "X0\t0,077"), "does not continue"),

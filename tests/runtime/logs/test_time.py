@@ -13,7 +13,8 @@ from hypothesis import strategies as st
 from deltaflux.logs.wraps import Unwrapper
 from steady_logs import FLUX, replayed, steady, write_log, write_machine
 
-S, SLOW = steady(), steady(8000)
+S, SLOW, LONG = steady(), steady(8000), steady(4000, 10_000)
+FAST = steady(50_000, 30_000)
 SIGNALS = (S.ia, S.ib, S.rpm)
 BY_NUMBER = '[log.signals]\ni_a = 1\ni_b = 2\nomega_m = { column = 3, unit = "rpm" }'
 PERIOD = "period = 97.65625e-6"
@@ -54,6 +55,14 @@ PLAIN = {
         lambda: write_log("timestamp,ia,ib,rpm", spelt("{:.3f}", 1.7e9 + np.ceil(S.t / 0.016) * 0.016), *SIGNALS),
         PERIOD,
     ),
+    "whole milliseconds": (lambda: write_log("t_ms,ia,ib,rpm", np.floor(S.t * 1e3), *SIGNALS), ""),
+    "whole seconds": (
+        lambda: write_log("t,ia,ib,rpm", np.floor(LONG.t + 0.7), LONG.ia, LONG.ib, LONG.rpm),
+        "period = 25e-5",
+    ),
+    "milliseconds that the config confirms": (lambda: write_log("t,ia,ib,rpm", S.t * 1e3, *SIGNALS), PERIOD),
+    "an index of every third sample": (lambda: write_log("sample,ia,ib,rpm", 3 * S.k, *SIGNALS), PERIOD),
+    "an angle first": (lambda: write_log("theta,ia,ib,rpm,Zeit", 150 * S.t, *SIGNALS, S.t), ""),
     "unnamed, and confirmed": (lambda: write_log("", *SIGNALS, S.t * 1e6), f"{PERIOD}\n{BY_NUMBER}"),
     "an energy that rises": (lambda: write_log("ia,ib,rpm,E,Aika (s)", *SIGNALS, 2e3 * S.t, S.t), ""),
 }
@@ -71,6 +80,9 @@ def test_plain_time_gives_the_flux_with_no_warning(cli, name):
     [
         (lambda: write_log("", *SIGNALS, S.t), BY_NUMBER, "Column 4 looks like time"),
         (lambda: write_log("ia,ib,rpm,waktu", *SIGNALS, S.t * 1e3), "", "'waktu', looks like time.* in ms"),
+        (lambda: write_log("time,ia,ib,rpm", S.t * 1e6, *SIGNALS), "", "has no unit, and is taken to be in us"),
+        (lambda: write_log("t,ia,ib,rpm", spelt("{:.14f}", 45.5 + S.t / 86400), *SIGNALS), "", "in days"),
+        (lambda: write_log("t,ia,ib,rpm", FAST.t * 1e3, FAST.ia, FAST.ib, FAST.rpm), "", "in ms"),
         (lambda: with_index(S.t), "", "looks like time"),
     ],
 )
@@ -80,6 +92,23 @@ def test_a_guess_is_called_one_and_can_be_confirmed(cli, write, settings, words)
     line = re.search(r"time = \{.*?\}", found.warnings[0])[0]
     confirmed = replayed(cli, log, write_machine(f"[log]\n{line}\n{settings}"))
     assert (confirmed.flux, confirmed.warnings) == (RIGHT, [])
+
+
+def test_a_first_column_that_rises_at_an_odd_rate_is_only_a_guess(cli):
+    found = replayed(cli, write_log("Energy,ia,ib,rpm", 0.98 * S.t, *SIGNALS), write_machine())
+    assert "'Energy', looks like time" in found.warnings[0]
+
+
+def test_an_index_that_skips_makes_a_stated_rate_a_guess(cli):
+    log = write_log("Sample rate: 20480 Hz\nsample,ia,ib,rpm", 2 * S.k, *SIGNALS)
+    found = replayed(cli, log, write_machine())
+    assert found.flux == RIGHT and "counts 2 samples a row" in found.warnings[0]
+    assert replayed(cli, log, write_machine(PERIOD)).warnings == []
+
+
+def test_a_period_that_only_the_config_gives_is_doubted_before_the_speed(cli):
+    (warning,) = replayed(cli, write_log("ia,ib,rpm", *SIGNALS), write_machine("period = 195.3125e-6")).warnings
+    assert warning.index("First check the period") < warning.index("speed_scale")
 
 
 def test_the_default_period_always_gets_a_warning(cli):
