@@ -78,7 +78,7 @@ def answer_the_questions(config):
     """Does what the page asks of its reader."""
     table = tomllib.loads(config.read_text("utf-8").replace("scale = 1.0", "scale = 0.001"))
     del table["to_confirm"]
-    table["observer"] = table.get("observer", {}) | {"period": 0.0005}
+    table["observer"] = {"period": 0.0005}
     config.write_text(to_document(table), "utf-8")
 
 
