@@ -1,5 +1,6 @@
 """The settings that would read a log: its period, its time and its mapping, and what is still to ask."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -61,24 +62,27 @@ def propose_for_log(source: Source, config: Config, knows_machine: bool) -> Prop
     fields = [_field(each, rows, configured, named) for each in places]
     is_period_known = not axis.guess or axis.place is not None
     period = stride * columns.spacing.period if is_period_known and columns.spacing.period else None
-    if period and knows_machine:
-        with_hold(proposal, config, columns.spacing.period)
     roles = find_roles(fields, period, config if knows_machine else None, _SECTION)
     proposal.questions += roles.questions
     signals = _with_mapping(proposal, source, config, {places[key]: role for key, role in roles.signals.items()})
     proposal.tables["log"] = proposal.tables.get("log", {}) | {"signals": signals}
+    if period and knows_machine:
+        with_hold(proposal, config, columns.spacing.period, signals)
     _ask_for_missing(proposal, config, [role.signal for role in roles.signals.values()])
     return proposal
 
 
-def with_hold(proposal: Proposal, config: Config, period: float) -> None:
+def with_hold(proposal: Proposal, config: Config, period: float, signals: Collection[str]) -> None:
     """The default takes the voltage as constant between two samples. At 1 kHz and 40 Hz that costs 3 % if it is not."""
     switching = config.inverter.switching_frequency
-    if may_skip_periods(config.observer, period) and not (switching and switching * period < 1.01):
-        proposal.tables["observer"] = proposal.tables.get("observer", {}) | {"hold": "smooth"}
-        proposal.notes.append(
-            'hold = "smooth" assumes that the drive sends only some of its PWM periods. If it sends each, delete that.'
-        )
+    if not may_skip_periods(config.observer, period) or (switching and switching * period < 1.01):
+        return
+    proposal.tables["observer"] = proposal.tables.get("observer", {}) | {"hold": "smooth"}
+    assumption = 'hold = "smooth" assumes that the drive sends only some of its PWM periods.'
+    if complete_set(VOLTAGES, signals):  # a fit would hide a wrong hold in the machine's values
+        proposal.questions.append(f"Is there a sample for each PWM period? Then delete observer.hold: {assumption}")
+    else:
+        proposal.notes.append(f"{assumption} If it sends each, delete that.")
 
 
 def _places(source: Source, choices: dict[str, Choice], key: str) -> dict[str, Place]:

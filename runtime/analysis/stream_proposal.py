@@ -68,9 +68,10 @@ def propose_for_stream(
     machine = config if knows_machine else None
     given = config.link if readings.configured and knows_machine else None  # a stand-in's scales mean nothing
     is_right = given and not readings.has_wrong_lines and _speed_fits(found, period, machine)
-    if period and found.link.format != "native" and (proposal.tables or not is_right):
-        with_hold(proposal, config, period)
+    may_skip = found.link.format != "native"  # the kit sends every period
     if is_right:
+        if period and may_skip and proposal.tables:
+            with_hold(proposal, config, period, [each.signal for each in config.link.channels])
         proposal.tables["link"] = config.link.model_dump(exclude_unset=True, exclude_none=True)
         proposal.notes.append("The config's [link] is right: it decodes this stream, and is kept with its scales.")
         return proposal
@@ -79,6 +80,8 @@ def propose_for_stream(
     roles, questions = _roles(found, period, machine, given)
     proposal.questions += found.questions + questions
     _complete(proposal, roles, found, config)
+    if period and may_skip:
+        with_hold(proposal, config, period, [role.signal for role in roles.values()])
     proposal.tables["link"] = _link_table(found, roles)
     proposal.notes += [f"{_title(found, k).capitalize()} is {role.signal}, {role.reason}." for k, role in roles.items()]
     lost = 1 - len(found.numbers) / (found.numbers[-1] - found.numbers[0] + 1)

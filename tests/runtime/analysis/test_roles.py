@@ -118,6 +118,8 @@ def test_a_slow_log_is_not_taken_to_be_in_step_with_the_pwm(cli):
     Path("plain.toml").write_text(MACHINE)
     cli("inspect", write_log("", slow.t, slow.ia, slow.ib, slow.rpm), "--config", "plain.toml", "-o", "bench.toml")
     assert replayed(cli, "log.csv", "bench.toml").flux == RIGHT
+    log = write_log("t,ia,ib,ua,ub,uc", slow.t, slow.ia, slow.ib, slow.ua, slow.ub, slow.uc)
+    assert "each PWM period?" in cli("inspect", log, "--config", "plain.toml", "--json").json["questions"][0]
 
 
 def test_a_missing_signal_is_asked_for_and_fails(cli):

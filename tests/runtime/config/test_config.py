@@ -16,7 +16,7 @@ REFERENCE = shipped_configs()["reference"].read_text()
 @pytest.mark.parametrize("name", shipped_configs())
 def test_shipped_configs_run_and_survive_being_written_out(name):
     config = load_config(name)
-    assert len(Observer(config).run([0.0], 0, 0, 0, 0, 540)) == 1
+    assert len(Observer(config).run([0.0], 0, 0, 0, 0)) == 1
     assert as_dict(validate(tomllib.loads(to_document(as_dict(config))), {}, name)) == as_dict(config)
 
 
