@@ -94,6 +94,8 @@ SIGNAL_SETS = [
     SignalSet(VOLTAGES, ("u_ab", "u_bc"), "V", _U, ((1.0, -1.0, 0.0), (0.0, 1.0, -1.0))),
     SignalSet(VOLTAGES, ("d_a", "d_b", "d_c"), "", _U, (_A, _B, _C), DC_BUS),
     SignalSet(VOLTAGES, ("u_d", "u_q"), "V", _U, CLARKE, FRAME_ANGLE),
+    SignalSet(VOLTAGES, ("u_ac", "u_bc"), "V", _U, ((1.0, 0.0, -1.0), (0.0, 1.0, -1.0))),
+    SignalSet(VOLTAGES, ("u_a", "u_b"), "V", _U, (_A, _B)),
 ]
 
 

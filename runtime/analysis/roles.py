@@ -291,9 +291,11 @@ class _Search:
 
 
 def _unit_by_range(signal: str, values: np.ndarray) -> str:
-    """An angle that spans 360 is in degrees, and a duty ratio that swings about 50 is in per cent."""
+    """An angle that spans 360 is in degrees and one that wraps by 1 in turns. A duty ratio about 50 is in per cent."""
     if signal == FRAME_ANGLE and len(values) and 340 < np.ptp(values) <= 360:
         return "deg"
+    if signal == FRAME_ANGLE and len(values) and 0.94 < np.ptp(values) <= 1 and np.abs(np.diff(values)).max() > 0.9:
+        return "rev"
     return "%" if is_duty(signal) and len(values) and 40 < values.mean() < 60 and values.max() <= 100 else ""
 
 

@@ -33,6 +33,7 @@ from .units import lookup, squeeze
 log = Logger(__name__)
 
 _SHARES = {"%": 0.01, "percent": 0.01, "pu": 1.0, "p.u.": 1.0, "1": 1.0}  # the units of a duty ratio
+_PARTS_OF_THREE = ({"i_a", "i_c"}, {"u_a", "u_b"})  # complete sets that a third phase still joins
 
 
 @dataclass(frozen=True)
@@ -53,7 +54,8 @@ def map_signals(
     """A Pick for each signal, in the order of `choose_signals`, and then for each of [log.record].
 
     A signal is read as the config maps it, or else by its usual name. A set that the config maps completely is not
-    added to, except that i_b joins i_a and i_c. Raises InputError if a needed signal is missing or ambiguous.
+    added to, except that i_b joins i_a and i_c, and u_c joins u_a and u_b. Raises InputError if a needed signal is
+    missing or ambiguous.
     """
     picks = {
         signal: _configured(source, signal, as_choice(given))
@@ -70,7 +72,7 @@ def map_signals(
     for quantity in QUANTITIES:
         given_names = set(names_of(quantity)) & set(picks)
         allowed = {name for each in sets_of(quantity) if given_names <= set(each.names) for name in each.names}
-        is_closed = complete_set(quantity, picks) and given_names != {"i_a", "i_c"}
+        is_closed = complete_set(quantity, picks) and given_names not in _PARTS_OF_THREE
         for name in set(names_of(quantity)) - (set() if is_closed else allowed):
             usual.pop(name, None)
 
@@ -104,6 +106,8 @@ def map_signals(
                 *(source.path, picks["omega_m"].place.column.name, _line("omega_m", picks["omega_m"].place)),
             )
     signals = choose_signals(picks, needed, str(source.path), remedy, stand_ins)
+    for signal in signals:
+        _warn_of_hints(source, signal, picks[signal].place, settings.signals.get(signal))
     return {signal: _watched(signal, picks[signal]) for signal in signals} | recorded
 
 
@@ -139,16 +143,38 @@ def _watched(signal: str, pick: Pick) -> Pick:
     """The same Pick, with a test of its values if the signal is one that is often logged in other units."""
     if signal != FRAME_ANGLE and not is_duty(signal):
         return pick
-    test, unit = (doubt_angle, "deg") if signal == FRAME_ANGLE else (doubt_duty, "%")
-    remedy = (
-        f"Give its unit, or a scale and an offset, under [log.signals], as in {_line(signal, pick.place, unit=unit)}"
-    )
 
     def doubt(values: np.ndarray) -> str:
-        cause = test(values)
-        return cause and f"{signal}, read from {pick.place.column.name!r}, {cause}. {remedy}"
+        found = (doubt_angle if signal == FRAME_ANGLE else doubt_duty)(values)
+        if not found:
+            return ""
+        is_raw = (pick.scale, pick.offset) == (1, 0)
+        example = f", as in {_line(signal, pick.place, **found.remedy)}" if found.remedy and is_raw else "."
+        return (
+            f"{signal}, read from {pick.place.column.name!r}, {found.cause}. "
+            f"Give its unit, or a scale and an offset, under [log.signals]{example}"
+        )
 
     return replace(pick, doubt=doubt)
+
+
+def _warn_of_hints(source: Source, signal: str, place: Place, given: ColumnChoice | int | str | None) -> None:
+    """Of a scale or a unit that the file mentions, unless the config has settled it."""
+    settled = given.model_fields_set if isinstance(given, ColumnChoice) else set()
+    for hint in place.column.hints if "scale" not in settled else ():
+        if not hint.unit:
+            offset = {"offset": hint.offset} if hint.offset else {}
+            line = _line(signal, place, scale=hint.scale, **offset, unit=place.unit or _spelt_unit(signal))
+            otherwise = "scale = 1"
+        elif size_in(hint.unit, signal) and not place.unit and "unit" not in settled:
+            line, otherwise = _line(signal, place, unit=hint.unit), f'unit = "{_spelt_unit(signal)}"'
+        else:
+            continue
+        log.warning(
+            "%s: %s, but %r is read as it stands. If that applies to it, add %s under [log.signals]. If not, give it %s.",
+            *(source.path, hint.origin, place.column.name, line, otherwise),
+        )
+        return
 
 
 def size_in(unit: str, signal: str) -> float | None:
@@ -181,18 +207,30 @@ def _recognised(source: Source, signal: str, places: list[Place]) -> Pick:
     is_plain = not place.unit and (not is_speed or squeeze(place.column.name) == squeeze(signal))
     size = 1.0 if is_plain else size_in(place.unit, signal)
     if size is None:
-        example = _line(
-            signal,
-            place,
-            unit="rpm" if signal == "omega_m" else _spelt_unit(signal),
-            **({} if is_speed else {"scale": 1.0}),
-        )
         cause = f"is in {place.unit!r}, which is no unit that {signal} can take" if place.unit else "has no unit"
-        raise InputError(
-            f"{source.path}: the column {place.column.name!r} {cause}. Add this under [log.signals], with the right "
-            f"{'unit (rpm or rad/s, mechanical)' if signal == 'omega_m' else 'values'}: {example}"
-        )
+        raise InputError(f"{source.path}: the column {place.column.name!r} {cause}. {_ask_for_unit(signal, place)}")
     return Pick(place, size, 0.0, place.unit)
+
+
+def _ask_for_unit(signal: str, place: Place) -> str:
+    """What only the user knows is left as a word, so that the line cannot be pasted unread."""
+    unit = "rpm" if signal == "omega_m" else _spelt_unit(signal)
+    if not place.unit:
+        which = "unit (rpm or rad/s, mechanical)" if signal == "omega_m" else "unit"
+        return f"Add this under [log.signals], with the right {which}: {_line(signal, place, unit=unit)}"
+    if signal in ("omega_m", "omega_e") and lookup(place.unit) == lookup("Hz"):
+        return (
+            f"If it counts the shaft's turns a second, add {_line('omega_m', place, unit='rps')} under [log.signals]. "
+            f"If it is the rotor's speed in electrical Hz, add {_line('omega_e', place, unit='rps')}. "
+            "The inverter's output frequency is neither, and will not do."
+        )
+    share = None if place.unit == "1" else _SHARES.get(place.unit.lower())
+    peak = " (peak, not rms)" * (unit in ("A", "V"))
+    meaning = f"the value in {unit} of one {place.unit}"
+    if share:
+        meaning = f"{'a hundredth of ' * (share != 1)}the base value in {unit}{peak}"
+    line = _line(signal, place, unit=unit).removesuffix(" }")
+    return f"Add {line}, scale = SIZE }} under [log.signals], where SIZE is {meaning}."
 
 
 def _configured(source: Source, signal: str, choice: ColumnChoice) -> Pick:

@@ -20,7 +20,7 @@ _USUAL_NAMES = {
     ),
     "theta_m": re.compile(r"(theta|θ)(m|mech)|(mech|mechanical|shaft|encoder)(angle|position)"),
 }
-_LINES = {"ab": "ab|uv|rs|12|l12|l1l2", "bc": "bc|vw|st|23|l23|l2l3"}
+_LINES = {"ab": "ab|uv|rs|12|l12|l1l2", "bc": "bc|vw|st|23|l23|l2l3", "ac": "ac|uw|rt|13|l13|l1l3"}
 # These count only where the above do not fit: `Uu (V)` is phase U in volts, and not the voltage from U to V.
 _FURTHER_NAMES = {
     signal: re.compile(pattern)
@@ -44,8 +44,12 @@ _VECTORS = {"abc|uvw|rst|123|ph|phase|phases": ("a", "b", "c"), "alphabeta|αβ"
 
 def signal_called(*spellings: str) -> str | None:
     """The signal for which one of these is a usual name, or its own."""
+    if is_starred(spellings[0]):
+        return None
     if found := _element_called(spellings[0]):
         return found
+    if re.search(r"[\[(][AV][\])]$", spellings[0]):  # the A of `Is [A]` is no phase
+        spellings = (split_unit(spellings[0])[0],)
     own = {signal: re.compile(squeeze(signal)) for signal in measured_names()}
     squeezed = [squeeze(each) for each in spellings]
     for patterns in (_USUAL_NAMES, own, _FURTHER_NAMES):
@@ -57,13 +61,18 @@ def signal_called(*spellings: str) -> str | None:
 
 def may_be_measured(name: str) -> bool:
     """False if the name speaks of a reference, a limit, an estimate, a mean or the mains."""
-    return not _NOT_MEASURED.search(squeeze(split_unit(name)[0]))
+    return not is_starred(name) and not _NOT_MEASURED.search(squeeze(split_unit(name)[0]))
+
+
+def is_starred(name: str) -> bool:
+    """`Ia*` is the reference for `Ia`."""
+    return bool(re.search("[*∗★]", split_unit(name)[0]))
 
 
 def unit_in_name(name: str) -> str:
     if squeeze(name).endswith("rpm") and not split_unit(name)[1]:
         return "rpm"
-    is_a_phase = re.search(r"[_ ][av]$", name, re.I) and signal_called(name)  # i_a and u_v, not amperes and volts
+    is_a_phase = re.search(r"[_ .](u?a|v)[_.]?$", name, re.I) and signal_called(name)  # i_a and u_v, not A and V
     return "" if is_a_phase else split_unit(name)[1]
 
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 
 from ..errors import InputError, suggest
-from .names import unit_in_name
+from .names import is_starred, unit_in_name
 from .readers.source import Column, Raster, Source
 from .units import split_unit, squeeze
 
@@ -43,9 +43,10 @@ def find_column(source: Source, wanted: str | int, key: str, among: list[Place] 
     if isinstance(wanted, int):
         found = [place for place in places if place.number == wanted]
     else:
+        alike = [each for each in places if is_starred(each.column.name) == is_starred(wanted)]
         tests = (str, squeeze, lambda name: squeeze(split_unit(name)[0]))
-        matches = ([each for each in places if test(each.column.name) == test(wanted) != ""] for test in tests[:2])
-        found = next(filter(None, matches), [each for each in places if tests[2](each.column.name) == squeeze(wanted)])
+        matches = ([each for each in alike if test(each.column.name) == test(wanted) != ""] for test in tests[:2])
+        found = next(filter(None, matches), [each for each in alike if tests[2](each.column.name) == squeeze(wanted)])
         found = found or [place for place in places if wanted == f"column {place.number}"]
     if len(found) == 1:
         return found[0]

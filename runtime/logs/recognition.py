@@ -27,7 +27,11 @@ def recognise(source: Source) -> dict[str, list[Place]]:
             each for each in places if signal in (each.column.name.lower(), split_unit(each.column.name)[0].lower())
         ]
         with_unit = [each for each in places if lookup(each.unit)] if signal == "omega_m" else []
-        found[signal] = exact or with_unit or places
+        # MATLAB and R make `Ia_` and `Ia.` of the reference `Ia*`.
+        unmarked = [each for each in places if not split_unit(each.column.name)[0].endswith(("_", "."))]
+        found[signal] = exact or with_unit or unmarked or places
+    if "u_bc" not in found:
+        found.pop("u_ac", None)  # alone, `Vac` is the mains
     free = [each for each in places_of(source) if not any(each in places for places in found.values())]
     free = [each for each in free if may_be_measured(each.column.name)]
     for quantity, kind, letter in ((CURRENTS, "current", "i"), (VOLTAGES, "voltage", "u")):
@@ -45,6 +49,8 @@ def is_known_by_name(place: Place) -> bool:
 
 
 def _measures(place: Place) -> str:
+    if not place.unit and re.fullmatch("i[rst]", squeeze(place.column.name)):
+        return "current"
     return (lookup(place.unit) or ("",))[0]
 
 
@@ -59,7 +65,8 @@ def _phases(places: list[Place]) -> list[Place]:
     # An oscilloscope's channels are numbered too, and their volts may be anything.
     whole = [
         [family[k] for k in sorted(family)]
-        for (start, _, _), family in families.items()
+        for (start, marks, _), family in families.items()
         if {0, 1} <= family.keys() and not re.fullmatch(r"(c|ch|chan|channel|kanal|ai|column)?", start)
+        if len(family) == 3 or marks != "rst" or start not in ("i", "u", "v")  # Ir and Is: the rotor's and the stator's
     ]
     return whole[0] if whole and all(each == whole[0][: len(each)] for each in whole) else []

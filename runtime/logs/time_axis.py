@@ -223,6 +223,7 @@ def _conflicts(axis: TimeAxis, columns: list[TimeColumn], stated: list[StatedPer
         f"wrong, set observer.period = {each.period:.9g}"
         + (", and time = false under [log]." if axis.is_stated else ".")
         for each in stated
+        if not each.allows(period)
         if abs(each.period / period - 1) > leeway and (each.is_certain or not axis.is_stated or axis.guess)
     ]
     for column in columns:

@@ -33,6 +33,8 @@ def received(names, **changes):
     ("names", "changes"),
     [
         ("i_a i_c omega_e u_ab u_bc", {}),
+        ("i_a i_b omega_m u_a u_b", {}),
+        ("i_a i_b omega_m u_ac u_bc", {}),
         ("theta_dq i_d i_q speed_period u_d u_q", {}),
         ("i_a i_b omega_m d_a d_b d_c u_dc", {}),
         ("i_a i_b omega_m d_a d_b d_c", {"inverter__dc_voltage": 800}),

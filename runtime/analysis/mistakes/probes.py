@@ -146,12 +146,16 @@ def _one_of_two(bench: Bench, signals: SignalSet, turns: Turns) -> str:
     ratio = float(np.median(np.abs(second) / np.maximum(np.abs(first), 1e-30)))
     angles = np.abs(np.angle(second * first.conj(), deg=True))
     angle, is_steady = float(np.median(angles)), np.median(np.abs(angles - np.median(angles))) < 5
-    right = 90 if names[0].endswith("alpha") else 120
+    right = 90 if names[0].endswith("alpha") else 60 if names[0] == "u_ac" else 120
     is_alike, is_faint = abs(math.log(max(ratio, 1e-30))) < 0.05, not _DEAD < ratio < 1 / _DEAD
-    if is_steady and is_alike and abs(angle - (210 - right)) < 4 and names[0] != "u_ab":
+    if is_steady and is_alike and abs(angle - (210 - right)) < 4 and names[0] not in ("u_ab", "u_ac"):
         return _other_axes(names, is_alpha_beta=right == 120)
-    leeway = max(1.0, min(6.0, 12 * abs(math.log(max(ratio, 1e-30))))) if right == 90 or angle > 90 else 6.0
-    for gain in (ratio, -ratio)[: 1 + (right == 120)]:
+    leeway = (
+        max(1.0, min(6.0, 12 * abs(math.log(max(ratio, 1e-30)))))
+        if right == 90 or (angle > 90) == (right > 90)
+        else 6.0
+    )
+    for gain in (ratio, -ratio)[: 1 + (right != 90)]:
         if is_steady and 1e-5 < ratio < 1e5 and abs(angle - (right if gain > 0 else 180 - right)) < leeway:
             return _which_of_two(bench, signals, turns, gain)
     if is_faint:

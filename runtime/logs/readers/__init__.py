@@ -9,8 +9,9 @@ from ...errors import InputError
 from ...files import check_readable
 from . import unsupported
 from .library_warnings import passing_on_python_warnings
+from .period_ranking import ranked
 from .source import Source, reading
-from .stated_periods import periods_in_names, ranked
+from .stated_periods import periods_in_names
 
 _CAPTURE_SUFFIXES = (".bin", ".raw")
 _HEAD = 4096  # bytes that tell the format

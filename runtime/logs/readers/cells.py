@@ -80,6 +80,18 @@ def to_number(cell: str, decimal: str) -> float:
     raise ValueError(cell)
 
 
+def unit_in_cell(cell: str) -> str:
+    """The complaint about a cell such as `3882.0 mA`; "" for any other. Only a time may bring its unit."""
+    parts = _DURATION_PART.match(cell := _plain(cell))
+    unit = cell[parts.start(2) :] if parts else ""
+    if not lookup(unit) or is_clock(cell):
+        return ""
+    return (
+        f"{cell[:40]!r} has its unit in the cell. Remove the unit from the column's cells, and add it to the column's "
+        f"name, as in 'NAME [{unit}]'."
+    )
+
+
 def decimal_mark(cells: list[str], place: str) -> str:
     """The mark, "." or ",", that more of the cells need. Raises InputError, naming `place`, if either would do."""
     marked = [cell for cell in set(cells) if "," in cell or "." in cell]

@@ -20,7 +20,9 @@ _TIME = re.compile(r"time|zeit|temp[so]|tiempo|tijd|czas|step|время|шаг|
 _SOMETHING_ELSE = re.compile(
     r"bandw|bandbr|filt|cutoff|delay|offset|trigger|dead|totzeit|durat|dauer|length|scale|timebase|div$|start|stop|skew"
 )
-CONTROL = re.compile(r"pwm|switch|carrier|schalt|solver|control|loop|powergui")  # often the log's rate, but not always
+# Often the log's rate, but not always.
+CONTROL = re.compile(r"pwm|switch|^fsw$|carrier|schalt|solver|control|loop|powergui")
+INVERTER = re.compile(r"invert|inversor|richter|onduleur|vfd|igbt|[uv]dc|инвертор|变频|逆变")
 # Whole names. Those of instruments are certain anywhere, the next only in a header, and symbols only if also likely.
 _INSTRUMENT_PERIODS = re.compile(r"hresolution|(t|time)interval")
 _HEADER_PERIODS = re.compile(r"dt|δt|delta[xt]|[xt]?inc(r|rement)?")

@@ -14,6 +14,17 @@ from ...errors import InputError
 CHUNK_ROWS = 1 << 16
 MOST_COLUMNS = 4096
 MOST_UNSTREAMED_BYTES = 1 << 30
+_MOST_ROUNDING = 0.15  # as a share of a period: `1 ms` beside `2 kHz` is a contradiction
+
+
+@dataclass(frozen=True)
+class Hint:
+    """A unit or a scale that the file mentions, and that may apply to a column. It is reported, and never applied."""
+
+    origin: str  # for messages
+    unit: str = ""
+    scale: float = 1.0
+    offset: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -23,6 +34,7 @@ class Column:
     position: int = 0  # among the file's columns, from 1, where the format has such a thing
     # Configs name columns by number. So a sort of column that version 0.1 passed over is numbered after the rest.
     is_numbered_last: bool = False
+    hints: tuple[Hint, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -41,6 +53,17 @@ class StatedPeriod:
     period: float  # s
     origin: str  # for messages, such as "the variable meas.fs"
     is_certain: bool = True  # false where the number may mean something else, as `Ts` may be a solver's step
+    last_digit: float = 0.0  # s: the worth of the last digit, if it is stated as a time
+    is_rate: bool = False
+    is_symbol: bool = False  # it is called no more than `fs` or `Ts`
+    is_of_control: bool = False  # it is called the PWM's, a controller's or a solver's
+    is_decimated: bool = False  # a stated decimation has been allowed for
+
+    def allows(self, period: float) -> bool:
+        """Whether its digits could be those of this period, rounded or cut off."""
+        excess = period - self.period
+        is_near = abs(excess) < _MOST_ROUNDING * self.period
+        return is_near and -0.5001 * self.last_digit < excess < 0.9999 * self.last_digit
 
 
 @dataclass

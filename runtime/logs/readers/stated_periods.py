@@ -8,16 +8,16 @@ import re
 import unicodedata
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
 
 from ..units import kind_of, lookup, split_unit
 from .cells import is_number, to_number
-from .rate_words import CONTROL, RATE, SAMPLING, SLOWEST, certainty, kind_by_name, stems_of
+from .decimation import Decimation, decimated, decimations_in
+from .rate_words import CONTROL, SAMPLING, SLOWEST, certainty, kind_by_name, stems_of
 from .source import StatedPeriod
-
-_THINNING = re.compile(r"(d[eé][cz]im(ation|ier)|down ?sampl|divi[ds][eo]r|prescal)\D{0,20}([2-9]|1\d)|Hz ?/ ?\d", re.I)
 
 _NUMBER = re.compile(
     r"(?<![^\W_])(?<![.\d])(?<!\d[-/])(?<!\d\d:)(?<![^\W\d][-+])"  # not within a name, a date or a clock time
@@ -57,14 +57,14 @@ def periods_in_line(cells: list[str], origin: str, decimal: str = ".", is_header
 
 
 def periods_in_preamble(lines: list[list[str]], decimal: str) -> list[StatedPeriod]:
-    """Those of several lines. If one speaks of keeping only every so many samples, none is certain."""
+    """Those of several lines. One of them may speak of keeping only every so many samples."""
     texts = [" ".join(" ".join(cells).split()) for cells in lines]
-    found = [
-        each
-        for cells, text in zip(lines, texts, strict=True)
-        for each in periods_in_line(cells, f"the preamble's {text[:60]!r}", decimal)
-    ]
-    return [replace(each, is_certain=False) for each in found] if any(map(_THINNING.search, texts)) else found
+    found, decimations = [], []
+    for cells, text in zip(lines, texts, strict=True):
+        origin = f"the preamble's {text[:60]!r}"
+        found += periods_in_line(cells, origin, decimal)
+        decimations += decimations_in(text, origin)
+    return decimated(found, decimations)
 
 
 def periods_in_names(names: Iterable[str]) -> list[StatedPeriod]:
@@ -84,11 +84,22 @@ def periods_among(values: Mapping[str, Any], origin: str, is_header: bool = True
                 found += periods_in_line([name, line], origin + name, ".", is_header)
         elif (number := scalar(value)) is not None:
             found += stated_period(name, number, unit_beside(values, name), origin + name, is_header)
-    return found
+    return decimated(found, decimations_among(values, origin))
 
 
-def stated_period(name: str, value: float, unit: str, origin: str, is_header: bool) -> list[StatedPeriod]:
-    """The period that a named number states, or none. With no `unit`, one in the name counts."""
+def decimations_among(values: Mapping[str, Any], origin: str) -> list[Decimation]:
+    """Those that named numbers and texts state."""
+    plain = {name: value if isinstance(value, str) else scalar(value) for name, value in values.items()}
+    return [each for name, value in plain.items() if value for each in decimations_in(f"{name} {value}", origin + name)]
+
+
+def stated_period(
+    name: str, value: float, unit: str, origin: str, is_header: bool, written: str = ""
+) -> list[StatedPeriod]:
+    """The period that a named number states, or none. With no `unit`, one in the name counts.
+
+    `written` is the number as text, with a decimal point, if the file has it so.
+    """
     if not unit:
         name, unit = _name_and_unit(name)
     stems, last_word = stems_of(name), stems_of(name.rpartition(" ")[2])
@@ -99,20 +110,11 @@ def stated_period(name: str, value: float, unit: str, origin: str, is_header: bo
         return []
     period = value * size if kind == "time" else 1 / (value * size)
     is_certain = certainty(stems, kind, period, is_header)
-    return [] if is_certain is None else [StatedPeriod(period, origin, is_certain)]
-
-
-def ranked(periods: Iterable[StatedPeriod]) -> list[StatedPeriod]:
-    """Each period once, the likeliest first. A scope's rate may be its converter's, so an interval goes before it."""
-
-    def rank(each: StatedPeriod) -> tuple[bool, bool, bool]:
-        stems = stems_of(each.origin)
-        return not each.is_certain, bool(CONTROL.search(stems)), bool(RATE.search(stems))
-
-    distinct: dict[str, StatedPeriod] = {}
-    for each in sorted(periods, key=rank):
-        distinct.setdefault(f"{each.period:.6g}", each)
-    return list(distinct.values())
+    if is_certain is None:
+        return []
+    last_digit = _last_digit(value, written, size) if kind == "time" else 0.0
+    is_symbol, is_of_control = stems in ("fs", "ts") and kind != "samples", bool(CONTROL.search(stems))
+    return [StatedPeriod(period, origin, is_certain, last_digit, kind != "time", is_symbol, is_of_control)]
 
 
 def scalar(value: Any) -> float | None:
@@ -129,6 +131,13 @@ def unit_beside(values: Mapping[str, Any], name: str) -> str:
     return next((each.strip() for each in found if isinstance(each, str)), "")
 
 
+def _last_digit(value: float, written: str, size: float) -> float:
+    """In s. A binary number, or `8e-05`, has shed any zeros at its end, and is taken to be good to a microsecond."""
+    _, digits, exponent = Decimal(written or repr(float(value))).as_tuple()
+    worth = 10.0 ** int(exponent) * size
+    return min(worth, 1e-6) if not written or (len(digits) == 1 and "e" in written.lower()) else worth
+
+
 def _plainly_written(line: str) -> str:
     """The line with `Hz` for `1/s`, a number for `1/8000`, and a blank before numbers in East Asian text."""
     line = re.sub(r"(?<=[\u3040-\ud7af])(?=\d)", " ", unicodedata.normalize("NFKC", line))
@@ -139,13 +148,13 @@ def _plainly_written(line: str) -> str:
 def _from_text(name: str, number: str, unit: str, origin: str, decimal: str, is_header: bool) -> list[StatedPeriod]:
     """`10,240` has two readings. That of the file's decimal mark goes first, unless it is far too slow."""
     marks = [mark for mark in (decimal, ".,".replace(decimal, "")) if is_number(number, mark)]
-    values = dict.fromkeys(to_number(number, mark) for mark in marks)
-    readings = [stated_period(name, value, unit, origin, is_header) for value in values]
+    values = {to_number(number, mark): re.sub(rf"[^-+\deE{mark}]", "", number).replace(",", ".") for mark in marks}
+    readings = [stated_period(name, value, unit, origin, is_header, written) for value, written in values.items()]
     likely = [each for reading in readings for each in reading if each.period <= SLOWEST]
     if len(readings) < 2 or not likely or not (readings[0] or likely[0].is_certain):  # 50.000 Hz is the mains'
         return readings[0] if readings else []
     is_plain = likely[0] in readings[0] and (decimal in number or len(likely) == 1)
-    return [StatedPeriod(likely[0].period, origin, likely[0].is_certain and is_plain)]
+    return [replace(likely[0], is_certain=likely[0].is_certain and is_plain)]
 
 
 def _name_in(text: str) -> str:

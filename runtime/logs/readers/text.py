@@ -12,7 +12,7 @@ from ...arrow import view
 from ...config.log import Log
 from ...errors import InputError
 from . import labview
-from .cells import Clock, is_clock, is_missing, is_number, to_number
+from .cells import Clock, is_clock, is_missing, is_number, to_number, unit_in_cell
 from .labelled_lines import read_labelled
 from .library_warnings import Warnings
 from .source import Chunk, Raster, Source
@@ -145,6 +145,8 @@ class TextTable:
         try:
             return clocks[cell].seconds(text) if cell in clocks else to_number(text, self._layout.decimal)
         except ValueError:
+            if complaint := unit_in_cell(text):
+                raise InputError(f"{place}, column {cell + 1}: {complaint}") from None
             kind = (
                 "clock time that follows the last"
                 if cell in clocks

@@ -6,7 +6,8 @@ from itertools import pairwise
 
 from ..units import is_index_name, is_time_name, kind_of, looks_like_unit, lookup, quantity, split_unit, squeeze
 from .cells import is_clock, is_number
-from .source import StatedPeriod
+from .hints import hints_in_lines
+from .source import Hint, StatedPeriod
 from .stated_periods import periods_in_line, periods_in_names, periods_in_preamble
 from .text_rows import COMMENT_MARKS, LONGEST_PREAMBLE, DataRows, cell_at, is_value, split
 
@@ -33,6 +34,7 @@ class Header:
     periods: list[StatedPeriod]
     start: float  # s
     guess: str = ""  # a warning, if the names' places are in doubt
+    hints: tuple[Hint, ...] = ()
 
 
 def read_header(lines: list[str], data: DataRows, decimal: str) -> Header:
@@ -49,13 +51,15 @@ def read_header(lines: list[str], data: DataRows, decimal: str) -> Header:
     names, units = _name_and_unit_lines(above, data.numeric)
     periods = _stated_periods(above, names, units, data.separator, decimal)
     periods += periods_in_preamble([cells[:2] for cells in beside], decimal)
+    remarks = [cells for cells in above if not any(cells[1:] == each[1:] != [] for each in (names, units))]
+    hints = hints_in_lines(" ".join(cells) for cells in remarks)
     facts = _facts(above, beside, names, units, data.width)
     names = _prefer_keyed_names(above, names)
     if not names:
         names = _labels_in_rows(data)
     if not units and (keyed_units := _keyed_units(facts, names)):
         units = [""] * note_cells + keyed_units
-    return Header(names, units, periods, _fact(facts, _START_KEYS, decimal) or 0.0, guess)
+    return Header(names, units, periods, _fact(facts, _START_KEYS, decimal) or 0.0, guess, hints)
 
 
 def _rows_above(lines: list[str], data: DataRows) -> list[list[str]]:

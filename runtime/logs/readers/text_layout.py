@@ -65,4 +65,4 @@ def _clock_cells(data: DataRows) -> frozenset[int]:
 
 def _column(header: Header, cell: int, is_clock_time: bool) -> Column:
     name = cell_at(header.names, cell) or f"column {cell + 1}"
-    return Column(name, "s" if is_clock_time else cell_at(header.units, cell), cell + 1)
+    return Column(name, "s" if is_clock_time else cell_at(header.units, cell), cell + 1, hints=header.hints)

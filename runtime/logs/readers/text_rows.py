@@ -6,7 +6,7 @@ from collections import Counter
 from dataclasses import dataclass
 
 from ...errors import InputError
-from .cells import is_clock, is_missing, is_number
+from .cells import is_clock, is_missing, is_number, unit_in_cell
 from .source import MOST_COLUMNS
 
 COMMENT_MARKS = ("#", "%", "//")
@@ -47,6 +47,8 @@ def find_data_rows(lines: list[str], separator: str | None, place: str) -> DataR
     early_rows = [split(line, separator) for line in lines[:LONGEST_PREAMBLE]]
     first = _first_data_row(early_rows, numeric) if numeric else None
     if first is None:
+        if complaint := next(filter(None, (unit_in_cell(cell) for cells in late_rows for cell in cells)), ""):
+            raise InputError(f"{place}: {complaint}")
         raise InputError(
             f"{place} holds no rows of numbers. Export the samples as delimited text, or set log.separator. "
             "For bytes saved from a port, add --raw."

@@ -7,9 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from ..units import is_time_name, lookup, squeeze
-from .source import Column, Raster, StatedPeriod, sliced
-from .stated_periods import periods_among, scalar, stated_period, unit_beside
+from ..units import is_multiple, is_time_name, lookup, squeeze
+from .decimation import Decimation, decimated
+from .hints import hints_among
+from .source import Column, Hint, Raster, StatedPeriod, sliced
+from .stated_periods import decimations_among, periods_among, scalar, stated_period, unit_beside
 from .strips import Field, Strip, is_array, is_complex_pair, strips
 
 _UNIT_NAMES = re.compile(r"(y|data|value|physical|eng|engineering)?units?(string|name|label)?")
@@ -43,6 +45,7 @@ class _Place:
     name: str = ""  # the end of the path
     scope: str = ""  # the nearest structure around it that has a time of its own
     unit: str = ""
+    hints: tuple[Hint, ...] = ()
 
     def inside(self, key: str, unit: str) -> "_Place":
         return replace(self, path=f"{self.path}.{key}".lstrip("."), name=key, unit=unit)
@@ -56,7 +59,8 @@ def find_rasters(variables: dict[str, Any] | Attributed) -> list[Raster]:
     found = _Findings()
     found.walk(variables, _Place())
     for raster in found.timed:
-        raster.periods = [period for _, period in found.periods] if raster.time is None else []
+        periods = [period for _, period in found.periods] if raster.time is None else []
+        raster.periods = decimated(periods, found.decimations)
     return found.timed + found.loose_rasters() + _series_rasters(found.series)
 
 
@@ -69,7 +73,9 @@ def unit_among(attributes: dict[str, Any]) -> str:
     texts = {squeeze(name): value.strip() for name, value in attributes.items() if isinstance(value, str)}
     if called := [text for name, text in texts.items() if _UNIT_NAMES.fullmatch(name)]:
         return called[0]
-    known = [text for name, text in texts.items() if lookup(text) and not _OF_THE_TIME.match(name)]
+    known = [
+        text for name, text in texts.items() if lookup(text) and not is_multiple(text) and not _OF_THE_TIME.match(name)
+    ]
     return known[0] if len(known) == 1 and len(known[0]) > 1 else ""  # a lone A or V may be the phase
 
 
@@ -79,12 +85,15 @@ class _Findings:
         self.series: list[tuple[str, TimeSeries]] = []  # each after its path
         self._loose: dict[tuple[str, int], list[tuple[_Place, Strip]]] = defaultdict(list)  # by scope and length
         self.periods: list[tuple[str, StatedPeriod]] = []  # each after the path of what it is said of
+        self.decimations: list[Decimation] = []
 
     def walk(self, node: Any, place: _Place) -> None:
         attributes = node.attributes if isinstance(node, Attributed) else {}
         node, place = without_attributes(node), replace(place, unit=unit_among(attributes) or place.unit)
         owner = f"the attribute {place.path}." if place.path else "the attribute "
         self.periods += [(place.path, each) for each in periods_among(attributes, owner)]
+        self.decimations += decimations_among(attributes, owner)
+        place = replace(place, hints=hints_among(attributes, owner) or place.hints)
         if hasattr(node, "dtype") and node.dtype.names and not is_complex_pair(node):
             units = _listed_units(attributes, len(node.dtype.names))
             node = {
@@ -109,6 +118,7 @@ class _Findings:
         if rasters := _simulink_structure(bare, place.path) or _controldesk_structure(bare):
             self.timed += rasters
             return
+        self.decimations += decimations_among(bare, f"the variable {place.path}." if place.path else "the variable ")
         arrays = [name for name, value in bare.items() if is_array(value)]
         if any(map(is_time_name, arrays)):
             place = replace(place, scope=place.path)
@@ -127,10 +137,10 @@ class _Findings:
         uses, rasters = Counter(place.name for place in places), []
         for (_, rows), members in sorted(self._loose.items(), key=lambda item: -item[0][1]):
             columns = [
-                Column(each.name if uses[each.name] == 1 else each.path, each.unit, is_numbered_last=not strip.is_plain)
+                Column(each.name if uses[each.name] == 1 else each.path, each.unit, 0, not strip.is_plain, each.hints)
                 for each, strip in members
             ]
-            periods = self._periods_for([place for place, _ in members], places)
+            periods = decimated(self._periods_for([place for place, _ in members], places), self.decimations)
             rasters.append(Raster(columns, sliced([strip for _, strip in members], rows), None, periods))
         return rasters
 

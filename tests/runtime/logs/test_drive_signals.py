@@ -87,6 +87,9 @@ def test_currents_and_speeds(columns, changes):
     ("columns", "changes"),
     [
         (LINES, {}),
+        ({"ua": UA, "ub": UB}, {}),
+        ({"U13": UA - UC, "U23": UB - UC}, {}),
+        ({"ua": UA + 300, "ub": UB + 300, "uc": UC + 300}, {"log__signals": {"u_a": "ua", "u_b": "ub"}}),
         ({"U12 (kV)": (UA - UB) / 1e3, "U23 (kV)": (UB - UC) / 1e3}, {}),
         (DUTIES | {"u_dc": BUS}, {"inverter__dc_voltage": 100}),
         ({f"Duty {name[-1]} [%]": values for name, values in PERCENT.items()} | {"Vbus": BUS}, {}),
@@ -98,6 +101,15 @@ def test_currents_and_speeds(columns, changes):
 )
 def test_voltages(columns, changes):
     assert_right(replay(PLAIN | columns, **FEEDBACK, **changes), has_voltage=True)
+
+
+@pytest.mark.parametrize("gain", [-1, 2])
+@pytest.mark.parametrize("probes", [{"u_a": UA, "u_b": UB}, {"u_ac": UA - UC, "u_bc": UB - UC}])
+def test_the_wrong_one_of_two_voltage_probes_is_named(cli, probes, gain):
+    _, second = probes
+    write_csv(Path("log.csv"), {"t": T} | PLAIN | probes | {second: gain * probes[second]})
+    Path("bench.toml").write_text('base = "small"\nobserver.voltage_sampling = "instantaneous"', "utf-8")
+    assert f"conditioning.voltage_scale = [1, {1 / gain:g}]" in str(cli("replay", "log.csv", "--config", "bench.toml"))
 
 
 def test_a_drive_s_angle_advance_is_followed_through_gaps():
@@ -151,7 +163,7 @@ def test_an_angle_in_rad_is_never_doubted(step, sign, turns, jitter, seed):
     rng = np.random.default_rng(seed)
     angle = np.cumsum(sign * step * (1 + jitter * rng.normal(size=20_000))) % (2 * np.pi * turns)
     angle[:500] = rng.uniform(-np.pi, np.pi, 500)  # of a flux that is still only noise
-    assert doubt_angle(angle[rng.random(len(angle)) > 0.02]) == ""
+    assert doubt_angle(angle[rng.random(len(angle)) > 0.02]) is None
 
 
 @pytest.mark.parametrize(

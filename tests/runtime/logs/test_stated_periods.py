@@ -11,7 +11,8 @@ from hypothesis import strategies as st
 from pyarrow import parquet
 from scipy.io import savemat
 
-from deltaflux.logs.readers.stated_periods import periods_in_line
+from deltaflux.logs.readers.period_ranking import ranked
+from deltaflux.logs.readers.stated_periods import periods_in_line, periods_in_preamble
 
 PERIOD = 1 / 10_240
 SIGNALS = {"ia": np.linspace(0.5, 3, 6), "ib": np.linspace(-1.5, 2, 6), "rpm": np.full(6, 1440.0)}
@@ -81,13 +82,39 @@ def test_a_rate_above_columns_with_no_names(opened):
         ("Sample rate: 5 kHz\nSample interval: 100 us", [(1e-4, True), (2e-4, True)]),
         ("Baud rate: 115200\nFlow rate: 1000\nSamples per period: 200\nSample thickness: 0.001", []),
         ("10 kHz sampling, 50 Hz, 8 kHz PWM", [(1e-4, True), (125e-6, False)]),
-        ("Sample rate,10240\nDecimation,4", [(PERIOD, False)]),
+        ("Sample rate,10240\nDecimation,4", [(4 * PERIOD, False)]),
+        ("Sample rate: 20.48 kHz\nlogged every 2nd sample", [(PERIOD, False)]),
+        ("Abtastrate: 40960 Hz\njeder 4. Wert", [(PERIOD, False)]),
+        ("Sample rate: 20480 Hz / 2", [(PERIOD, False)]),
+        ("ADC sample rate: 20480 Hz\nDownsampling: 1:2\nLog rate: 10240 Hz", [(PERIOD, False)]),
+        ("Sample rate: 10240 Hz\nTimer prescaler: 72", [(PERIOD, False)]),
+        ("Sample rate: 10240 Hz\nDecimation: 1\nVoltage divider: 100", [(PERIOD, True)]),
+        ("Inverter: Vdc = 560 V; fs = 10 kHz\nDAQ: 10240 Hz", [(PERIOD, False), (1e-4, False)]),
+        ("fs = 10 kHz\nDAQ: 10240 Hz", [(1e-4, False), (PERIOD, False)]),
+        ("fs = 10240 Hz\nfsw = 4 kHz", [(PERIOD, True), (250e-6, False)]),
+        ("Sample period: 98 us\nSample rate: 10240 Hz", [(PERIOD, True)]),
+        ("Sample period: 0.1 ms\nfs = 10240", [(PERIOD, True)]),
+        ("Sample period: 1 ms\nSample rate: 2 kHz", [(1e-3, True), (5e-4, True)]),
         ("Solver step: 5 us", [(5e-6, False)]),
         ("Mains: 50.000 Hz\nfs = 60\nSampling time: 10 s\nSamples: 10000\nBaud: 9600 bit/s\nSpeed: 900 rad/s", []),
     ],
 )
 def test_what_may_be_something_else_is_not_certain(opened, preamble, periods):
     assert opened("log.csv", f"{preamble}\n{table()}").periods == periods
+
+
+@pytest.mark.parametrize(
+    ("written", "rate"),
+    [
+        *{"0.08 ms": "12.8", "83 us": "12", "97 us": "10.24", "0,17 ms": "6", "0.000391 s": "2.56"}.items(),
+        *{"63 us": "16", "7.8e-05": "12.8"}.items(),
+        *((each, None) for each in ("100 us", "125 us", "62.5 us", "80 us", "1 ms", "0.1 ms", "8e-05", "83.333 us")),
+    ],
+)
+def test_a_period_that_may_be_rounded_is_a_guess(written, rate):
+    [stated] = ranked(periods_in_preamble([[f"Sample period: {written}"]], "."))
+    assert stated.is_certain == (rate is None)
+    assert rate is None or f"a rounding of {rate} kHz" in stated.origin
 
 
 @pytest.mark.parametrize(
@@ -107,6 +134,7 @@ def test_a_rate_in_a_name_is_no_unit(opened, name, is_certain):
         ({"meas": SIGNALS, "setup": {"daq": {"SampleRate": 10_240}}}, [(PERIOD, True)]),
         (SIGNALS | {"Abtastung": "10,24 kHz", "f_n": 50.0, "increment": 2}, [(PERIOD, True)]),
         (SIGNALS | {"sampling_rate": 10.24, "sampling_rate_unit": "kHz", "Ts": 5e-6}, [(PERIOD, True), (5e-6, False)]),
+        (SIGNALS | {"SampleRate": 20_480, "scope": {"Decimation": 2}}, [(PERIOD, False)]),
         ({"fast": SIGNALS | {"Ts_us": 97.65625}, "slow": {"x": [1.0, 2.0], "fs": 1000}}, [(PERIOD, False)]),
     ],
 )
