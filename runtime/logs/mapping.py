@@ -171,7 +171,8 @@ def _warn_of_hints(source: Source, signal: str, place: Place, given: ColumnChoic
         else:
             continue
         log.warning(
-            "%s: %s, but %r is read as it stands. If that applies to it, add %s under [log.signals]. If not, give it %s.",
+            "%s: %s, but %r is read as it stands. If that applies to it, add %s under [log.signals]. "
+            "If not, give it %s.",
             *(source.path, hint.origin, place.column.name, line, otherwise),
         )
         return

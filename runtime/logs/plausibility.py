@@ -29,8 +29,8 @@ def doubt_duty(values: np.ndarray) -> Doubt | None:
 def doubt_angle(values: np.ndarray) -> Doubt | None:
     """An angle in rad wraps by whole turns of 2π, and moves by well under 1 from one sample to the next."""
     steps = np.diff(values[np.abs(values) < 1e12])
-    before, step, after = steps[:-2], steps[1:-1], steps[2:]
-    is_steady = np.abs(after - before) < 0.3 * np.abs(before)
+    earlier, before, step, after = steps[:-3], steps[1:-2], steps[2:-1], steps[3:]
+    is_steady = np.maximum(np.abs(after - before), np.abs(earlier - before)) < 0.3 * np.abs(before)
     wraps = np.abs(step - before)[is_steady & (step * before < 0) & (np.abs(step) > 5 * np.abs(before))]
     wraps = wraps[wraps > 0.9]  # the least that any unit counts for a turn is 1
     if len(wraps) >= 2:

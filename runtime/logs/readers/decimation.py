@@ -14,8 +14,9 @@ _FACTOR = r"(?:1 ?(?:[:/]|in|of) ?)?(?P<factor>\d{1,6})(?:\.0*)?(?![\d.])"
 _STATEMENTS = [
     re.compile(pattern, re.I)
     for pattern in (
-        r"(?:d[eé][cz]im(?!al)|diezm|(?:down|sub|under)[ _-]?sampl|unterabtast|untersetz|sous-.chant|прореж|децим|抽取"
-        rf"|降采样|間引|divi[ds][eo]r|prescal|teiler)(?:(?!off|none|aus)[^\d,;]){{0,20}}{_FACTOR}(?! ?[kM]?Hz| ?[mu]?s\b)",
+        r"(?:d[eé][cz]im(?!al)|diezm|(?:down|sub|under)[ _-]?sampl|unterabtast|untersetz|sous-.chant"
+        r"|прореж|децим|抽取|降采样|間引|divi[ds][eo]r|prescal|teiler)"
+        rf"(?:(?!off|none|aus)[^\d,;]){{0,20}}{_FACTOR}(?! ?[kM]?Hz| ?[mu]?s\b)",
         rf"Hz ?/ ?{_FACTOR}(?! ?[^\W\d])",
         rf"(?:every|each|jede[rns]?) (?P<factor>\d{{1,6}}|{'|'.join(_COUNTS)})(?:-?(?:nd|rd|th)|\.|[rns])? {_KEPT}",
         r"(?:every|each) (?P<factor>\d{1,6})-?(?:nd|rd|th)",

@@ -36,13 +36,16 @@ def _is_rounded_from(stated: StatedPeriod, rate: StatedPeriod) -> bool:
 
 
 def _doubt_digits(stated: StatedPeriod) -> StatedPeriod:
-    """`83 us` is as likely to mean 12 kHz as what it says."""
+    """`83 us` most likely means 12 kHz. `0.08 ms` may mean several rates, so it stands, as a guess."""
     if any(abs(rate * stated.period - 1) < _SAME for rate in _rates(_ROUND)):
         return stated
     allowed = [rate for rate in _rates(_USUAL) if stated.allows(1 / rate)]
     allowed.sort(key=lambda rate: abs(rate * stated.period - 1))
     if not allowed or abs(allowed[0] * stated.period - 1) < _SAME:
         return stated
+    if len(allowed) == 1 and abs(1 / allowed[0] - stated.period) < 0.5001 * stated.last_digit:
+        origin = f"{stated.origin}, taken as a rounding of {allowed[0] / 1e3:g} kHz"
+        return replace(stated, period=1 / allowed[0], is_certain=False, origin=origin)
     rates = " or ".join(f"{rate / 1e3:g} kHz ({1 / rate:.9g} s)" for rate in allowed[:2])
     return replace(stated, is_certain=False, origin=f"{stated.origin}, which may be a rounding of {rates}")
 

@@ -100,7 +100,7 @@ def _usual_width(rows: list[list[str]]) -> int:
 def _score(lines: list[str], separator: str) -> float:
     """How well `separator` fits the lines: the right one gives many numbers and little else."""
     cells = [cell for line in lines for cell in split(line, separator)[: MOST_COLUMNS + 1] if cell.strip()]
-    return sum(map(is_value, cells)) ** 2 / max(len(cells), 1)
+    return sum(is_value(cell) or bool(unit_in_cell(cell)) for cell in cells) ** 2 / max(len(cells), 1)
 
 
 def _numeric_cells(rows: list[list[str]]) -> list[int]:

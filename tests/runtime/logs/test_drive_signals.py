@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import scipy.io
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from deltaflux import InputError, Observer, Status, read_recording
@@ -159,6 +159,7 @@ def test_what_could_be_misread_is_refused(columns, message):
 
 
 @given(st.floats(1e-3, 0.4), st.sampled_from([-1, 1]), st.integers(1, 8), st.floats(0, 0.1), st.integers(0, 99))
+@example(0.001, -1, 4, 0.0, 6)
 def test_an_angle_in_rad_is_never_doubted(step, sign, turns, jitter, seed):
     rng = np.random.default_rng(seed)
     angle = np.cumsum(sign * step * (1 + jitter * rng.normal(size=20_000))) % (2 * np.pi * turns)

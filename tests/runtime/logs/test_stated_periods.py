@@ -93,6 +93,8 @@ def test_a_rate_above_columns_with_no_names(opened):
         ("fs = 10 kHz\nDAQ: 10240 Hz", [(1e-4, False), (PERIOD, False)]),
         ("fs = 10240 Hz\nfsw = 4 kHz", [(PERIOD, True), (250e-6, False)]),
         ("Sample period: 98 us\nSample rate: 10240 Hz", [(PERIOD, True)]),
+        ("Sample period: 98 us", [(PERIOD, False)]),
+        ("Sample period: 0.08 ms", [(pytest.approx(8e-5), False)]),
         ("Sample period: 0.1 ms\nfs = 10240", [(PERIOD, True)]),
         ("Sample period: 1 ms\nSample rate: 2 kHz", [(1e-3, True), (5e-4, True)]),
         ("Solver step: 5 us", [(5e-6, False)]),
