@@ -110,7 +110,7 @@ class _Search:
         return Role(signal, None, 1.0 if is_plain and not unit and not zero else None, reason, zero)
 
     def _find_phases(self) -> None:
-        free = {key: self._columns[key] for key in self._free()}
+        free = self._in_si(self._free())
         sets = find_phase_sets(free)
         currents, voltages = self._labelled(CURRENTS), self._labelled(VOLTAGES)
         needs_currents, needs_voltages = not self._holders(CURRENTS), not self._holders(VOLTAGES)
@@ -184,10 +184,7 @@ class _Search:
     def _turns(self, current: PhaseSet, voltage: PhaseSet) -> Turns:
         """With no speed yet. Without a period, the frequency is in rad a row."""
         cycles = Cycles(self._columns[current.members[0]])
-        i, u = (
-            each.phasors(self._columns, cycles) * (lookup(self._unit(each.members[0])) or ("", 1.0))[1]
-            for each in (current, voltage)
-        )
+        i, u = (each.phasors(self._in_si(each.members), cycles) for each in (current, voltage))
         none = np.zeros(cycles.count)
         return Turns(2 * np.pi / cycles.lengths / (self._period or 1), none, none > 0, i, none + 0j, u, none + 0j)
 
@@ -277,7 +274,11 @@ class _Search:
 
     def _labelled(self, quantity: str) -> list[PhaseSet]:
         """The set that has been taken for this quantity, if it is balanced."""
-        return find_phase_sets({key: self._columns[key] for key in sorted(self._holders(quantity))})[:1]
+        return find_phase_sets(self._in_si(sorted(self._holders(quantity))))[:1]
+
+    def _in_si(self, keys: Sequence[int]) -> dict[int, np.ndarray]:
+        """An oscilloscope may give one phase in A and the next in mA."""
+        return {key: self._columns[key] * (lookup(self._unit(key)) or ("", 1.0))[1] for key in keys}
 
     def _unit(self, key: int) -> str:
         return self._fields[key].unit or unit_in_name(self._fields[key].name or "")

@@ -217,6 +217,8 @@ def _conflicts(axis: TimeAxis, columns: list[TimeColumn], stated: list[StatedPer
     if own and own.sign == Sign.COUNTS:  # it may count the samples that a stated rate is of
         stated = [each for each in stated if abs(own.step * each.period / period - 1) > _STATED_DIGITS]
     leeway = max(_STATED_DIGITS, own.spacing.uncertainty if own else 0.0)
+    if stated and not axis.guess and abs(stated[0].period / period - 1) <= leeway:  # the best guess is confirmed
+        stated = [each for each in stated if each.is_certain]
     used = f"the period of {period:.6g} s from {axis.origin} is used"
     found = [
         f"{each.origin[0].upper()}{each.origin[1:]} gives a period of {each.period:.6g} s, but {used}. If that is "

@@ -112,6 +112,14 @@ def test_the_wrong_one_of_two_voltage_probes_is_named(cli, probes, gain):
     assert f"conditioning.voltage_scale = [1, {1 / gain:g}]" in str(cli("replay", "log.csv", "--config", "bench.toml"))
 
 
+def test_inspect_tells_two_currents_in_unlike_units_from_two_voltages(cli):
+    channels = {"CH1 (V)": UA, "CH2 (V)": UB, "CH3 (A)": IA, "CH4 (mA)": 1e3 * IB}
+    write_csv(Path("log.csv"), {"t": T, "rpm": 1440 * ONES} | channels)
+    cli("inspect", "log.csv", "--config", "small", "-o", "found.toml")
+    found = config("found.toml").log.signals
+    assert [found[each] for each in ("u_a", "u_b", "i_a", "i_b")] == list(channels)
+
+
 def test_a_drive_s_angle_advance_is_followed_through_gaps():
     columns = {"t": T} | DQ | dq("u", VOLTAGE, ANGLE + 1.5 * STATOR * 1e-4)
     kept = np.r_[:190, 200 : len(T)]
