@@ -65,8 +65,9 @@ def _phases(places: list[Place]) -> list[Place]:
     # An oscilloscope's channels are numbered too, and their volts may be anything.
     whole = [
         [family[k] for k in sorted(family)]
-        for (start, marks, _), family in families.items()
-        if {0, 1} <= family.keys() and not re.fullmatch(r"(c|ch|chan|channel|kanal|ai|column)?", start)
+        for (start, marks, end), family in families.items()
+        if {0, 1} <= family.keys() and not re.fullmatch(r"c|ch|chan|channel|kanal|ai|column", start)
+        if start or (end and marks != "123")
         if len(family) == 3 or marks != "rst" or start not in ("i", "u", "v")  # Ir and Is: the rotor's and the stator's
     ]
     return whole[0] if whole and all(each == whole[0][: len(each)] for each in whole) else []

@@ -61,6 +61,7 @@ def test_any_unit_has_a_positive_size(label):
         ("i*_a [A],i*_b [A],Virta 1 [A],Virta 2 [A]", ["Virta 1 [A]", "Virta 2 [A]"]),
         ("Ia_,Ib_,Ia,Ib", ["Ia", "Ib"]),
         ("Ir [A],Is [A],It [A]", ["Ir [A]", "Is [A]", "It [A]"]),
+        ("U相電流[A],V相電流[A]", ["U相電流[A]", "V相電流[A]"]),
         ("It,Is,Ir", ["Ir", "Is", "It"]),
         ("Is [A],Ia [A],Ib [A]", ["Ia [A]", "Ib [A]"]),
     ],
