@@ -129,7 +129,8 @@ def _stamped(source: Source, place: Place, size: float | None, unit: str = "") -
     if (unit := unit or place.unit) and not size:
         raise InputError(
             f"{source.path}: the time, {place.column.name!r}, is in {unit!r}. "
-            f"Add this under [log], with the right unit: {time_line(place, 's')}"
+            f"Add {time_line(place, 's').removesuffix(' }')}, scale = SIZE }} under [log], where SIZE is the value "
+            f"in s of one {unit}."
         )
     return TimeAxis(place, size or 1.0, 0.0, _origin(place) + ("" if size else ", taken as seconds"))
 
