@@ -34,6 +34,7 @@ _MOST_KEPT = 63  # of either; a longer run is sampled ever more thinly
 _LIVE_PATIENCE = 1.5  # s of running: a start on the mains has full slip for a while
 _LIVE_GROWTH, _LONGEST_WAIT = 0.2, 10.0  # a live run is judged again once it has grown by this share, or so many s
 _GROSS_OFFSET = 0.2  # of the current's amplitude
+_CHECK_PERIOD = " But first check the period, which no time stamps confirm: a wrong one looks like another machine."
 _FLAG_TEXTS = {
     Status.BRIDGED: "{} missing samples were bridged; their rows are flagged.",
     Status.RESUMED: "{} gap(s) were too long to bridge (observer.max_gap); the rows after are flagged as settling.",
@@ -136,6 +137,8 @@ class Diagnosis:
         # With a wrong speed no machine fits, and the values that come nearest would mislead.
         model = {} if glitches else self._model_check.findings(is_final) | self._speed_check.findings()
         model = (wrong_wiring(bench) if model and not self._has_speed else {}) or model
+        if stream and not timing.is_confirmed and (first := next((each for each in model if each not in WIRING), None)):
+            model = model | {first: model[first] + _CHECK_PERIOD}
         return mild | {kind: model[kind] for kind in WIRING if kind in model} | sizes | model
 
 

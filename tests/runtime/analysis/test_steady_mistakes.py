@@ -49,6 +49,11 @@ def test_turns_a_second_and_an_encoder_s_lines(cli, factor, setting):
     assert setting in replayed(cli, log, write_machine()).warnings[0]
 
 
+def test_the_machine_is_not_blamed_without_a_word_on_a_period_that_only_the_config_gives(cli):
+    log = write_log("ia,ib,ua,ub,rpm", S.ia, S.ib, S.ua, S.ub, S.rpm)
+    assert "first check the period" in replayed(cli, log, write_machine(f"{INSTANT}\nperiod = 1e-4")).warnings[0]
+
+
 def test_inspect_asks_for_no_speed_where_the_voltages_will_do(cli):
     log = write_log("t,ia,ib,ua,ub,uc", S.t, S.ia, S.ib, *phases(S.u))
     cli("inspect", log, "--config", write_machine(INSTANT), "-o", "bench.toml")
