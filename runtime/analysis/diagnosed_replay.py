@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from ..config.loading import ConfigLike
+from ..config.loading import ConfigLike, check_is_config
 from ..errors import InputError
 from ..messages import Logger, kept_warnings
 from ..observers.result import Result
@@ -20,6 +20,8 @@ def replay(log: Log, config: ConfigLike | None = None, overrides: Mapping[str, A
     `config` and `overrides` are as for `load_config`. A recording carries its own config. The result is held in
     memory, and its `warnings` are also logged. Raises InputError if the log cannot be used.
     """
+    if config is not None:
+        check_is_config(config)
     with kept_warnings() as warnings:
         run = DiagnosedReplay(as_input(log), config, overrides or {})
         chunks = list(run.rows())

@@ -22,7 +22,7 @@ from .mistakes.order import wrong_order, wrong_wiring
 from .mistakes.probes import current_offset, current_probes, offset_share, voltage_probes
 from .mistakes.slip import SPEED_UNITS, wrong_slip
 from .model_check import WIRING, ModelCheck
-from .plausibility import impossible_sizes, unlikely_sizes
+from .plausibility import impossible_machine, impossible_sizes, unlikely_sizes
 from .resolution import coarse_steps
 from .speed_check import SpeedCheck
 from .thinning import Thinned
@@ -102,7 +102,8 @@ class Diagnosis:
         questions = {
             f"to confirm {k}": f"Still to confirm: {each}" for k, each in enumerate(self._config.to_confirm, 1)
         }
-        found = timing.findings | questions | self._judged[1]
+        found = timing.findings | questions | (impossible_machine(self._config) if self._knows_machine else {})
+        found |= self._judged[1]
         found["estimated circuit"] = estimate_warning(self._config)
         if is_final:
             found |= _describe_flags(self._flags)

@@ -19,6 +19,7 @@ from ..logs.stamps import simplest
 from ..logs.time_axis import SAME_CLOCK, TimeAxis
 from ..logs.time_units import TIME_UNITS
 from ..logs.timed_columns import TimedColumns
+from ..observers.kinds import kind_named
 from ..observers.observer_set import leaves_kind_open
 from ..signals import (
     CURRENTS,
@@ -68,6 +69,7 @@ def propose_for_log(source: Source, config: Config, knows_machine: bool) -> Prop
     proposal.tables["log"] = proposal.tables.get("log", {}) | {"signals": signals}
     if period and knows_machine:
         with_hold(proposal, config, columns.spacing.period, signals)
+    with_fitting_observer(proposal, config, signals)
     _ask_for_missing(proposal, config, [role.signal for role in roles.signals.values()])
     return proposal
 
@@ -83,6 +85,21 @@ def with_hold(proposal: Proposal, config: Config, period: float, signals: Collec
         proposal.questions.append(f"Is there a sample for each PWM period? Then delete observer.hold: {assumption}")
     else:
         proposal.notes.append(f"{assumption} If it sends each, delete that.")
+
+
+def with_fitting_observer(proposal: Proposal, config: Config, signals: Collection[str]) -> None:
+    """A config that `identify` wrote may name a kind that needs voltages, which this source lacks."""
+    kind = config.observer.kind
+    if VOLTAGES in kind_named(kind).inputs and complete_set(SPEED, signals) and not complete_set(VOLTAGES, signals):
+        proposal.tables["observer"] = proposal.tables.get("observer", {}) | {"kind": "current-model"}
+        proposal.questions.append(
+            f'Will the current model do? It is set, since kind = "{kind}" needs voltages and none were found. It '
+            "cannot notice a wrong circuit or a hot rotor. If there are voltages, map them and set the kind back."
+        )
+
+
+def may_be_sensorless(config: Config, signals: Collection[str]) -> bool:
+    return bool((config.observer.kind == "sensorless" or leaves_kind_open(config)) and complete_set(VOLTAGES, signals))
 
 
 def _places(source: Source, choices: dict[str, Choice], key: str) -> dict[str, Place]:
@@ -166,8 +183,7 @@ def _ask_for_missing(proposal: Proposal, config: Config, found: list[str]) -> No
     elif currents.companion == FRAME_ANGLE and FRAME_ANGLE not in found:
         proposal.missing.append(FRAME_ANGLE)
     proposal.questions += [f"Which column is {each}? Add it to {_SECTION}." for each in proposal.missing]
-    is_sensorless = (config.observer.kind == "sensorless" or leaves_kind_open(config)) and complete_set(VOLTAGES, found)
-    if not (complete_set(SPEED, found) or SPEED in stand_ins(config) or is_sensorless):
+    if not (complete_set(SPEED, found) or SPEED in stand_ins(config) or may_be_sensorless(config, found)):
         proposal.missing.append("omega_m")
         proposal.questions.append(
             f"Which column is the shaft's speed? Add it to {_SECTION} as omega_m, with its unit. If there is none, set "

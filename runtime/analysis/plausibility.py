@@ -13,6 +13,7 @@ from ..signals import RPM
 from .windows import Window
 
 _NO_MACHINE = {"current": (5e4, "A"), "voltage": (3e4, "V"), "flux": (60.0, "Wb")}  # 13.8 kV at 50 Hz is 36 Wb
+_LONGEST_TIME_CONSTANT = 20.0  # s, of a rotor
 _LEAST_FLUX = 2e-3  # Wb: 12 V at 400 Hz is twice that
 _MOST_CURRENT, _LEAST_CURRENT, _MOST_VOLTAGE, _MOST_SPEED = 12.0, 0.05, 3.0, 6.0  # times the rated value
 _FAR, _FAR_IF_ESTIMATED = 1.3, 1.5  # factors from what rated flux takes. An estimate tends to take too little current
@@ -164,4 +165,15 @@ def _no_machine(name: str, size: str, factor: str) -> dict[str, str]:
     return {
         f"{name} size": f"The {name} is about {size} than any machine has. The likely factor is {factor}. {_REMEDY} "
         "Check also that [machine] is in Ω and H. With a [nameplate], smaller mistakes are found too."
+    }
+
+
+def impossible_machine(config: Config) -> dict[str, str]:
+    """Such a flux never settles, so no other check would see the mistake."""
+    time_constant = 1 / dynamics_of(config.machine).alpha
+    if time_constant < _LONGEST_TIME_CONSTANT:
+        return {}
+    return {
+        "machine units": f"[machine] gives the rotor a time constant of {time_constant:.3g} s, and the largest "
+        "machines have a few seconds. Give the inductances in H, not mH, and the resistances in Ω."
     }

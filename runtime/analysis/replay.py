@@ -31,6 +31,7 @@ from ..recording.reader import Recording, is_recording
 from ..signals import SPEED, VOLTAGES, Columns, Status, own_names
 from ..wire.formats import for_link, link_signals, link_stream, make_receiver
 from .diagnosis import Timing
+from .earlier_results import RECORD_AGAIN, export_findings, scale_findings
 from .wire_labels import line_findings
 
 log = Logger(__name__)
@@ -38,6 +39,8 @@ log = Logger(__name__)
 Log = str | os.PathLike[str] | Any  # a file, or a table as `is_table` defines it
 
 _RAW_PIECE = 1 << 16  # bytes
+# The kinds of finding that a recording's rows cannot show again.
+_LASTING = ("period", "prefix", "labels", "exported currents", "exported flags")
 _NO_PERIOD = (
     f"Saved bytes do not give the period, and nor does the config, so the default of {DEFAULT_PERIOD:g} s is assumed. "
     "Set observer.period to the time between samples."
@@ -69,7 +72,7 @@ class Replay:
         self.link_counts: dict[str, int] = {}
         self._samples: Samples | None = None
         self._raw_progress = 0.0
-        self._line_findings: dict[str, str] = {}
+        self._input_findings: dict[str, str] = {}
         if config:
             self.config = resolve(config, overrides)
         elif self.recording:
@@ -95,6 +98,7 @@ class Replay:
         source = self._source or open_source(self.path, self.config.log)
         if leaves_kind_open(self.config):
             self.config = with_fitting_kind(self.config, signals_in(source, self.config.log))
+        self._input_findings = export_findings(source, self.config)
         return Samples(source, self.config, needed_quantities(self.config))
 
     @property
@@ -114,16 +118,19 @@ class Replay:
     def timing(self) -> Timing:
         """How sure the period is, and what must be said of it."""
         if self.recording:
-            stored = (self.recording.summary or {}).get("findings", {})
-            kept = {kind: text for kind, text in stored.items() if kind in ("period", "prefix", "labels")}
-            was_live = "step_time" in (self.recording.summary or {})  # then the period was measured, and not guessed
+            run = self.recording.summary or {}
+            kept = {kind: text for kind, text in run.get("findings", {}).items() if kind in _LASTING}
+            kept |= scale_findings(self.recording.config, self.config) if "frames_received" in run else {}
+            was_live = "step_time" in run  # then the period was measured, and not guessed
             return Timing(findings=kept, is_wrong=was_live and "period" in kept)
         if not self._samples:
             guess = {} if given_period(self.config.observer) else {"period": _NO_PERIOD}
-            return Timing(findings=guess | self._line_findings)
+            return Timing(findings=guess | self._input_findings)
         axis = self._samples.axis
         conflicts = {f"time {number}": text for number, text in enumerate(axis.conflicts, 1)}
-        return Timing(axis.is_stamped, ({"period": axis.guess} if axis.guess else {}) | conflicts)
+        return Timing(
+            axis.is_stamped, ({"period": axis.guess} if axis.guess else {}) | conflicts | self._input_findings
+        )
 
     @property
     def progress(self) -> float:
@@ -174,7 +181,7 @@ class Replay:
                 f"{self.path}: a stretch of frames has more gaps than can be bridged at once. Check that the counter "
                 "goes up by one each sample, or lower observer.max_gap."
             )
-        self._line_findings = line_findings(receiver.decoder, self.config.link)
+        self._input_findings = line_findings(receiver.decoder, self.config.link)
         self.link_counts = {
             key: count for key, count in receiver.get_counts().items() if key.startswith(("frames", "bytes"))
         }
@@ -192,7 +199,7 @@ class Replay:
         if "period" in new.observer.model_fields_set and new.observer.period != old.observer.period:
             raise InputError(
                 f"{self.path} was recorded at a period of {old.observer.period:g} s, but observer.period is "
-                f"{new.observer.period:g} s. Set it to the recording's."
+                f"{new.observer.period:g} s. Set it to the recording's. If that was wrong, {RECORD_AGAIN}."
             )
         self._set_period(old.observer.period)
         if VOLTAGES in needed_quantities(new) - self.measured:
@@ -204,5 +211,5 @@ class Replay:
         if (new.conditioning, new.observer.speed_median) != (old.conditioning, old.observer.speed_median):
             raise InputError(
                 f"{self.path} holds its inputs as they were conditioned, so [conditioning] and observer.speed_median "
-                "cannot change. Replay it to a Parquet file first, and replay that with the new settings."
+                f"cannot change. Replay the first log, or {RECORD_AGAIN}."
             )

@@ -14,7 +14,7 @@ from ..wire.counters import Counter
 from ..wire.field_types import is_wave
 from ..wire.formats import make_decoder
 from ..wire.recognition import Decoded, decode, recognise_wire
-from .log_proposal import Proposal, with_hold
+from .log_proposal import Proposal, may_be_sensorless, with_fitting_observer, with_hold
 from .roles import Field, Role, find_roles
 from .stream_period import with_period
 from .wire_labels import line_findings
@@ -160,7 +160,8 @@ def _complete(proposal: Proposal, roles: dict[int, Role], found: Decoded, config
                     f"Which channel is {whole.companion}? {whole.names[0]} needs {remedy}, so is left out."
                 )
     signals = [role.signal for role in roles.values()]
-    is_sensorless = config.observer.kind == "sensorless" and complete_set(VOLTAGES, signals)
+    with_fitting_observer(proposal, config, signals)
+    is_sensorless = may_be_sensorless(config, signals)
     wanted = ["i_a", "i_b"] * (not complete_set(CURRENTS, signals))
     wanted += ["omega_m"] * (not (complete_set(SPEED, signals) or SPEED in stand_ins(config) or is_sensorless))
     free = [k for k in _fields(found) if k not in roles and not (wanted == ["omega_m"] and is_wave(found.values[:, k]))]

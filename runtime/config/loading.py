@@ -23,13 +23,20 @@ def load_config(path: str | os.PathLike[str], overrides: Mapping[str, Any] | Non
 
 def resolve(config: ConfigLike, overrides: Mapping[str, Any]) -> Config:
     """For functions that take a Config or the name of one."""
+    check_is_config(config)
     if not isinstance(config, Config):
         return load_config(config, overrides)
-    return (
-        validate(config.model_dump(exclude_unset=True, exclude_none=True), overrides, "the config")
-        if overrides
-        else config
-    )
+    if not overrides:
+        return config
+    return validate(config.model_dump(exclude_unset=True, exclude_none=True), overrides, "the config")
+
+
+def check_is_config(config: object) -> None:
+    if not isinstance(config, Config | str | os.PathLike):
+        raise TypeError(
+            f"A config is a path, a shipped name or what load_config returns, not a {type(config).__name__}. Check "
+            "the order of the arguments. To change settings, use load_config(path, {'section.key': value})."
+        )
 
 
 def validate(data: dict[str, Any], overrides: Mapping[str, Any], place: str) -> Config:

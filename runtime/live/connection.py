@@ -22,6 +22,7 @@ from ..wire.formats import NO_COUNTER, counter_modulus
 from .backlog import Backlog
 from .follower import Follower
 from .outputs import add_reader
+from .ports.names import is_port
 from .session import DEFAULT_TIMEOUT, Session, samples_in
 
 log = Logger(__name__)
@@ -40,6 +41,12 @@ def connect(
 
     `record` is a file for every row, read or not. Raises InputError if the port or that file cannot be opened.
     """
+    if not isinstance(port, str | os.PathLike) or (
+        isinstance(config, str | os.PathLike) and is_port(os.fspath(config))
+    ):
+        raise TypeError("connect takes the config first, and then the port's name.")
+    if not isinstance(record, str | os.PathLike | None):
+        raise TypeError(f"connect's third argument is a file to record to, not {record!r}. link.baud is in the config.")
     return Connection(resolve(config, {}), os.fspath(port), record, overwrite)
 
 

@@ -8,7 +8,9 @@ from ..analysis.diagnosis import Timing
 from ..analysis.wire_labels import line_findings
 from ..config import Config
 from ..errors import InputError
+from ..messages import Logger
 from ..observers.observer_set import build_observer_set
+from ..recording.exports import names_an_export
 from ..signals import Columns
 from ..wire.formats import for_link, link_stream, make_receiver
 from .capacity import check_capacity
@@ -18,6 +20,8 @@ from .outputs import Outputs, add_reader
 from .ports import make_loop, open_port
 from .rate import RateWatch
 from .silence import SilenceWatch
+
+log = Logger(__name__)
 
 _RAW_BYTES = 1 << 25  # that can wait for the disk
 DEFAULT_TIMEOUT = 10.0  # s without a frame, in a run or a read of set length
@@ -64,6 +68,8 @@ class Session:
         self._failures: list[str] = []
         self.stream = link_stream(config, build_observer_set(config), samples_in(duration, period))
         check_capacity(port, config.link, period)
+        if record and names_an_export(record):
+            log.warning("%s will be a recording, whatever its suffix. `deltaflux replay -o` converts it.", record)
         self._outputs = Outputs(record, save_raw, capture, overwrite)
         self._receiver = make_receiver(self.stream, uses_clock)
         self._rate = RateWatch(config)

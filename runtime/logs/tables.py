@@ -172,6 +172,8 @@ def _all_variables(entries: Mapping[Any, Any]) -> dict[str, Any]:
 def _as_variables(key: str, value: Any) -> dict[str, Any]:
     """Lists, Series and the like become real arrays."""
     if isinstance(value, Mapping):
+        if len(value) > 1 and all(not isinstance(row, str) and np.isscalar(each) for row, each in value.items()):
+            raise InputError(f"the dict: {key} is a dict of rows, as `to_dict()` gives. Give the DataFrame itself.")
         return {key: _all_variables(value)}
     if isinstance(value, str | bytes) or value is None:
         return {key: value}

@@ -18,6 +18,10 @@ from .recorder import SUFFIX, Recorder
 MOST_MAT_ROWS = 10_000_000
 
 
+def names_an_export(path: Path) -> bool:
+    return path.suffix.lower() in _WRITERS
+
+
 def check_output(path: Path, overwrite: bool) -> None:
     """Raise InputError unless `path` may be written and its suffix names a format. A device or pipe needs no suffix."""
     if path.suffix.lower() not in (*_WRITERS, SUFFIX) and not (path.exists() and not path.is_file()):

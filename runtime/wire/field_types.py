@@ -75,8 +75,11 @@ class FieldCosts:
         if not self._is_counting[at : at + size].any():
             return cost + _FIELD_COST[size]
         steps = np.diff(values.astype(float))
-        takes_in_a_neighbour = size > 1 and (np.median(steps) != 1 or (steps == -255).any())  # of an 8-bit counter
-        return cost + _FIELD_COST[2] + 2 * _ODD_SIZE_COST * takes_in_a_neighbour
+        step = np.median(steps)
+        # The second byte of a time stamp counts too, where its step is near 256, as at 4 kHz in µs.
+        is_a_stamp = 200 < step < 300 and step != 256 and np.mean(np.abs(steps - step) <= 8) > 0.9
+        takes_in_a_neighbour = size > 1 and (step != 1 or (steps == -255).any())  # of an 8-bit counter
+        return cost + _FIELD_COST[2] + 2 * _ODD_SIZE_COST * (takes_in_a_neighbour and not is_a_stamp)
 
 
 def _integer_cost(values: np.ndarray) -> float:

@@ -11,7 +11,7 @@ from ..ext.wire.receiver import Receiver
 from ..ext.wire.text_decoder import LabelDecoder, TextDecoder
 from ..observers.observer_set import Member, needed_quantities, with_fitting_kind
 from ..observers.stream import Stream
-from ..signals import choose_signals, slots_of
+from ..signals import VOLTAGES, choose_signals, complete_set, slots_of
 
 NO_COUNTER = (
     "These frames have no counter, so a whole lost frame goes unnoticed and spoils the flux. "
@@ -113,6 +113,8 @@ def link_signals(config: Config) -> tuple[str, ...]:
     """The channels that are used or recorded. Raises InputError if the observers lack one."""
     names = [channel.signal for channel in config.link.channels]
     remedy = "Have the drive send that, and list it there."
+    if VOLTAGES in needed_quantities(config) and not complete_set(VOLTAGES, names):
+        remedy += ' Or set observer.kind = "current-model", which needs no voltages.'
     signals = choose_signals(names, needed_quantities(config), "link.channels", remedy, stand_ins(config))
     return signals + tuple(channel.signal for channel in config.link.channels if channel.record)
 

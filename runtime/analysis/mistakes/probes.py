@@ -116,7 +116,12 @@ def _unbalanced(bench: Bench, quantity: str, sums_to_zero: bool) -> str:
         text = _one_of_two(bench, signals, turns)
     elif signals and quantity == VOLTAGES:
         text = _one_of_three_voltages(bench, signals, turns)
-    if not text and unbalance > _GROSS_UNBALANCE:
+    if not text and unbalance > _GROSS_UNBALANCE and (not signals or signals.names[0].endswith("alpha")):
+        text = (
+            f"The {quantity} are unbalanced by {100 * unbalance:.0f} %. These data do not hold the separate phases, so "
+            "they cannot show which probe is at fault. Check each probe's direction and scale."
+        )
+    elif not text and unbalance > _GROSS_UNBALANCE:
         text = (
             f"The {quantity} are unbalanced by {100 * unbalance:.0f} %, and no one probe explains that. Check each "
             "probe's direction and scale, that each channel is the signal that it is mapped as, and that no phase is "

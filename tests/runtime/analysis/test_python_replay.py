@@ -122,7 +122,7 @@ def test_a_single_number_is_a_constant_signal():
         (pd.concat([TIMED, FRAME.i_beta], axis=1), "i_beta could be"),
         (TIMED[:0], "no values"),
         (FRAME.i_beta, "single column"),
-        (TIMED[:9].to_dict(), "no columns"),
+        (TIMED[:9].to_dict(), "Give the DataFrame itself"),
         ({}, "no columns"),
         ("none.csv", "no such file"),
     ],

@@ -99,6 +99,21 @@ def test_a_random_frame_is_read_as_it_was_sent(
     assert [each.column for each in found.counters] == [0] * bool(counter)
 
 
+@pytest.mark.parametrize("header", [b"\xaa\x55", b"\xef\xbe\xad\xde"])
+@pytest.mark.parametrize("step", [240, 250, 270])
+def test_a_stamp_whose_second_byte_counts_is_one_field(header, step):
+    rows = samples(1e6 / step, 600, first=9000)
+    data = b"".join(header + struct.pack("<I3f", step * s.k, s.a, s.b, s.omega) for s in rows)
+    link = recognise_wire(data).link
+    assert bytes.fromhex(link.header) == header and [each.type[1:] for each in link.channels] == ["32"] * 4
+
+
+def test_a_kind_that_needs_voltages_gives_way_where_there_are_none(tmp_path):
+    frames = frames_of("labels with colons", 0.7)
+    _, found, _ = proposed(frames, 0.7, config("small", observer__kind="adaptive"), tmp_path / "bench.toml")
+    assert found.observer.kind == "current-model" and 'kind = "adaptive" needs voltages' in found.to_confirm[0]
+
+
 def counted_link(**changes):
     channels = [{"signal": "counter", "type": "u16"}]
     channels += [{"signal": name, "type": "i16", "scale": 0.001} for name in ("i_a", "i_b")]
