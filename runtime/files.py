@@ -4,10 +4,13 @@ import contextlib
 import os
 import secrets
 import shutil
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from .errors import InputError
+
+_LOOK_PATIENCE = 2.0  # s for a virus scanner or an indexer to let go of a file
 
 
 def check_writable(path: Path, overwrite: bool) -> None:
@@ -116,10 +119,21 @@ def atomic_path(path: Path, overwrite: bool) -> Iterator[Path]:
 
 
 def _replace(target: Path, draft: Path) -> None:
-    try:
-        draft.replace(target)
-    except PermissionError:
-        raise InputError(_may_not_replace(target)) from None
+    if not _is_allowed(lambda: draft.replace(target)):
+        raise InputError(_may_not_replace(target))
+
+
+def _is_allowed(rename: Callable[[], object]) -> bool:
+    """Calls `rename`, again if need be: Windows refuses it while a program so much as looks at either file."""
+    deadline = time.monotonic() + _LOOK_PATIENCE * (os.name == "nt")
+    while True:
+        try:
+            rename()
+            return True
+        except PermissionError:
+            if time.monotonic() >= deadline:
+                return False
+            time.sleep(0.007)
 
 
 def _may_not_replace(path: Path) -> str:
@@ -129,12 +143,7 @@ def _may_not_replace(path: Path) -> str:
 
 def _is_held(path: Path) -> bool:
     """Whether Windows keeps the file for another program. Renaming it to its own name asks, and changes nothing."""
-    if os.name == "nt" and path.is_file():
-        try:
-            path.rename(path)
-        except PermissionError:
-            return True
-    return False
+    return os.name == "nt" and path.is_file() and not _is_allowed(lambda: path.rename(path))
 
 
 def _draft_of(path: Path) -> Path:

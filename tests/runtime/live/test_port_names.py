@@ -15,7 +15,7 @@ def test_a_file_is_no_port(name):
     assert not is_port(name)
 
 
-@pytest.mark.skipif(os.name == "nt", reason="Windows reserves these names")
+@pytest.mark.skipif(os.name == "nt", reason="a file named like a COM port is Linux's alone")
 def test_elsewhere_a_file_may_be_named_as_a_com_port(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "COM3").write_text("t,i_a")

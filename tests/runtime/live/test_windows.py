@@ -3,10 +3,12 @@
 import ctypes
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 import serial
 
+from deltaflux import files
 from deltaflux.live.ports import load_system
 from deltaflux.live.session import Session
 from support import DATA, config, traction_frames
@@ -66,3 +68,15 @@ def test_a_file_that_another_program_has_open_is_kept(cli):
         err = cli("replay", DATA / "small.csv.gz", "--config", "small", "-o", "out.csv", "--force", status=2).err
     assert "out.csv: you may not replace it. Close any program" in err
     assert [(path.name, path.read_bytes()) for path in Path().iterdir()] == [("out.csv", b"mine")]
+
+
+def test_a_file_that_another_program_only_glances_at_is_replaced(tmp_path, monkeypatch):
+    (path := tmp_path / "run.bin").write_bytes(b"old")
+    file = files.GrowingFile(path, overwrite=True)
+    with path.open("rb") as scanner:
+        monkeypatch.setattr(files, "time", SimpleNamespace(monotonic=lambda: 0, sleep=lambda _: scanner.close()))
+        file.write(b"new", is_data=True)
+        assert scanner.closed
+    file.write(b" rows", is_data=True)
+    file.close()
+    assert path.read_bytes() == b"new rows"
