@@ -121,6 +121,8 @@ def _is_in_its_unit(source: Source, column: TimeColumn, signals: list[Place]) ->
 
 def _unit_for(source: Source, column: TimeColumn, signals: list[Place]) -> str:
     step = column.spacing.period
+    if come_in_bursts(column.head):  # the steps within a burst say nothing
+        step = float(np.ptp(column.head)) / len(column.head)
     heads = heads_of(source, signals[:1]) if may_be_other_than_seconds(step) else []
     return likely_unit(step, heads[0] if heads else np.empty(0))
 

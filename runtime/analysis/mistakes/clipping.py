@@ -35,6 +35,8 @@ def _is_flat_despite_noise(bench: Bench, phase: int) -> bool:
     if phases.shape[1] < 8 * _LEAST_PICKS:
         return False
     own, other = phases[phase], phases[phase - 1]
+    if phases.std(axis=1).min() < 0.3 * phases.std(axis=1).max():  # a dead probe's noise moves at any peak
+        return False
     worked_out = phases.sum(axis=0) - (own if len(phases) == 3 else 0)
     return _movement_at_peaks(own, other) > max(_FLAT, 1.4 * _movement_at_peaks(worked_out, other))
 

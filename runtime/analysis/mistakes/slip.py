@@ -40,7 +40,8 @@ def wrong_slip(bench: Bench, is_period_sure: bool, is_period_a_guess: bool) -> d
         return {}
     pairs, before = bench.machine.pole_pairs, bench.misfit(turns)
     is_wrong = not is_plausible(bench.machine, turns, pairs)
-    if (before is None and not is_wrong) or (before is not None and before < (1 if is_wrong else 3) * _CLEAR_MISFIT):
+    is_borne_out = before is not None and before < _CLEAR_MISFIT and not turns.is_clamped.any()
+    if is_borne_out or (not is_wrong and (before is None or before < 3 * _CLEAR_MISFIT)):
         return {}
     if np.median(np.abs(turns.speed) / turns.frequency) < 1e-4:
         zero = "The slip is implausible: the currents turn, but the speed is zero. Check its channel."

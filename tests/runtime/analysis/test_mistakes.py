@@ -1,6 +1,7 @@
 """One random mistake in a simulated log: the flux is right, or the first warning names it and its remedy works."""
 
 import functools
+import itertools
 import os
 import re
 import tomllib
@@ -268,8 +269,12 @@ def wrong_pole_pairs(log):
     log.settings["machine"]["pole_pairs"] = log.rng.choice([1, 3, 4]).item()
 
 
-@pytest.mark.parametrize("seed", range(FIRST_SEED, FIRST_SEED + SEEDS))
-@pytest.mark.parametrize("name", MISTAKES)
+HARD_CASES = [("a_pcs_stamps", 1000), ("one_of_three_dead", 1004), ("rpm_as_radians", 1006), ("the_speed_first", 211)]
+
+
+@pytest.mark.parametrize(
+    ("name", "seed"), [*itertools.product(MISTAKES, range(FIRST_SEED, FIRST_SEED + SEEDS)), *HARD_CASES]
+)
 def test_the_first_warning_names_the_mistake_and_its_remedy_works(tmp_path, name, seed):
     apply, words, needs = MISTAKES[name]
     log, truth = make_log(np.random.default_rng([seed, *name.encode()]), **needs)
