@@ -167,7 +167,7 @@ class Samples:
         period = wanted if is_set else max(wanted, own)
         log.warning(
             '%s: its samples are %s, so they were resampled to a period of %g s. observer.hold = "smooth" suits that.',
-            *(self._path, f"{own:g} s apart" if spacing.is_even else "uneven in time", period),
+            *(self._path, f"{own:g} s apart" if spacing.is_even else f"uneven, going by {axis.origin}", period),
         )
         return period, True
 

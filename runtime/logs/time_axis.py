@@ -13,7 +13,7 @@ from .places import Place, find_column, places_of
 from .readers.source import Raster, Source, StatedPeriod
 from .stamps import simplest
 from .time_evidence import Sign, TimeColumn, counts_rows, heads_of, time_column, time_columns
-from .time_units import TIME_UNITS, is_round, likely_unit, may_be_other_than_seconds
+from .time_units import SLOWEST, TIME_UNITS, is_round, likely_unit, may_be_other_than_seconds
 from .units import is_index_name, is_time_name, lookup
 
 SAME_CLOCK = 2e-4  # how far two crystals can disagree
@@ -111,7 +111,9 @@ def _is_plain(column: TimeColumn, given: StatedPeriod | None) -> bool:
     spacing = column.spacing
     if given and given.is_certain and spacing.is_even:  # a scope's log is resampled to the config's period
         return given.origin == _CONFIG and spacing.period < given.period / 1.99 and not _size_for(column, given)
-    return spacing.is_even and not may_be_other_than_seconds(spacing.period) and is_round(simplest(spacing))
+    if not spacing.is_even:  # as a solver's variable steps are. Resampling them gives a warning
+        return spacing.period <= SLOWEST
+    return not may_be_other_than_seconds(spacing.period) and is_round(simplest(spacing))
 
 
 def _is_in_its_unit(source: Source, column: TimeColumn, signals: list[Place]) -> bool:

@@ -99,6 +99,15 @@ def test_a_first_column_that_rises_at_an_odd_rate_is_only_a_guess(cli):
     assert "'Energy', looks like time" in found.warnings[0]
 
 
+@pytest.mark.parametrize("settings", ["", "period = 1e-4"])
+def test_a_solver_s_uneven_steps_in_the_first_column_are_the_time_under_any_name(cli, settings):
+    kept = np.random.default_rng(0).random(len(FAST.t)) < 0.4
+    t = FAST.t[kept] + np.random.default_rng(1).uniform(0, 1e-5, kept.sum())
+    log = write_log("IHave,ia,ib,rpm", t, FAST.ia[kept], FAST.ib[kept], FAST.rpm[kept])
+    found = replayed(cli, log, write_machine(settings))
+    assert found.flux == RIGHT and "uneven, going by the column 'IHave'" in found.warnings[0]
+
+
 def test_an_index_that_skips_makes_a_stated_rate_a_guess(cli):
     log = write_log("Sample rate: 20480 Hz\nsample,ia,ib,rpm", 2 * S.k, *SIGNALS)
     found = replayed(cli, log, write_machine())
