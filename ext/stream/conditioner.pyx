@@ -92,7 +92,7 @@ cdef class Conditioner:
         return [load(&self.plateaus[phase].clips) for phase in range(3)]
 
     def get_picks(self):
-        """Samples picked evenly at random from all so far: a row each of its number, the measured currents and the speed.
+        """Samples picked at random from all so far: a row each of its number, the measured currents and the speed.
 
         Safe to call while another thread converts, though a row may then be half of one sample and half of another.
         """
