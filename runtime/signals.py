@@ -49,6 +49,11 @@ class Status(enum.IntFlag):
     PAUSED = FLAGS["PAUSED"]
 
 
+def flag_words(flags: Status) -> str:
+    """As messages and labels spell them, such as "speed limited". Empty for none."""
+    return (flags.name or "").lower().replace("_", " ")
+
+
 @dataclass(frozen=True)
 class SignalSet:
     """One way to measure a quantity. Each of `names` is a sum of the `sources`, with its row of `weights`.

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..config import Config
+from ..config.log import voltage_order_of
 from ..config.machine import Machine
 from ..config.observer import LONGEST_VOLTAGE_LAG
 from .residual_fit import ResidualFit, Trial, Values
@@ -135,7 +136,7 @@ class Search:
 
     def _line_gain(self) -> complex:
         """u_ab, u_bc and u_ca make a vector √3 times as long, and 30° ahead unless two phases are swapped."""
-        order = self.config.conditioning.voltage_phase_order or self.config.conditioning.phase_order
+        order = voltage_order_of(self.config.conditioning)
         return cmath.rect(math.sqrt(3), math.pi / 6 if order in "abcab" else -math.pi / 6)
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from ..config import Config
 from ..config.estimate_warning import estimate_warning
 from ..observers.stream import Stream
-from ..signals import Columns, Status, speed_is_estimated
+from ..signals import Columns, Status, flag_words, speed_is_estimated
 from .mistakes.bench import Bench
 from .mistakes.channels import steady_voltages, wrong_channels
 from .mistakes.clipping import clipping
@@ -47,7 +47,7 @@ _FLAG_TEXTS = {
     Status.PAUSED: "The sender paused {} time(s) without counting on. If the machine ran meanwhile, t is short by "
     "that time. Have the drive count every period, sent or not.",
 }
-FLAG_KINDS = {flag: str(flag.name).lower().replace("_", " ") for flag in _FLAG_TEXTS}
+FLAG_KINDS = {flag: flag_words(flag) for flag in _FLAG_TEXTS}
 
 
 @dataclass(frozen=True)

@@ -117,9 +117,9 @@ def _field(place: Place, rows: dict[Place, np.ndarray], configured: dict[str, Pl
     values = rows.get(place, np.zeros(len(next(iter(rows.values()), ()))))
     is_integer = bool(values.any() and not np.any(np.nan_to_num(values, posinf=0, neginf=0) % 1))
     signal = next((name for name, each in configured.items() if each == place), None)
-    # Phases that are known by their units have no usual name, so they are given one.
-    is_phase = place in named and named[place] not in names_of(SPEED) and not is_known_by_name(place)
-    name = named[place] if is_phase and named[place] in names_of(CURRENTS) else place.column.name
+    # Currents that are known by their units have no usual name, so they are given one.
+    is_current = named.get(place) in names_of(CURRENTS)
+    name = named[place] if is_current and not is_known_by_name(place) else place.column.name
     return Field(name, values, is_integer, place.unit, _title(place), signal)
 
 

@@ -43,15 +43,8 @@ class OperatingPoint:
         return self.end - self.start
 
 
-def operating_points(rows: Columns, config: Config, suffix: str = "") -> list[OperatingPoint]:
-    """The steady points of these rows in order of time, as the observer with that `suffix` sees them."""
-    finder = OperatingPoints(config.observer.period, config, suffix)
-    finder.add(rows)
-    return finder.points()
-
-
 class OperatingPoints:
-    """The same for a run of any length, in fixed memory: add its rows in order, and ask at any time."""
+    """The steady points as the observer with that `suffix` sees them. Add rows in order, and ask at any time."""
 
     def __init__(self, period: float, config: Config | None = None, suffix: str = "") -> None:
         self._period, self._config, self._suffix = period, config, suffix

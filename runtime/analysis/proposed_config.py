@@ -4,7 +4,8 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
-from ..config.loading import merged
+from ..config import Config
+from ..config.loading import merged, validate
 from ..config.toml_text import to_document
 
 _MOST_QUESTIONS = 64
@@ -15,6 +16,13 @@ def proposed_table(start_table: dict[str, Any], found: dict[str, Any], questions
     table = _without_none(merged(start_table, found))
     still_open = list(dict.fromkeys([*table.pop("to_confirm", []), *questions]))[:_MOST_QUESTIONS]
     return ({"to_confirm": still_open} if still_open else {}) | table
+
+
+def trial_config(start_table: dict[str, Any], found: dict[str, Any], place: str) -> Config:
+    """To try what was `found` on the data. It has no questions, since those have been asked."""
+    table = proposed_table(start_table, found, ())
+    table.pop("to_confirm", None)
+    return validate(table, {}, place)
 
 
 def config_text(

@@ -17,7 +17,7 @@ from ..config.schema import stand_ins
 from ..logs.cycles import Cycles
 from ..logs.mapping import is_duty, size_in
 from ..logs.names import may_be_measured, signal_called, unit_in_name
-from ..logs.units import lookup, split_unit, squeeze
+from ..logs.units import kind_of, lookup, split_unit, squeeze
 from ..signals import CURRENTS, DC_BUS, FRAME_ANGLE, SPEED, VOLTAGES, choose_signals, complete_set, names_of, unit_of
 from .mistakes.circuit import FITS, voltage_misfit
 from .mistakes.excerpts import Turns, direction_of, sequences
@@ -284,7 +284,7 @@ class _Search:
         return self._fields[key].unit or unit_in_name(self._fields[key].name or "")
 
     def _measures(self, key: int) -> str:
-        return (lookup(self._unit(key)) or (self._unit(key),))[0]
+        return kind_of(self._unit(key)) or self._unit(key)
 
     def _titles(self, keys: Sequence[int]) -> str:
         fields = ((key, self._fields[key]) for key in keys)

@@ -51,8 +51,7 @@ def main(args: argparse.Namespace) -> Outcome:
 
 def _inspect_log(path: Path, args: argparse.Namespace, config: "Config") -> Outcome:
     from ..analysis.log_proposal import propose_for_log
-    from ..analysis.proposed_config import comments, proposed_table
-    from ..config.loading import validate
+    from ..analysis.proposed_config import comments, trial_config
     from ..config.toml_text import to_document
     from ..logs.contents import list_contents
     from ..logs.readers import open_source
@@ -67,9 +66,10 @@ def _inspect_log(path: Path, args: argparse.Namespace, config: "Config") -> Outc
         if is_recording(path):
             raise InputError(f"{path} is a recording, which holds its own config. Replay it with no --config.")
         written = write_config(args, proposal.tables, proposal.questions, proposal.notes)
-        table = proposed_table(start_table(args), proposal.tables, ())
-        table.pop("to_confirm", None)  # they have been asked
-        checked = {} if proposal.missing else check_replay(path, args, False, validate(table, {}, str(args.output)))
+        checked = {}
+        if not proposal.missing:
+            proposed = trial_config(start_table(args), proposal.tables, str(args.output))
+            checked = check_replay(path, args, False, proposed)
         parts += [section, *([] if proposal.questions else verdict(checked)), written]
     else:
         section += "".join(f"\n{comments([f'to fill in: {each}'])}" for each in proposal.questions)

@@ -121,14 +121,12 @@ def _check(
     data: bytes | None, args: argparse.Namespace, config: "Config", proposal: "Proposal", is_timed: bool
 ) -> dict[str, Any]:
     """Replay the port's `data`, or else the file, with the proposed settings."""
-    from ..analysis.proposed_config import proposed_table
-    from ..config.loading import validate
+    from ..analysis.proposed_config import trial_config
 
     stand_in = {"machine": config.machine.model_dump(exclude_unset=True, exclude_none=True) | {"pole_pairs": 1}}
     given = {name: getattr(config, name).model_dump(exclude_unset=True) for name in ("link", "observer")}
-    table = proposed_table(start_table(args) if args.config else stand_in | given, proposal.tables, ())
-    table.pop("to_confirm", None)  # they have been asked
-    proposed = validate(table, {}, "the proposed config")
+    start = start_table(args) if args.config else stand_in | given
+    proposed = trial_config(start, proposal.tables, "the proposed config")
     with tempfile.TemporaryDirectory(prefix="deltaflux-") as folder:
         path = Path(args.target) if data is None else Path(folder, "received.bin")
         if data is not None:

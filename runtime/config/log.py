@@ -99,3 +99,7 @@ class Conditioning(Section):
         if sum(map(bool, scales)) < min(2, len(scales)):
             raise ValueError("a scale of 0 leaves a current out, and two must remain. Use 1 to leave one as it is.")
         return scales
+
+
+def voltage_order_of(settings: Conditioning) -> PhaseOrder:
+    return settings.voltage_phase_order or settings.phase_order

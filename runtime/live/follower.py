@@ -13,7 +13,7 @@ from ..endings import explain_failure
 from ..messages import Logger
 from ..observers.derived import Derived
 from ..observers.heating import heating_summary
-from ..signals import RPM, Columns, Status
+from ..signals import RPM, Columns, Status, flag_words
 from ..wire.formats import NO_COUNTER, counter_modulus
 from .health import format_duration
 from .session import Session
@@ -101,7 +101,7 @@ class Follower:
             self._arrivals.popleft()
         then, before = self._arrivals[0]
         rate = (counts["frames_received"] - before) / max(now - then, 1e-3)
-        flags = str(Status(int(rows["status"][-1])).name or "").lower().replace("_", " ")
+        flags = flag_words(Status(int(rows["status"][-1])))
         flags = flags if rate or now == then else "no frames: these are old" if self.session.running else "ended"
         rise = self._heating().get("rotor_temperature_rise")
         flags = flags if rise is None else f"rotor {rise:+.0f} K   {flags}"

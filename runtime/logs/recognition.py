@@ -7,7 +7,7 @@ from ..signals import CURRENTS, SPEED, VOLTAGES, names_of
 from .names import may_be_measured, signal_called
 from .places import Place, places_of
 from .readers.source import Source
-from .units import lookup, split_unit, squeeze
+from .units import kind_of, lookup, split_unit, squeeze
 
 _PHASE_MARKS = ("abc", "uvw", "rst", "123", "абв", "авс")  # the last two are Cyrillic
 
@@ -51,7 +51,7 @@ def is_known_by_name(place: Place) -> bool:
 def _measures(place: Place) -> str:
     if not place.unit and re.fullmatch("i[rst]", squeeze(place.column.name)):
         return "current"
-    return (lookup(place.unit) or ("",))[0]
+    return kind_of(place.unit)
 
 
 def _phases(places: list[Place]) -> list[Place]:

@@ -10,7 +10,7 @@ from ..errors import InputError
 from .places import Place
 from .readers.source import Source, reading
 from .stamps import Spacing, find_spacing
-from .units import is_index_name, is_time_name, lookup, split_unit
+from .units import is_index_name, is_time_name, kind_of, lookup, split_unit
 from .wraps import Unwrapper
 
 LATEST = 1e20  # beyond any clock in any unit: such a stamp is as good as missing
@@ -131,7 +131,7 @@ def _judged(place: Place, raw: np.ndarray, period: float) -> TimeColumn | None:
 
 
 def _is_index(place: Place) -> bool:
-    return is_index_name(place.column.name) or (lookup(place.unit) or ("",))[0] == "index"
+    return is_index_name(place.column.name) or kind_of(place.unit) == "index"
 
 
 def _known(head: np.ndarray) -> np.ndarray:

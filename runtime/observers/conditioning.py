@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..config import Config
-from ..config.log import Conditioning
+from ..config.log import Conditioning, voltage_order_of
 from ..errors import InputError
 from ..ext.stream.conditioner import Conditioner
 from ..signals import CLARKE, CURRENTS, DC_BUS, FRAME_ANGLE, RPM, SPEED, VOLTAGES, SignalSet, complete_set
@@ -52,7 +52,7 @@ def current_matrix(currents: SignalSet, settings: Conditioning) -> np.ndarray:
 
 
 def voltage_matrix(voltages: SignalSet, settings: Conditioning) -> np.ndarray:
-    order = settings.voltage_phase_order or settings.phase_order
+    order = voltage_order_of(settings)
     return _scaled_matrix(voltages, order, settings.voltage_scale, "voltage_scale")
 
 

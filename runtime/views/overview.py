@@ -11,6 +11,7 @@ from ..signals import (
     RPM,
     SPEED_ESTIMATE,
     Columns,
+    flag_words,
     has_truth,
     own_names,
     speed_is_estimated,
@@ -106,7 +107,7 @@ class Overview:
         for flag, colour in FLAG_COLOURS.items():
             spans = [(start, end - start) for start, end in self.envelope.spans(flag)]
             for axis in axes if spans else ():
-                label = str(flag.name).lower().replace("_", " ") if axis is axes[0] else None
+                label = flag_words(flag) if axis is axes[0] else None
                 place = axis.get_xaxis_transform()
                 axis.broken_barh(
                     spans,

@@ -4,6 +4,7 @@ import math
 
 from ..analysis.operating_points import OperatingPoint
 from ..quantities import TABLE
+from ..signals import flag_words
 
 _HEADINGS = {
     "speed_rpm": "speed",
@@ -42,5 +43,5 @@ def _with_equal_decimals(values: list[float]) -> list[str]:
 
 
 def _flags_of(point: OperatingPoint) -> str:
-    names = ", ".join(str(flag.name).lower().replace("_", " ") for flag in point.flags)
+    names = ", ".join(flag_words(flag) for flag in point.flags)
     return names and f"{max(1, round(100 * point.flagged_share))} %: {names}"

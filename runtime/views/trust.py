@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 
 from ..observers.accuracy import FluxError
-from ..signals import Columns, Status, has_truth, vector
+from ..signals import Columns, Status, flag_words, has_truth, vector
 
 Level = Literal["trusted", "unconfirmed", "doubtful", "unsound"]
 
@@ -17,7 +17,7 @@ _HEADLINES = {
     "unsound": "Do not trust this flux: the recording is NOT verified",
 }
 # The kinds of finding whose rows are all flagged. Any other kind, also one added later, doubts the whole run.
-_CONFINED = {str(flag.name).lower().replace("_", " ") for flag in Status if flag != Status.MISMATCH}
+_CONFINED = {flag_words(flag) for flag in Status if flag != Status.MISMATCH}
 _TELLING_FREQUENCY = 10.0  # Hz, of the rotor: below it, an error of 10 % can pass the test against the voltages
 _LEAST_TELLING = 0.3  # s
 _MOST_ERROR = 0.05  # against the true flux, as a share of its peak

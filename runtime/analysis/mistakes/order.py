@@ -7,7 +7,7 @@ from typing import get_args
 
 import numpy as np
 
-from ...config.log import PhaseOrder
+from ...config.log import PhaseOrder, voltage_order_of
 from ...observers.conditioning import to_alpha_beta
 from ...signals import CURRENTS, sets_of
 from .bench import LEAST_TURNS, Bench, listed
@@ -39,7 +39,7 @@ def wrong_wiring(bench: Bench) -> dict[str, str]:
     turns, settings = fastest(bench.turns), bench.config.conditioning
     if len(turns) < LEAST_TURNS or not has_voltages(turns):
         return {}
-    present, negated = settings.voltage_phase_order or settings.phase_order, -np.array(settings.current_scale or [1])
+    present, negated = voltage_order_of(settings), -np.array(settings.current_scale or [1])
     to_line = cmath.rect(math.sqrt(3), math.pi / 6 * np.median(direction_of(turns.voltage)))
     trials = {
         "line voltages": ("they are line voltages, to be mapped as u_ab and u_bc", turns.voltage / to_line),
@@ -93,13 +93,13 @@ def _swapped_currents(bench: Bench, turns: Turns) -> str:
     return (
         "The currents turn one way, and the voltages and the speed the other: two of the currents' phases are swapped. "
         f'Set conditioning.phase_order = "{best if is_told else _mirrored(settings.phase_order)}" and '
-        f'conditioning.voltage_phase_order = "{settings.voltage_phase_order or settings.phase_order}".'
+        f'conditioning.voltage_phase_order = "{voltage_order_of(settings)}".'
     ) + " The voltages do not show which two they are." * (not is_told)
 
 
 def _voltage_order(bench: Bench, turns: Turns, is_opposite: bool) -> str:
     settings = bench.config.conditioning
-    present = settings.voltage_phase_order or settings.phase_order
+    present = voltage_order_of(settings)
     misfits = {
         order: _misfit(bench, replace(turns, voltage=_reordered(turns.voltage, present, order)))
         for order in get_args(PhaseOrder)

@@ -6,6 +6,7 @@ from pathlib import Path
 from PySide6 import QtCore, QtGui, QtWidgets
 
 from ...live.capture import Capture
+from ...signals import flag_words
 from ..style import FLAG_COLOURS
 from .banner import Banner
 from .history import History
@@ -145,7 +146,7 @@ class ScopeWindow(QtWidgets.QMainWindow):
     def _follow_traces(self) -> None:
         if self.shows_locus.isChecked():
             self.locus.draw(self.traces)
-        names = {flag: str(flag.name).lower().replace("_", " ") for flag in self.traces.flagged}
+        names = {flag: flag_words(flag) for flag in self.traces.flagged}
         self.flags.setText("&nbsp; ".join(swatch(FLAG_COLOURS[flag], name, "■") for flag, name in names.items()))
         self.add_panel.setEnabled(len(self.traces.panels) < MOST_PANELS)
         if not self.traces.cursors:  # with them, what is measured does not depend on the view

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import deltaflux
 from deltaflux.analysis.checks import Checks
-from deltaflux.analysis.operating_points import OperatingPoints, operating_points
+from deltaflux.analysis.operating_points import OperatingPoints
 from deltaflux.analysis.replay import Replay
 from deltaflux.hil.simulation import Simulation
 from deltaflux.observers.derived import Derived
@@ -26,6 +26,12 @@ MODELS = {
     "gamma": (GAMMA**2 * R_R, GAMMA * L_M, {"leakage_inductance": GAMMA * L_S + GAMMA**2 * L_R}),
     "inverse-gamma": (INVERSE**2 * R_R, INVERSE * L_M, {"leakage_inductance": L_S + INVERSE * L_R}),
 }
+
+
+def operating_points(rows, settings, suffix=""):
+    finder = OperatingPoints(settings.observer.period, settings, suffix)
+    finder.add(rows)
+    return finder.points()
 
 
 def circuit(frequency, slip, heat=1.0):
