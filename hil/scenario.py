@@ -111,12 +111,10 @@ def _through_a_port(
             # If the last frames are lost, the host never reaches its duration: the drive's end is the end.
             while session.running and drive.running:
                 session.wait(0.1)
-                if len((rows := session.poll())["t"]):
-                    yield rows
+                yield from session.poll()
         finally:
             counts = session.finish(may_end_early=True)
-        if len((rows := session.poll())["t"]):
-            yield rows
+        yield from session.poll()
     problem = counts["problem"]
     if "frames_sent" not in drive.summary:
         problem = "the simulated drive ended without a summary."

@@ -3,6 +3,7 @@
 import math
 import time
 from collections import deque
+from collections.abc import Callable
 from typing import Any
 
 from ..analysis.measuring.checks import Checks
@@ -35,21 +36,20 @@ class Follower:
         self._rows_checked = 0
         self._failure: str | None = None
 
-    def look(self) -> Columns:
-        """The rows since the last call. Warns of each mistake once."""
+    def look(self, show: Callable[[Columns], None] | None = None) -> None:
+        """Checks the rows since the last call, and hands each batch to `show`. Warns of each mistake once."""
         try:
-            rows = self.session.poll()
-            if len(rows["t"]):
+            for rows in self.session.poll():
                 self._newest = self._derived.remember(self._newest, rows)
                 self._points.add(rows)
                 self.findings.add(rows)
                 self.checks.add(rows)
                 self._rows_checked += len(rows["t"])
+                if show:
+                    show(rows)
             self.findings.update()
         except Exception as error:
             self.fail(error)
-            return self.session.example_rows
-        return rows
 
     def fail(self, error: Exception) -> None:
         """A reader's failure is reported once, and stops neither the estimate nor the recording."""

@@ -1,5 +1,6 @@
 """One live run: joins the port, the loop's thread and the files, and sums up how it went."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -12,6 +13,7 @@ from ..errors import InputError
 from ..messages import Logger
 from ..observers.observer_set import build_observer_set
 from ..recording.exports import names_an_export
+from ..recording.recorder import BATCH_ROWS
 from ..signals import Columns
 from ..wire.formats import for_link, link_stream, make_receiver
 from .capacity import check_capacity
@@ -125,13 +127,13 @@ class Session:
         """End the loop. Its last rows can still be polled."""
         self._thread.halt()
 
-    def poll(self) -> Columns:
-        """The rows since the last call. Also ends the run if the port has been silent for too long."""
+    def poll(self) -> Iterator[Columns]:
+        """The rows since the last call, in batches. Also ends the run if the port has been silent for too long."""
         if self.running and (failure := self._silence.check(self._receiver.get_counts(), self._thread.is_disconnected)):
             self.report(failure)
             self.halt()
         self._rate.add(self._receiver.take_arrivals())
-        return self.stream.take(self._watched_ring, self._watched_ring.capacity)
+        return self.stream.take_waiting(self._watched_ring, BATCH_ROWS)
 
     @property
     def seconds_timed(self) -> float:

@@ -96,8 +96,8 @@ class RecordingThread(_WriterThread):
 
     def _write_waiting(self) -> bool:
         waiting = self._ring.rows_waiting
-        for _ in range(0, waiting, BATCH_ROWS):
-            self._recorder.write(self._stream.take(self._ring, BATCH_ROWS))
+        for rows in self._stream.take_waiting(self._ring, BATCH_ROWS):
+            self._recorder.write(rows)
         return waiting > self._ring.capacity / 64
 
 

@@ -52,6 +52,10 @@ class Stream:
             columns |= estimate_columns(member, passed, estimates, status[number])
         return columns | {name: passed[name] for name in self._passed}
 
+    def take_waiting(self, ring: Ring, most: int) -> Iterator[Columns]:
+        """The rows that are in the ring now, `most` at a time, so that a backlog needs no more memory than that."""
+        return (self.take(ring, most) for _ in range(0, ring.rows_waiting, most))
+
     def run(self, chunks: Iterable[tuple[np.ndarray, np.ndarray]]) -> Iterator[Columns]:
         """Offline. A chunk is the samples' numbers and their float64 values, a row for each signal."""
         ring = self.pipeline.add_ring(1 << 17)

@@ -30,7 +30,7 @@ def describe(search: Search, explanation: Explanation) -> dict[str, str]:
 
 
 def _settings(search: Search, explanation: Explanation, *keys: str) -> str:
-    machine = search.machine_of(explanation.trial.values)
+    machine = search.changes.machine_of(explanation.trial.values)
     return ", ".join(f"machine.{key} = {getattr(machine, key):.4g}" for key in keys if getattr(machine, key))
 
 
@@ -81,14 +81,14 @@ def _leakage(search: Search, explanation: Explanation) -> str:
 
 
 def _loss(search: Search, explanation: Explanation) -> str:
-    inverter, drop = search.config.inverter, search.device_drop_of(explanation.trial.values)
-    total = max(0.0, round(search.dead_voltage + drop, 6))
+    inverter, drop = search.config.inverter, search.changes.device_drop_of(explanation.trial.values)
+    total = max(0.0, round(search.changes.dead_voltage + drop, 6))
     keys = f"inverter.device_drop = {max(0.0, round(drop, 6)):.3g}"
-    if drop < 0 < search.dead_voltage:
-        keys += f", inverter.dead_time = {inverter.dead_time * total / search.dead_voltage:.3g}"
+    if drop < 0 < search.changes.dead_voltage:
+        keys += f", inverter.dead_time = {inverter.dead_time * total / search.changes.dead_voltage:.3g}"
     return (
         f"The inverter probably loses {total:.3g} V in each phase to dead time and its devices, where [inverter] gives "
-        f"{search.dead_voltage + inverter.device_drop:.3g} V. Set {keys}."
+        f"{search.changes.dead_voltage + inverter.device_drop:.3g} V. Set {keys}."
         + " If the DC voltage varies, give the dead time's part as dead_time and switching_frequency instead."
         * (not inverter.dead_time and total > 0)
     )

@@ -10,6 +10,7 @@ from ...config.saturation import DEEPEST
 from .excerpts import LEAST_FREQUENCY, Turns, direction_of, size_of, unbalance_of
 
 FITS = 0.3  # a misfit that heat, saturation and the inverter's loss can explain
+_MOST_TURNS = 200  # for which the slip is searched: their median is as good as that of thousands
 
 
 def breakdown_slip(machine: Dynamics) -> float:
@@ -51,6 +52,8 @@ def voltage_misfit(machine: Dynamics, turns: Turns, slip: np.ndarray | None) -> 
 
     Where the `slip` is not known, each turn takes the one that fits it best.
     """
+    if slip is None and len(turns) > _MOST_TURNS:
+        turns = turns.only(np.linspace(0, len(turns) - 1, _MOST_TURNS, dtype=int))
     current, voltage = (each[:, None] for each in turns.main_phasors())
     omega, reach = turns.frequency[:, None], np.arctan(0.8 * breakdown_slip(machine) / machine.alpha)
     slips = machine.alpha * np.tan(np.linspace(-reach, reach, 81)) if slip is None else slip[:, None]

@@ -43,14 +43,12 @@ class ResidualFit:
         """R_R can vary linearly between knots that are at most `knot_spacing` s apart."""
         self._windows, self._model_of = windows, model_of
         model, counts = model_of({}), np.diff(windows.bounds)
-        volts, amperes = np.abs(windows.voltage(model.voltage_lag)), np.abs(windows.current)
-        fluxes = np.minimum(model.machine.stator_inductance * amperes, volts / (np.abs(windows.omega) + 1e-9))
-        self.usual_flux = max(float(np.quantile(fluxes, 0.75)), 1e-9)  # Wb, roughly
+        volts, self._usual_flux = np.abs(windows.voltage(model.voltage_lag)), windows.usual_flux(model)
 
         self._stretch = np.repeat(np.arange(len(counts)), counts)  # of each window
         place, size = np.arange(len(volts)) - windows.bounds[self._stretch], math.ceil(_GROUP / windows.duration)
         self._groups = np.flatnonzero(place % size == 0)
-        self._weights = windows.is_fed * windows.rotor.conj() / (size * np.hypot(volts, _SLOW * self.usual_flux))
+        self._weights = windows.is_fed * windows.rotor.conj() / (size * np.hypot(volts, _SLOW * self._usual_flux))
         self._weights /= math.sqrt(len(self._groups))
         self._owner = np.repeat(self._stretch[self._groups], 2)  # the stretch of each real residual
         knots = 1 + math.ceil(counts.max() * windows.duration / knot_spacing)
@@ -120,7 +118,7 @@ class ResidualFit:
 
     def _volts(self, trial: Trial, model: Model) -> np.ndarray:
         # In logged terms, so that a change of a gain leaves it about right.
-        initial_flux = (trial.own[:, 0] + 1j * trial.own[:, 1]) * (self.usual_flux / model.voltage_gain)
+        initial_flux = (trial.own[:, 0] + 1j * trial.own[:, 1]) * (self._usual_flux / model.voltage_gain)
         heat = np.exp((trial.own[:, _FLUX_COLUMNS:] @ self._tents).take(self._places))
         return self._windows.residual(model, initial_flux, heat)
 

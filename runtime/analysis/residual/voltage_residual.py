@@ -96,6 +96,12 @@ class Windows:
             drop += np.sign(scale) * (loss.dead_share * per_share + loss.device_drop * per_volt)
         return drop
 
+    def usual_flux(self, model: Model) -> float:
+        """In Wb, roughly."""
+        volts, amperes = np.abs(self.voltage(model.voltage_lag)), np.abs(self.current)
+        fluxes = np.minimum(model.machine.stator_inductance * amperes, volts / (np.abs(self.omega) + 1e-9))
+        return max(float(np.quantile(fluxes, 0.75)), 1e-9)
+
     def mean_dc_voltage(self) -> float:
         """In V, or 0 if it is not measured."""
         measured = self._bus[self._bus > 0]

@@ -6,6 +6,7 @@ from ...live.capture import Capturer
 from ...live.follower import Follower
 from ...observers.derived import Derived
 from ...recording.reader import Recording
+from ...signals import Columns
 from .history import LiveHistory, StoredHistory
 from .layout import Layout
 from .trigger_bar import TriggerBar
@@ -37,13 +38,15 @@ class LiveScopeWindow(ScopeWindow):
 
     def refresh(self) -> None:
         """Take the run's new rows, and update the status, the warnings and, unless paused, the plots."""
-        rows = self._follower.look()
-        self._live.add(rows)
+        self._follower.look(self._add)
         self.health.setText(self._follower.status())
         self.warning.show_text("\n".join(self._follower.notices()))
         if capturer := self._follower.session.capturer:
             self._follow_trigger(capturer)
-        if len(rows["t"]) and not self.pause.isChecked():
+
+    def _add(self, rows: Columns) -> None:
+        self._live.add(rows)
+        if not self.pause.isChecked():
             self._scroll(self.traces.span[1] - self.traces.span[0])
 
     def _add_trigger(self, capturer: Capturer) -> None:
