@@ -47,7 +47,8 @@ class Follower:
                 self._rows_checked += len(rows["t"])
                 if show:
                     show(rows)
-            self.findings.update()
+            if not self.session.is_flooded:  # a search would keep the GIL from the recorder for too long
+                self.findings.update()
         except Exception as error:
             self.fail(error)
 

@@ -133,7 +133,15 @@ class Session:
             self.report(failure)
             self.halt()
         self._rate.add(self._receiver.take_arrivals())
-        return self.stream.take_waiting(self._watched_ring, BATCH_ROWS)
+        for rows in self.stream.take_waiting(self._watched_ring, BATCH_ROWS):
+            yield rows
+            if self._outputs.recording and len(rows["t"]) == BATCH_ROWS:  # in a flood, the recording comes first
+                self._outputs.recording.let_catch_up()
+
+    @property
+    def is_flooded(self) -> bool:
+        """Whether, just after `poll`, a whole batch is waiting again: the sender is far above real time."""
+        return self._watched_ring.rows_waiting >= BATCH_ROWS
 
     @property
     def seconds_timed(self) -> float:

@@ -1,6 +1,7 @@
 """Moves a run's rows and bytes to files, each on a thread of its own so that a slow disk holds up nothing else."""
 
 import threading
+import time
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -19,6 +20,7 @@ if TYPE_CHECKING:  # not every system has it: see `ports.make_loop`
 log = Logger(__name__)
 
 _FLUSH_INTERVAL = 0.1  # s: about the most that a crash loses
+_SHORT_PAUSE = 0.01  # s
 
 
 class _WriterThread:
@@ -48,8 +50,8 @@ class _WriterThread:
         try:
             pause = _FLUSH_INTERVAL
             while not self._finishing.wait(pause):
-                # A sender far above real time would fill the ring within the usual pause.
-                pause = _FLUSH_INTERVAL / 8 if self._write_waiting() else _FLUSH_INTERVAL
+                # A sender far above real time would fill the ring within the usual pause, and one lull is not its end.
+                pause = _SHORT_PAUSE if self._write_waiting() else min(1.5 * pause, _FLUSH_INTERVAL)
             self._write_last()
         except BaseException as error:
             self._fail(error)
@@ -83,6 +85,12 @@ class RecordingThread(_WriterThread):
     def rows_lost(self, samples: int) -> int:
         """Of the run's `samples` so far."""
         return max(0, samples - self._recorder.rows) if self.failure else self._ring.rows_lost
+
+    def let_catch_up(self) -> None:
+        """Waits while it is behind, so that it has the core. A stalled disk holds the caller up only briefly."""
+        deadline = time.monotonic() + _FLUSH_INTERVAL
+        while self._ring.rows_waiting > 2 * BATCH_ROWS and not self.failure and time.monotonic() < deadline:
+            time.sleep(_SHORT_PAUSE)
 
     def close(self, summary: dict[str, Any], is_whole: bool) -> None:
         """Ends the file with the run's summary, or discards it if it has no rows. An error goes to `failure`."""

@@ -1,25 +1,29 @@
-"""The memory that following a long run takes."""
+"""Following a run that is long, or far above real time."""
 
 import gc
+import threading
 import tracemalloc
+from types import SimpleNamespace
 
 import pytest
 
 import deltaflux
 from deltaflux.analysis.residual.voltage_residual import Windows
 from deltaflux.hil.drive.building import make_drive
+from deltaflux.live import writers
 from deltaflux.live.follower import Follower
 from deltaflux.live.session import Session
+from deltaflux.recording.recorder import Recorder
 
 SECOND = 10_000  # samples
 
 
-def following(kind):
+def following(kind, **files):
     """A follower, and a function that feeds its run so many seconds of the simulated drive."""
     signals = ["i_a", "i_b", "u_a", "u_b"] + ["omega_m"] * (kind != "sensorless")
     channels = [{"signal": name, "type": "f32"} for name in signals]
     config = deltaflux.load_config("reference", {"observer.kind": kind, "link.channels": channels})
-    drive, session = make_drive(config), Session(config, "loop://", uses_clock=False)
+    drive, session = make_drive(config), Session(config, "loop://", uses_clock=False, **files)
 
     def feed(seconds):
         for _ in range(10 * seconds):
@@ -71,3 +75,29 @@ def test_the_search_for_an_unknown_slip_does_not_grow_with_the_run():
         follower.look()
         peaks.append(peak_mb(follower.findings.conclude))
     assert peaks[1] < peaks[0] + 3
+
+
+def test_a_search_waits_until_a_flood_is_over(monkeypatch):
+    (follower, feed), searches = following("adaptive"), []
+    monkeypatch.setattr(follower.findings, "update", lambda: searches.append(1))
+    feed(1)
+    follower.look(lambda _: feed(2))
+    assert not searches
+    follower.look()
+    assert searches
+
+
+def test_a_backlog_gives_way_to_the_recording_but_outlasts_a_stalled_disk(monkeypatch, tmp_path):
+    (follower, feed), disk, waits = following("adaptive", record=tmp_path / "run.arrows"), threading.Event(), []
+    monkeypatch.setattr(Recorder, "write", lambda *_: disk.wait())
+    monkeypatch.setattr(writers, "time", SimpleNamespace(sleep=waits.append, monotonic=lambda: sum(waits)))
+    follower.session.start()
+    try:
+        feed(6)
+        counts = []
+        follower.look(lambda rows: counts.append(len(rows["t"])))
+    finally:
+        disk.set()
+        follower.session.finish()
+    assert sum(counts) == 6 * SECOND
+    assert sum(waits) == pytest.approx(0.3, abs=0.04)  # after each of three whole batches
