@@ -165,8 +165,8 @@ static inline unsigned df_follow_suspect(const df_table *table, df_state *state,
     return status | DF_SETTLING;
 }
 
-/* Take any sample k and leave the estimate at t_k in state->now.flux.value. Mends an unusable sample in place, and returns
- * the row's status. `causes` are the flags that the caller knows of, such as DF_BRIDGED.
+/* Take any sample k and leave the estimate at t_k in state->now.flux.value. Mends an unusable sample in place, and
+ * returns the row's status. `causes` are the flags that the caller knows of, such as DF_BRIDGED.
  *
  * An impossible sample may be a spike, or the start of a lasting step. So the estimate takes it, while a spare one
  * passes over it. If the samples come back to the spare within DF_SPIKE steps, it becomes the estimate. */

@@ -30,7 +30,7 @@ enum { DF_FLAGS(DF_FLAG_VALUE) DF_NO_FLAG = 0 };
     X(flux_from_flux) X(current_from_flux) X(flux_from_current) X(flux_from_voltage) X(current_from_current) \
     X(current_from_voltage) X(flux_from_next_current)
 #define DF_COLUMN_NUMBER(name) df_##name,
-enum { DF_COEFFICIENTS(DF_COLUMN_NUMBER) DF_COEFFICIENT_COUNT };
+enum { DF_COEFFICIENTS(DF_COLUMN_NUMBER) };
 
 /* Their polynomials of x, one in each column. */
 typedef struct { float re[DF_TERMS][DF_COLUMNS], im[DF_TERMS][DF_COLUMNS]; } df_polys;

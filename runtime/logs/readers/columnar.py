@@ -44,15 +44,14 @@ def read(path: Path, settings: Log) -> Source:
     schema = next(batches(None))[0]
     units, periods = read_metadata(schema)
     kinds = (pa.types.is_floating, pa.types.is_integer, pa.types.is_decimal, _is_time)
-    numeric = {number: field for number, field in enumerate(schema, 1) if any(each(field.type) for each in kinds)}
-    numbers = list(numeric)
     columns = [
         Column(field.name, "s" if _is_time(field.type) else units[number - 1], number)
-        for number, field in numeric.items()
+        for number, field in enumerate(schema, 1)
+        if any(each(field.type) for each in kinds)
     ]
 
     def chunks(indices: Sequence[int]) -> Iterator[Chunk]:
-        fields, first = [numbers[index] - 1 for index in indices], 0
+        fields, first = [columns[index].position - 1 for index in indices], 0
         origins: dict[int, list[pa.Scalar]] = {}
         stream = batches(list(dict.fromkeys(schema.names[field] for field in fields)))
         next(stream)
