@@ -1,5 +1,6 @@
 """`Observer.run` for the kinds with feedback, per step, on 100 s of the simulated 2.2 kW drive at a varying speed."""
 
+import cmath
 import sys
 from collections.abc import Callable
 from functools import partial
@@ -44,7 +45,7 @@ def ours(config: Config, inputs: list[np.ndarray]) -> tuple[Callable[[], deltafl
 
 
 def motulator_loop(config: Config, current: list[complex], speed: list[float], voltage: list[complex]) -> complex:
-    """Its reduced-order observer, as its own controller calls it. Returns the last stator flux."""
+    """Its reduced-order observer, as its own controller calls it. Returns the last rotor flux, as ours is scaled."""
     from motulator.drive.control import im
 
     machine, period = config.machine, config.observer.period
@@ -52,8 +53,8 @@ def motulator_loop(config: Config, current: list[complex], speed: list[float], v
     parameters = im.InductionMachinePars(machine.pole_pairs, *circuit, machine.magnetizing_inductance)
     observer = im.FluxObserver(parameters, lambda omega: 1 + 0.2 * abs(omega) / (parameters.alpha - 1j * omega))
     for i, omega_m, u in zip(current, speed, voltage, strict=True):
-        observer.update(period, observer.compute_output(u, i, omega_m, 0.0, 1.0))
-    return observer.psi_s
+        observer.update(period, output := observer.compute_output(u, i, omega_m, 0.0, 1.0))
+    return cmath.rect(1 + machine.leakage_inductance / machine.magnetizing_inductance, output.theta_c) * output.psi_R
 
 
 def main(folder: Path) -> None:
@@ -73,5 +74,7 @@ def main(folder: Path) -> None:
             }
             if (kind, name) == ("reduced-order", "ideal") and sys.version_info >= (3, 12):  # as motulator needs
                 lists = [each[:MOTULATOR_ROWS].tolist() for each in vectors]
-                contenders["  motulator"] = timed(partial(motulator_loop, config, *lists), 1e9 / MOTULATOR_ROWS)
+                motulator = partial(motulator_loop, config, *lists)
+                np.testing.assert_allclose(motulator(), flux[MOTULATOR_ROWS - 1], rtol=0.01)  # its gain differs
+                contenders["  motulator"] = timed(motulator, 1e9 / MOTULATOR_ROWS)
             show(interleave(contenders, 7), "ns")
