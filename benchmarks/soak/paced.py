@@ -15,7 +15,7 @@ from .checking import MINUTES, require, verdict_on
 
 LOOKS = 60  # at the memory, evenly over the run
 EARLY = 10  # the look by which the current model's memory has settled
-FILLING = 4  # minutes, within which the diagnosis of the voltages takes the most memory that it ever does
+FILLING = 100  # s, within which the diagnosis of the voltages takes about the most memory that it ever does
 # Seconds for which the hosts are stopped, by the look. The longest outlast the counter's range of 6.6 s. None comes
 # shortly before the long outage: a drive that is still catching up would hurry through that, as no real one can.
 STALLS = {2: 0.02, 4: 0.4, 7: 7.0, 20: 0.1, 40: 2.0, 44: 1.0, 50: 7.0}
@@ -110,9 +110,9 @@ class _Run(contextlib.AbstractContextManager):
     def _check_memory(self) -> None:
         if self._kind == "current-model":
             early, most = self._memory[EARLY], max(self._memory[EARLY:])
-        elif MINUTES >= 2 * FILLING:  # each search takes memory and frees it, so peak is held against peak
-            early, most = self._peaks[LOOKS // 2], self._peaks[-1]
+        elif 60 * MINUTES >= 2 * FILLING:  # each search takes memory and frees it, so peak is held against peak
+            early, most = self._peaks[round(LOOKS * FILLING / (60 * MINUTES))], self._peaks[-1]
         else:
-            print(f"  not judged: the memory, which takes a run of {2 * FILLING} minutes")
+            print(f"  not judged: the memory, which takes a run of {2 * FILLING} s")
             return
         require(most < early + 5, f"memory is flat: {early:.0f} MB early, and then at most {most:.0f} MB")
