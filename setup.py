@@ -1,5 +1,6 @@
 """The extensions. Everything else is in pyproject.toml."""
 
+import gc
 import os
 import shutil
 import sys
@@ -14,13 +15,20 @@ from setuptools.command.build_ext import build_ext
 FOLDERS = ("ext", "hil")  # each .pyx in these is a module, and the .c files beside it are part of it
 # Fused multiply-adds would change the bits from one CPU to the next.
 FLAGS = ["-g0", "-ffp-contract=off", "-fno-trapping-math"]  # for GCC and Clang
+# A module's start-up is much of its code, and runs once. Only GCC knows this attribute.
+FLAGS += ["-DCYTHON_SMALL_CODE=__attribute__((cold,optimize(0)))", "-Wno-unknown-attributes"]
 # MSVC has no flag against them, so each file starts with the header that holds the pragma.
 MSVC_FLAGS = ["/O2", "/fp:precise", "/FIdf_compiler.h", "/std:c11", "/utf-8"]
-OPTIMISATION = {  # pairing numbers up in vectors costs these steps more than it saves
+SHARED_MODULE = "deltaflux.ext._shared"  # Cython's memoryview support, compiled once instead of in each module
+OPTIMISATION = {
+    # These spend their time in calls of other code, and compile in half the time so.
+    SHARED_MODULE: ["-O1"],
+    "deltaflux.ext.ports.loop": ["-O1"],
+    "deltaflux.ext.stream.ring": ["-O1"],
+    # Pairing numbers up in vectors costs these steps more than it saves.
     "deltaflux.ext.kernel.kernel": ["-O3", "-fno-tree-slp-vectorize"],
     "deltaflux.ext.checks.reference": ["-O3", "-fno-tree-vectorize", "-fno-math-errno"],
 }
-SHARED_MODULE = "deltaflux.ext._shared"  # Cython's memoryview support, compiled once instead of in each module
 PORTS = Path("ext/ports")
 SANITIZER = os.environ.get("DELTAFLUX_SANITIZE", "")  # "address,undefined" or "thread"; also checks indexing
 SANITIZER_FLAGS = [f"-fsanitize={SANITIZER}", "-O1", "-g1", "-fno-wrapv"] if SANITIZER else []
@@ -28,10 +36,11 @@ USES_LIMITED_API = not sysconfig.get_config_var("Py_GIL_DISABLED")  # one wheel 
 
 
 class KeptBuild(build_ext):
-    """Builds in parallel, and keeps the modules in build/, where pip would start afresh in a temporary folder."""
+    """Builds in parallel, the largest first, and keeps the modules in build/, where pip would start afresh."""
 
     def build_extensions(self) -> None:
         self.parallel = os.cpu_count()
+        self.extensions.sort(key=lambda module: -sum(Path(each).stat().st_size for each in module.sources))
         if self.compiler.compiler_type == "msvc":
             if not self.compiler.initialized:  # or each thread would look for Visual Studio at once
                 self.compiler.initialize()
@@ -125,6 +134,7 @@ def cythonized(system: str = sys.platform) -> list[Extension]:
 
 
 if __name__ == "__main__":  # Cython's worker processes may import this file
+    gc.disable()  # it would take a third of Cython's time, and free little
     setup(
         ext_modules=cythonized(),
         cmdclass={"build_ext": KeptBuild},

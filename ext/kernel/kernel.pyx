@@ -99,6 +99,7 @@ cdef class Kernel:
         """
         cdef df_rows rows
         cdef const float[::1] source
+        cdef int k
         cdef bint needs_voltage = self.reads_voltage()
         if inputs.shape[0] < (5 if needs_voltage else 3) or estimates.shape[0] != 2 + self.table.outputs:
             raise ValueError("the kernel is missing a signal")
