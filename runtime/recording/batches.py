@@ -1,6 +1,7 @@
 """Reads one batch of a recording at a time, and judges whether it is sound. docs/recording.md has the format."""
 
 import json
+from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import accumulate
 from typing import Any, BinaryIO
@@ -49,25 +50,35 @@ class BatchReader:
         self._layouts: dict[bytes, _Layout] = {}  # by the header without its checksum
         self._header_size = self._checksum_at = 0  # in bytes, of the last header that was entered there
 
-    def read(self) -> Batch | None:
-        """The batch at which the file stands; None if that cannot be read or fails its checksum."""
-        start = self._file.tell()
-        if batch := self._read_recognised():
-            return batch
-        self._file.seek(start)
-        try:
-            return self._parse()
-        except (StopIteration, *UNREADABLE):
-            return None
+    def read_from(self, position: int) -> Iterator[tuple[Batch, int]]:
+        """Each batch with the byte at which it ends, until one cannot be read or fails its checksum."""
+        self._file.seek(position)
+        while True:
+            if recognised := self._read_recognised():
+                batch, position = recognised[0], position + recognised[1]  # `tell` would ask the system each time
+            elif parsed := self._parse_at(position):
+                batch, position = parsed, self._file.tell()
+            else:
+                return
+            yield batch, position
 
-    def _read_recognised(self) -> Batch | None:
+    def _read_recognised(self) -> tuple[Batch, int] | None:
+        """With its size in bytes."""
         rest, stated = self._without_checksum(self._file.read(self._header_size))
         if not (layout := self._layouts.get(rest)):
             return None
         body = memoryview(self._file.read(layout.size))
         columns = [body[place] for place in layout.columns]
-        found = checksum(columns if layout.is_padded else [body])
-        return Batch(layout.rows, columns) if len(body) == layout.size and found.encode() == stated else None
+        if len(body) != layout.size or checksum(columns if layout.is_padded else [body]).encode() != stated:
+            return None
+        return Batch(layout.rows, columns), len(rest) + len(stated) + layout.size
+
+    def _parse_at(self, position: int) -> Batch | None:
+        self._file.seek(position)
+        try:
+            return self._parse()
+        except (StopIteration, *UNREADABLE):
+            return None
 
     def _parse(self) -> Batch | None:
         start = self._file.tell()

@@ -37,7 +37,7 @@ from .stored import (
 _END_OF_STREAM = MESSAGE_MARK + bytes(4)
 _HEAD_SIZE = 1 << 20  # bytes
 _READ_AHEAD = 1 << 20  # bytes
-_CHUNK_ROWS = 1 << 17
+_CHUNK_ROWS = 1 << 18
 
 
 def read_recording(path: str | os.PathLike[str]) -> pa.Table:
@@ -123,10 +123,9 @@ class Recording:
         with self.path.open("rb", buffering=_READ_AHEAD) as file:
             reader = BatchReader(file, self.schema)
             while position < size and not ended:
-                file.seek(position)
-                while batch := reader.read():
+                for batch, end in reader.read_from(position):
                     self.damaged_places += in_damage
-                    position, in_damage = file.tell(), False
+                    position, in_damage = end, False
                     self.fraction_read = position / size
                     yield batch
                 file.seek(position)
