@@ -21,8 +21,9 @@ FLAGS += ["-DCYTHON_SMALL_CODE=__attribute__((cold,optimize(0)))", "-Wno-unknown
 MSVC_FLAGS = ["/O2", "/fp:precise", "/FIdf_compiler.h", "/std:c11", "/utf-8"]
 SHARED_MODULE = "deltaflux.ext._shared"  # Cython's memoryview support, compiled once instead of in each module
 OPTIMISATION = {
-    # These spend their time in calls of other code, and compile in half the time so.
+    # These are glue or run once, offline, and compile in half the time so.
     SHARED_MODULE: ["-O1"],
+    "deltaflux.ext.checks.arithmetic": ["-O1"],
     "deltaflux.ext.ports.loop": ["-O1"],
     "deltaflux.ext.stream.ring": ["-O1"],
     # Pairing numbers up in vectors costs these steps more than it saves.
@@ -124,6 +125,7 @@ def cythonized(system: str = sys.platform) -> list[Extension]:
             "initializedcheck": False,
             "cdivision": True,
             "auto_pickle": False,
+            "emit_code_comments": False,  # less C to write and to read
             "binding": False,  # a third less code, and nothing inspects these functions
         },
     )
