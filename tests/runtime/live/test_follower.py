@@ -92,6 +92,7 @@ def test_a_backlog_gives_way_to_the_recording_but_outlasts_a_stalled_disk(monkey
     monkeypatch.setattr(Recorder, "write", lambda *_: disk.wait())
     monkeypatch.setattr(writers, "time", SimpleNamespace(sleep=waits.append, monotonic=lambda: sum(waits)))
     follower.session.start()
+    follower.session.halt()  # the receiver takes one thread at a time, and this one feeds it
     try:
         feed(6)
         counts = []
