@@ -1,5 +1,6 @@
 """Overlaps the stages of a stream on two cores. Parsing, the kernel and writing all release the GIL."""
 
+import functools
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -53,6 +54,7 @@ def alongside(
             pool.shutdown(wait=False, cancel_futures=True)
 
 
+@functools.cache
 def _keep_freed_memory() -> None:
     """glibc's malloc keeps up to twice the largest block that it has seen freed, and returns the rest to the system.
 

@@ -4,6 +4,7 @@ import csv
 import re
 from collections import Counter
 from dataclasses import dataclass
+from itertools import islice
 
 from ....errors import InputError
 from ..source import MOST_COLUMNS
@@ -125,14 +126,18 @@ def _is_data(cells: list[str], numeric: list[int]) -> bool:
     )
 
 
+def _has_margin(rows: list[list[str]], numeric: list[int]) -> bool:
+    """Whether the first column is empty in the data, to judge by their last three rows."""
+    data = (
+        cells for cells in rows[::-1] if _is_data(cells, numeric) and not cells[0].lstrip().startswith(COMMENT_MARKS)
+    )
+    return numeric[0] == 1 and any(not cells[0].strip() for cells in islice(data, 3))
+
+
 def _first_data_row(rows: list[list[str]], numeric: list[int]) -> int | None:
     """The index of the first row of data, passing over numbers that are part of the header; None if there is none."""
     filled = [(number, cells) for number, cells in enumerate(rows) if any(cell.strip() for cell in cells)]
-    # Where the first column is empty in the data, any line that starts with a word is preamble.
-    data = [
-        cells for _, cells in filled if _is_data(cells, numeric) and not cells[0].lstrip().startswith(COMMENT_MARKS)
-    ]
-    is_margin = numeric[0] == 1 and any(not cells[0].strip() for cells in data[-3:])
+    is_margin = _has_margin([cells for _, cells in filled], numeric)  # then a line that starts with a word is preamble
     for at, (number, cells) in enumerate(filled):
         if not _is_data(cells, numeric) or (is_margin and cells[0].strip()):
             continue
