@@ -71,8 +71,9 @@ int main(int argc, char **argv)
     for (long sent = 0; sent < count; sent += burst) {
         if (slot) sleep_until(due += slot);
         long before = now();
-        if (slot && expected) {
-            /* A slot that has passed is skipped with its frames, as a drive would. The host needs the last to end. */
+        if (slot && expected && sent) {
+            /* A slot that has passed is skipped with its frames, as a drive would. The first and the last are always
+             * sent, since the host counts its duration from one to the other. */
             long passed = MIN((before - due) / slot, (count - sent) / burst - 1);
             sent += passed * burst;
             missed += passed;
