@@ -75,7 +75,7 @@ def _show_run(application: Any, args: argparse.Namespace) -> Outcome:
         window = LiveScopeWindow(title, follower, remembered_layout())
         follower.session.start()
         try:
-            with follower.session.cores.behind_loop():
+            with follower.session.cores.window_behind_loop(config.link.reply):
                 show_until_closed(application, window)
         finally:
             window.timer.stop()

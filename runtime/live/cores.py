@@ -15,6 +15,7 @@ from ..config.link import Realtime
 from .realtime import sets_scheduling
 
 _NICER = 5  # this leaves them a quarter of a core that another program wants too, and the recorder needs a fiftieth
+_NICER_WINDOW = 12  # it draws half of the time, and with less holds up a reply for milliseconds many times a second
 _LONG_SLICE = 4_000_000  # ns: longer than any kernel's default
 
 
@@ -37,10 +38,14 @@ class Cores:
         return _confined_to(self._of_loop)
 
     @contextlib.contextmanager
-    def behind_loop(self) -> Iterator[None]:
+    def behind_loop(self, nicer: int = _NICER) -> Iterator[None]:
         """Within it, the calling thread gives way. Only privileges bring its priority back, so it must be our own."""
-        with _confined_to(self._of_others), _giving_way() if self._is_wanted else contextlib.nullcontext():
+        with _confined_to(self._of_others), _giving_way(nicer) if self._is_wanted else contextlib.nullcontext():
             yield
+
+    def window_behind_loop(self, sends_replies: bool) -> contextlib.AbstractContextManager[None]:
+        """Giving way further slows the drawing on a loaded PC, so it is done only where a drive waits for replies."""
+        return self.behind_loop(_NICER_WINDOW if sends_replies else _NICER)
 
     def thread_behind_loop(self, work: Callable[[], None], name: str) -> threading.Thread:
         """It is not yet started."""
@@ -53,7 +58,7 @@ class Cores:
 
 
 @contextlib.contextmanager
-def _giving_way() -> Iterator[None]:
+def _giving_way(nicer: int) -> Iterator[None]:
     if sys.platform != "linux" or os.sched_getscheduler(0) != os.SCHED_OTHER:
         yield
         return
@@ -67,7 +72,7 @@ def _giving_way() -> Iterator[None]:
 
     usual_nice = os.getpriority(os.PRIO_PROCESS, 0)
     try:
-        schedule(os.SCHED_BATCH, _LONG_SLICE, usual_nice + _NICER)
+        schedule(os.SCHED_BATCH, _LONG_SLICE, usual_nice + nicer)
         yield
     finally:
         schedule(os.SCHED_OTHER, 0, usual_nice)

@@ -3,11 +3,13 @@
 import os
 import re
 import threading
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
 
 import deltaflux
+from deltaflux.live.cores import Cores
 from deltaflux.live.follower import Follower
 from deltaflux.live.session import Session
 from support import config, traction_frames, wait_until
@@ -80,6 +82,16 @@ def test_the_loop_gets_a_short_slice_and_a_writer_a_long_one_if_the_config_leave
     assert slices == ({"loop": usual, "writer": usual} if keys else {"loop": 100_000, "writer": 4_000_000})
     assert time_slice(threading.get_native_id()) == usual
     assert writers_cores == USABLE or not keys
+
+
+@pytest.mark.parametrize(("sends_replies", "nicer"), [(False, 5), (True, 12)])
+def test_a_window_gives_way_further_only_where_replies_are_sent(sends_replies, nicer):
+    def nice_of_window():
+        with Cores(config().realtime).window_behind_loop(sends_replies):
+            return nice_of(0)
+
+    with ThreadPoolExecutor() as other:  # this thread might not get its priority back
+        assert other.submit(nice_of_window).result() == min(nice_of(0) + nicer, 19)
 
 
 def test_a_system_that_refuses_still_runs(wire, monkeypatch):
