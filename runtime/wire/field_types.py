@@ -119,6 +119,6 @@ def sample_size(payloads: np.ndarray, largest: int) -> int | None:
 
     for size in (each for each in range(2, min(width // 2, largest) + 1) if width % each == 0):
         lags = range(2 * size, min(width, 12 * size) + 1, size)
-        if all((likeness(size) >= 0.94 * likeness(lag)).all() for lag in lags):
+        if lags[-1] < len(stream) and all((likeness(size) >= 0.94 * likeness(lag)).all() for lag in lags):
             return size
     return width if width <= largest else None

@@ -15,8 +15,9 @@ from deltaflux.config.link import framing_of
 from deltaflux.config.loading import read_table
 from deltaflux.ext.wire.checksums import CHECKSUM_SIZES, checksums_of
 from deltaflux.live.listening import time_samples
+from deltaflux.wire.field_types import sample_size
 from deltaflux.wire.recognition import recognise_wire
-from senders import CHECKSUMS, FLUX, SENDERS, counts, frame, frames_of, samples
+from senders import CHECKSUMS, FLUX, SENDERS, counts, floats, frame, frames_of, samples
 from support import Host, config
 
 
@@ -182,3 +183,10 @@ def test_what_cannot_be_read_is_named(cli, data, status, cause):
 def test_too_few_long_frames_are_no_format(frames):
     payloads = np.random.default_rng(0).integers(0, 60, (frames, 223), np.uint8)
     assert recognise_wire(b"EE" + b"".join(b"SS" + each.tobytes() + b"EE" for each in payloads) + b"SS") is None
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(("count", "size"), [(6, None), (12, None), (13, 12)])
+def test_a_single_frame_shows_its_sample_size_only_if_it_is_long_enough(count, size):
+    payload = np.frombuffer(floats(samples(5000, count, noise=0)), np.uint8)
+    assert sample_size(payload[None, :], 64) == size
