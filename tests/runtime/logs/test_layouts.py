@@ -188,6 +188,15 @@ def test_lvm_channels_keep_their_own_periods_and_a_rounded_one_is_a_guess(opened
     assert [(each.period, each.is_certain) for each in fast.periods + slow.periods] == [(98e-6, False), (1e-3, True)]
 
 
+@pytest.mark.parametrize(
+    ("name", "settings", "remedy"),
+    [("X_Value", {"separator": ";"}, "Correct log.separator"), ("X_Value_1", {}, "Check what LabVIEW saved")],
+)
+def test_lvm_whose_names_do_not_split_is_refused_at_that_line(opened, name, settings, remedy):
+    with pytest.raises(InputError, match=f"log.lvm, line 13: .* does not split X_Value .* {remedy}"):
+        opened("log.lvm", lvm("No", ROWS).replace("X_Value", name), **settings)
+
+
 def save_sheet(rows):
     book = openpyxl.Workbook()
     for row in rows:

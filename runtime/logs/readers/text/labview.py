@@ -26,7 +26,9 @@ def find_layout(lines: list[str], settings: Log, place: str) -> TextLayout:
     first = (_names_line(lines) or 0) + 1
     separator = settings.separator or lines[first - 1][len(_TIME)]
     keyed = _keyed(lines, separator)
-    names = keyed[_TIME]
+    if not (names := keyed.get(_TIME)):
+        remedy = "Correct log.separator, or leave it out" if settings.separator else "Check what LabVIEW saved"
+        raise InputError(f"{place}, line {first}: {separator!r} does not split {_TIME} from the other names. {remedy}.")
     channels = range(len(names) - (names[-1] == "Comment"))
     rows = (split(line, separator) for line in lines[first : first + 50] + lines[first :: 1 + len(lines) // 200])
     sample = [row for row in rows if any(map(is_value, row)) and (is_value(row[0]) or not row[0].strip())]
