@@ -83,6 +83,9 @@ def arrow(path: Path, signals: Signals, choices: Choices) -> None:
 
 def mat(path: Path, signals: Signals, choices: Choices) -> None:
     version = choices.among("5", "5", "5", "4")
+    for each in signals:
+        if version == "4" and each.values.dtype.kind == "S":  # SciPy would give bytes a header of the wrong size
+            each.values = each.values.astype(str)
     savemat(str(path), _variables(signals, choices), False, version, oned_as=choices.among("column", "row"))
 
 
