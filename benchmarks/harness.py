@@ -53,10 +53,10 @@ def timed(work: Callable[[], object], scale: float = 1.0) -> Callable[[], float]
 
 
 def show(results: Mapping[str, Sequence[float]], unit: str, ratios: bool = True, first: str = "deltaflux") -> None:
-    """Medians with their range, and the median over the rounds of each one's ratio to the first."""
+    """Medians with their range, and the ratio of each median to the first."""
     ours = next(iter(results.values()))
     for name, values in results.items():
-        ratio = statistics.median(theirs / own for theirs, own in zip(values, ours, strict=True))
+        ratio = statistics.median(values) / statistics.median(ours)
         against = f"  {ratio:.3g} × {first}'s" if ratios and values is not ours else ""
         print(
             f"  {name:<44}{statistics.median(values):>9.4g} {unit}  ({min(values):.4g} to {max(values):.4g}){against}",
