@@ -13,8 +13,9 @@ EXTRAS := $(addprefix $(VENV)/has-,formats lmi scope test)
 demo: install
 	@$(BIN)/deltaflux demo
 
+# Three workers keep two cores busy, since many tests wait for a link in real time.
 test: install $(EXTRAS)
-	$(BIN)/python -m pytest --numprocesses 2 --dist worksteal
+	$(BIN)/python -m pytest --numprocesses 3 --dist worksteal
 
 lint: install $(EXTRAS) $(VENV)/has-lint
 	$(BIN)/ruff check .

@@ -13,7 +13,7 @@ from deltaflux.cli import main
 from manual import ROOT, names_in
 from systems import Wire
 
-# Before NumPy loads: its idle threads spin on the other worker's core.
+# Before NumPy loads: its idle threads spin on the other workers' cores.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # or each command that a test starts compiles the package anew
 # For the workers: glibc would hand each large array back to the system, and fault its pages in again for the next.
