@@ -50,6 +50,7 @@ def inspect_stream(args: argparse.Namespace) -> Outcome:
     proposal = propose_for_stream(readings, config, bool(args.config), period, is_sure)
     if rate:
         _allow_for_load(proposal, readings.best.bytes_per_sample / rate.period, config)
+        _ask_about_the_clock(proposal, rate, config)
     mistakes = {} if args.output or not args.config else report_findings(_mistakes(proposal, config, rate), args.target)
     section = section_text(proposal, "" if args.output else "to confirm")
     written = [write_config(args, proposal)] if args.output else []
@@ -110,6 +111,15 @@ def _allow_for_load(proposal: "Proposal", bytes_per_second: float, config: "Conf
     if (baud := baud_for(0.95 * bytes_per_second)) > config.link.baud < 9.5 * bytes_per_second:
         proposal.tables["link"] = {"baud": baud} | proposal.tables["link"]
         proposal.notes.append(f"More arrived than {config.link.baud} baud can carry, so this port ignores link.baud.")
+
+
+def _ask_about_the_clock(proposal: "Proposal", rate: "Rate", config: "Config") -> None:
+    """A round period is preferred to the measured one, but the slip magnifies the difference."""
+    from ..live.rate import period_question
+
+    period = proposal.tables.get("observer", {}).get("period", config.observer.period)
+    if rate.is_slightly_off(period):
+        proposal.questions.append(period_question(rate, period))
 
 
 def _mistakes(proposal: "Proposal", config: "Config", rate: "Rate | None") -> dict[str, str]:

@@ -23,6 +23,7 @@ _JITTER = 1e-3  # s: a USB frame. Stretches that a crystal paces differ by no mo
 _READ_JITTER = 0.01  # s: where blocks are so rare that a stretch has no prompter read to choose
 _WANDER = 0.15  # of a stretch: a sender that sleeps between samples stays within this
 _CLOCK_ERROR = 0.005  # of a controller's oscillator. It measures the speed by the same clock, so the error cancels
+_CRYSTAL_ERROR = 2e-4  # two crystals differ by no more
 _MOST_ARRIVALS = 4000
 
 
@@ -48,6 +49,11 @@ class Rate:
 
     def contradicts(self, period: float) -> bool:
         return abs(self.period / period - 1) - self.uncertainty > MOST_ERROR
+
+    def is_slightly_off(self, period: float) -> bool:
+        """By more than a crystal explains, but too little to contradict it."""
+        is_off = abs(self.period / period - 1) > _CRYSTAL_ERROR + 2 * self.uncertainty
+        return self.is_steady and is_off and not self.contradicts(period)
 
 
 def measure_rate(times: np.ndarray, numbers: np.ndarray) -> Rate | None:
@@ -125,3 +131,12 @@ def explain_period(rate: Rate, config: Config) -> str:
     if not counter_modulus(config.link) and 1 < rate.period / period < 1.25:
         text += " If the drive does send at the configured rate, frames are being lost: have it send a counter."
     return text
+
+
+def period_question(rate: Rate, period: float) -> str:
+    """For a `rate` that is slightly off the `period` (s). Only the firmware's author knows why."""
+    return (
+        f"Why do {1 / rate.period:.5g} samples come each second by this computer's clock, and not {1 / period:.5g}? "
+        "If the drive's own clock is that far off, and also measures the speed, the errors cancel. If not, as when a "
+        f"timer's divisor is uneven, the flux can be several per cent off: set observer.period = {rate.period:.5g}."
+    )

@@ -86,7 +86,9 @@ def propose_for_stream(
     if period and may_skip:
         with_hold(proposal, config, period, [role.signal for role in roles.values()])
     proposal.tables["link"] = _link_table(found, roles)
-    proposal.notes += [f"{capitalised(_title(found, k))} is {role.signal}, {role.reason}." for k, role in roles.items()]
+    for k, role in roles.items():
+        signal = proposal.tables["link"]["channels"][k]["signal"]  # as it is written: a speed may be speed_rpm
+        proposal.notes.append(f"{capitalised(_title(found, k))} is {signal}, {role.reason}.")
     lost = 1 - len(found.numbers) / (found.numbers[-1] - found.numbers[0] + 1)
     if lost > _MOST_LOST:
         proposal.questions.append(

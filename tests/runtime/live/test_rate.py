@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from deltaflux import load_config
-from deltaflux.live.rate import Rate, RateWatch
+from deltaflux.live.rate import Rate, RateWatch, measure_rate
 from senders import FLUX, frames_of
 from steady_logs import write_machine
 from support import Host, config, native_frame, recorded
@@ -60,6 +60,12 @@ def test_a_wrong_period_is_named_with_the_simplest_value_that_fits(troubles, dri
 @pytest.mark.parametrize("period", [1.02e-4, 9.8e-5, 1.28e-4, 1.024e-3])
 def test_a_period_that_is_not_round_is_not_rounded(period):
     assert f"= {period:g}." in timing(arrivals(period, 10)).findings["period"]
+
+
+@given(troubles=TROUBLES, error=st.sampled_from([0, 1e-4, -1e-4, 3e-3, -3e-3]))
+def test_a_slight_error_is_told_from_a_crystals(troubles, error):
+    rate = measure_rate(*np.array(arrivals(1e-4 * (1 + error), 3, **troubles)).T)
+    assert rate.is_slightly_off(1e-4) == (abs(error) > 1e-3)
 
 
 def test_rare_blocks_are_timed():
@@ -116,6 +122,19 @@ def test_over_a_link_the_period_is_said_first_and_inspect_writes_a_config_that_r
     assert list(answer.json["findings"]) == ["period"]
     assert "Set observer.period = 0.001." in answer.err.splitlines()[0]
     assert "Set observer.period = 0.001." in cli("replay", "b.arrows").err
+
+
+@pytest.mark.parametrize("settings", [[], ["--set", "observer.period=0.001"]], ids=["rounded", "configured"])
+def test_inspect_asks_about_a_rate_that_is_slightly_off_a_round_one(cli, monkeypatch, settings):
+    data = b"\n" + b"".join(frames_of("labels with equals signs", 1.0))
+    monkeypatch.setattr("deltaflux.live.listening.measure_rate", lambda *_: Rate(1.0015e-3, 2e-4, True))
+    monkeypatch.setattr("deltaflux.live.listening._MOST_BYTES", len(data))
+    with sending(data) as port:
+        answer = cli("inspect", port, "--config", "small", *settings, "-o", "bench.toml", "--duration", 60)
+    written = load_config("bench.toml")
+    assert (written.observer.period, len(written.to_confirm)) == (0.001, 1)
+    assert "set observer.period = 0.0010015." in written.to_confirm[0]
+    assert "('rpm') is speed_rpm" in answer.out
 
 
 @pytest.mark.parametrize(("rate", "kinds"), [(None, ["period"]), (Rate(1e-4, 2e-4, True), [])])
