@@ -32,4 +32,5 @@ class Banner(QtWidgets.QTextEdit):
         most = _MOST_LINES * self.fontMetrics().lineSpacing() + 2 * self.document().documentMargin() + _MOST_LINES
         needed, policy = self.document().size().height(), QtCore.Qt.ScrollBarPolicy
         self.setVerticalScrollBarPolicy(policy.ScrollBarAlwaysOn if needed > most else policy.ScrollBarAlwaysOff)
+        self.document().setTextWidth(self.viewport().width())  # within a resize, Qt does not wrap again for the bar
         self.setFixedHeight(round(min(needed, most)))

@@ -142,6 +142,7 @@ class ScopeWindow(QtWidgets.QMainWindow):
         width = round(_SIDE_SHARE * self.width())
         self._columns.setSizes([self.width() - width, width])
         self._follow_traces()
+        self._measure_soon()
 
     def _follow_traces(self) -> None:
         if self.shows_locus.isChecked():

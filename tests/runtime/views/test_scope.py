@@ -251,6 +251,32 @@ def test_the_wheel_zooms_all_panels_in_time_and_with_ctrl_one_in_height(applicat
     window.close()
 
 
+@pytest.mark.parametrize("switches", [("cursors", "shows_spectrum"), ("shows_spectrum", "cursors")])
+def test_a_view_is_filled_whichever_is_switched_on_first(application, monkeypatch, switches):
+    monkeypatch.setattr("deltaflux.views.scope.window._MEASURING_MS", 0)
+    window = window_on(made_up_rows(0))
+    for name in switches:
+        getattr(window, name).trigger()
+        for _ in range(5):
+            application.processEvents()
+    assert " peak at " in window.spectrum.caption.text()
+    assert window.readings.table.topLevelItemCount() > 0
+    window.close()
+
+
+@pytest.mark.parametrize("is_shown", [False, True])
+def test_a_long_warning_does_not_run_under_its_scroll_bar(application, is_shown):
+    window = window_on(made_up_rows(0))
+    window.setVisible(is_shown)
+    banner = window.warning
+    banner.show_text("A long warning. " * 200)
+    window.show()
+    for _ in range(5):
+        application.processEvents()
+    assert banner.document().textWidth() == banner.viewport().width() < banner.width()
+    window.close()
+
+
 @pytest.mark.parametrize("start", [0, 1.7e9])
 def test_no_labels_collide_in_a_small_window(application, start):
     rows = made_up_rows(start) | {"<b>&x": np.full(2000, np.inf, "f")}
