@@ -13,6 +13,7 @@ import numpy as np
 from ..analysis.diagnosis.diagnosis import Timing
 from ..config import Config
 from ..config.observer import may_skip_periods
+from ..logs.clocks import SAME_CLOCK
 from ..logs.timing.stamps import Spacing, simplest
 from ..wire.formats import counter_modulus
 
@@ -23,7 +24,6 @@ _JITTER = 1e-3  # s: a USB frame. Stretches that a crystal paces differ by no mo
 _READ_JITTER = 0.01  # s: where blocks are so rare that a stretch has no prompter read to choose
 _WANDER = 0.15  # of a stretch: a sender that sleeps between samples stays within this
 _CLOCK_ERROR = 0.005  # of a controller's oscillator. It measures the speed by the same clock, so the error cancels
-_CRYSTAL_ERROR = 2e-4  # two crystals differ by no more
 _MOST_ARRIVALS = 4000
 
 
@@ -52,7 +52,7 @@ class Rate:
 
     def is_slightly_off(self, period: float) -> bool:
         """By more than a crystal explains, but too little to contradict it."""
-        is_off = abs(self.period / period - 1) > _CRYSTAL_ERROR + 2 * self.uncertainty
+        is_off = abs(self.period / period - 1) > SAME_CLOCK + 2 * self.uncertainty
         return self.is_steady and is_off and not self.contradicts(period)
 
 

@@ -12,9 +12,9 @@ from ..config.schema import stand_ins
 from ..errors import InputError
 from ..messages import Logger
 from ..signals import DC_BUS, TRUE_FLUX_AND_TORQUE, VOLTAGES, complete_set, names_in_sets, names_of
+from .clocks import SAME_CLOCK
 from .mapping import Pick, describe_mapping, map_signals
 from .readers.source import Source
-from .timing.axis import SAME_CLOCK
 from .timing.grouping import group_by_timing, rider_groups, with_riders
 from .timing.resampling import Resampler
 from .timing.stamps import Numbering, is_oversampled, simplest

@@ -7,11 +7,12 @@ import numpy as np
 from ...config import Config
 from ...config.log import Choice, ColumnChoice, as_choice
 from ...config.observer import given_period
+from ...logs.clocks import SAME_CLOCK
 from ...logs.contents import first_rows
 from ...logs.places import Place, find_column, places_of
 from ...logs.readers.source import Raster, Source
 from ...logs.recognition import is_known_by_name, recognise
-from ...logs.timing.axis import SAME_CLOCK, TimeAxis
+from ...logs.timing.axis import TimeAxis
 from ...logs.timing.stamps import is_oversampled, simplest
 from ...logs.timing.time_units import TIME_UNITS
 from ...logs.timing.timed_columns import TimedColumns

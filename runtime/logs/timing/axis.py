@@ -9,7 +9,6 @@ from ..places import Place
 from ..readers.source import Raster, Source, StatedPeriod
 from .evidence import TimeColumn
 
-SAME_CLOCK = 2e-4  # how far two crystals can disagree, as a share
 FROM_CONFIG = "observer.period"  # the origin of a period that the config sets
 
 

@@ -7,13 +7,13 @@ import numpy as np
 
 from ...config.log import ColumnChoice, Log, as_choice
 from ...config.observer import DEFAULT_PERIOD
+from ..clocks import SAME_CLOCK
 from ..places import Place, find_column, places_called, places_of
 from ..readers.source import Raster, Source, StatedPeriod
 from ..units import is_index_name, is_time_name, kind_of, lookup
 from .arrivals import come_in_bursts, find_arrivals, find_ticks
 from .axis import (
     FROM_CONFIG,
-    SAME_CLOCK,
     TimeAxis,
     numbered_axis,
     origin_of,

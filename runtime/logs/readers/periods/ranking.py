@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+from ...clocks import SAME_CLOCK
 from ..source import StatedPeriod
 from .rate_words import CONTROL, INVERTER, RATE, stems_of
 
-_SAME = 2e-4  # two crystals differ by as much. Five times that put a large machine's flux 7 % off.
 # The leading digits of rates. A period that gives a round one is taken at its word.
 _ROUND = (1, 2, 2.5, 4, 5, 8)
 _USUAL = (*_ROUND, 1.024, 1.1, 1.2, 1.28, 1.4, 1.5, 1.6, 1.8, 1.92, 2.048, 2.4, 2.56, 3, 3.2, 3.6, 4.096, 4.41, 4.5,
@@ -37,11 +37,11 @@ def _is_rounded_from(stated: StatedPeriod, rate: StatedPeriod) -> bool:
 
 def _doubt_digits(stated: StatedPeriod) -> StatedPeriod:
     """`83 us` most likely means 12 kHz. `0.08 ms` may mean several rates, so it stands, as a guess."""
-    if any(abs(rate * stated.period - 1) < _SAME for rate in _rates(_ROUND)):
+    if any(abs(rate * stated.period - 1) < SAME_CLOCK for rate in _rates(_ROUND)):
         return stated
     allowed = [rate for rate in _rates(_USUAL) if stated.allows(1 / rate)]
     allowed.sort(key=lambda rate: abs(rate * stated.period - 1))
-    if not allowed or abs(allowed[0] * stated.period - 1) < _SAME:
+    if not allowed or abs(allowed[0] * stated.period - 1) < SAME_CLOCK:
         return stated
     if len(allowed) == 1 and abs(1 / allowed[0] - stated.period) < 0.5001 * stated.last_digit:
         origin = f"{stated.origin}, taken as a rounding of {allowed[0] / 1e3:g} kHz"
@@ -53,7 +53,7 @@ def _doubt_digits(stated: StatedPeriod) -> StatedPeriod:
 def _doubt_symbol(stated: StatedPeriod, periods: Sequence[StatedPeriod]) -> StatedPeriod:
     """`fs` is also the switching frequency. A rate that is named as the PWM's does not speak against it."""
     rivals = [each for each in periods if (each.is_rate or each.is_certain) and not each.is_of_control]
-    is_opposed = any(abs(each.period / stated.period - 1) > _SAME for each in rivals)
+    is_opposed = any(abs(each.period / stated.period - 1) > SAME_CLOCK for each in rivals)
     is_doubtful = stated.is_symbol and (is_opposed or INVERTER.search(stems_of(stated.origin)))
     return replace(stated, is_certain=False) if is_doubtful else stated
 
